@@ -1,0 +1,1 @@
+"""The published test systems, as TOML files."""

@@ -1,0 +1,128 @@
+"""Economic power dispatch whose every answer is verified.
+
+The names in `__all__`, and `dispatchkit.testing`, are the whole public interface.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._arrays import TOLERANCE_MW, Array
+from ._display.table import Table
+from ._errors import CaseError, DispatchError, PluginError, UnsupportedError, UsageError, require
+from ._files.load import case_names, load, load_result
+from ._files.save import save, write_atomically
+from ._files.source import Source
+from ._model.case import Case
+from ._model.result import Result, RowResult, Sweep
+from ._model.unit import Emission, Fuel, Unit
+from ._pipeline.checks import Charge, Check, Dispatch
+from ._pipeline.solve import problem_of, solve
+from ._plugin.decorators import constraint, loss_model, solver
+from ._plugin.kinds import Command, ConstraintType, LossModel, Reader, Solver, Splitter, Writer
+from ._plugin.options import Option
+from ._plugin.registry import Registry, register
+from ._problem.costs import Costs
+from ._problem.effects import Exclusion, Limits, Steps, Surcharge
+from ._problem.features import FEATURES
+from ._problem.horizon import Horizon
+from ._problem.losses import Losses, QuadraticForm
+from ._problem.problem import Problem
+from ._problem.rows import LazyRows, Row, Terms
+from ._problem.solution import Solution, Solutions
+
+if TYPE_CHECKING:
+    from ._audit import Audit, check
+    from ._pipeline.rolling import roll
+    from ._pipeline.sweep import sweep
+    from ._plots import plot
+    from ._study import Comparison, compare
+
+__version__ = "1.0.0"
+
+# Loaded on first use, since a plain solve should not wait for them.
+_LAZY = {
+    "Audit": "_audit",
+    "check": "_audit",
+    "Comparison": "_study",
+    "compare": "_study",
+    "plot": "_plots",
+    "roll": "_pipeline.rolling",
+    "sweep": "_pipeline.sweep",
+}
+
+__all__ = [
+    "FEATURES",
+    "TOLERANCE_MW",
+    "Array",
+    "Audit",
+    "Case",
+    "CaseError",
+    "Charge",
+    "Check",
+    "Command",
+    "Comparison",
+    "ConstraintType",
+    "Costs",
+    "Dispatch",
+    "DispatchError",
+    "Emission",
+    "Exclusion",
+    "Fuel",
+    "Horizon",
+    "LazyRows",
+    "Limits",
+    "LossModel",
+    "Losses",
+    "Option",
+    "PluginError",
+    "Problem",
+    "QuadraticForm",
+    "Reader",
+    "Registry",
+    "Result",
+    "Row",
+    "RowResult",
+    "Solution",
+    "Solutions",
+    "Solver",
+    "Source",
+    "Splitter",
+    "Steps",
+    "Surcharge",
+    "Sweep",
+    "Table",
+    "Terms",
+    "Unit",
+    "UnsupportedError",
+    "UsageError",
+    "Writer",
+    "case_names",
+    "check",
+    "compare",
+    "constraint",
+    "load",
+    "load_result",
+    "loss_model",
+    "plot",
+    "problem_of",
+    "register",
+    "require",
+    "roll",
+    "save",
+    "solve",
+    "solver",
+    "sweep",
+    "write_atomically",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'dispatchkit' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,23 @@
+"""Array types and helpers that the whole core shares."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
+
+TOLERANCE_MW = 1e-5
+"""A dispatch is verified when balance and limits hold to this."""
+
+ROUNDING_MW = 1e-9
+"""Ends of ranges this close are the same point, apart from floating-point rounding."""
+
+
+def sealed(values: Any) -> Array:
+    """A read-only float view, so that a solver cannot change what the verifier reads."""
+    array: Array = np.asarray(values, dtype=float).view()
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,35 @@
+"""A plugin's Command as a subcommand."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._errors import UsageError
+from .._files.load import faults_in
+from .._pipeline.binding import guarded
+from .._plugin.kinds import Command
+from .._plugin.options import settle
+from .._plugin.registry import Registry
+from . import flags, output
+
+
+def added_command(command: Command, registry: Registry) -> click.Command:
+    def run(**given: Any) -> None:
+        output.check_outputs(registry, {"output": given["output"]})
+        chosen = {o.name: given[o.name] for o in command.options if given[o.name] is not None}
+        options, faults = settle(command.options, chosen, "option")
+        if faults:
+            raise UsageError("; ".join(faults))
+        cases = [flags.load_case(registry, given["case"], given)] if command.takes_case else []
+        with faults_in(given.get("case", "")), output.working():
+            tables = guarded(command, lambda: list(command.run(registry, *cases, **options)))
+        output.emit(tables, registry, given)
+
+    params = [
+        *(flags.case_flags(registry) if command.takes_case else ()),
+        *map(flags.flag_for, command.options),
+        *output.output_flags(),
+    ]
+    return click.Command(command.name, callback=run, params=params, help=command.description)

@@ -1,0 +1,27 @@
+"""dispatchkit cases"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._display.table import Table
+from .._display.views import case_traits
+from .._files.load import case_names, load
+from .._plugin.registry import Registry
+from . import output
+
+
+def command(registry: Registry) -> click.Command:
+    def run(**given: Any) -> None:
+        rows = []
+        for name in case_names():
+            case = load(name, registry=registry)
+            sizes = (len(case.units), len(case.demands), case.demands.max())
+            rows.append((name, *sizes, case.known_optimum, ", ".join(case_traits(case))))
+        columns = ("case", "units", "periods", "peak demand (MW)", "known optimum", "has")
+        output.emit([Table("", columns, rows, {"known optimum": ".4f"})], registry, given)
+
+    text = "List the shipped cases."
+    return click.Command("cases", callback=run, params=output.output_flags(), help=text)

@@ -1,0 +1,78 @@
+"""What commands print and write: tables, JSON, files and progress."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import click
+
+from .._display.table import Table, tables_to_dict
+from .._errors import printable
+from .._files.save import save, writer_for
+from .._plugin.registry import Registry
+from .._problem.run import Progress
+from .flags import flag
+
+_QUIET_SECONDS = 1.0
+_SECONDS_BETWEEN_LOG_LINES = 5.0
+
+
+def output_flags() -> list[click.Parameter]:
+    return [
+        flag("json", None, "Print one JSON object in place of the tables."),
+        flag("output", "FILE", "Also write a .json, .csv, .xlsx, .md or .tex file."),
+    ]
+
+
+def plot_flag() -> click.Parameter:
+    return flag("plot", "FILE", "Also draw a .png, .svg or .pdf file.")
+
+
+def check_outputs(registry: Registry, given: dict[str, Any]) -> None:
+    """Refuse a file that cannot be written now, before the work is done."""
+    if given.get("output"):
+        writer_for(given["output"], registry)
+    if given.get("plot"):
+        from .._plots import check_plot_path
+
+        check_plot_path(given["plot"])
+
+
+def emit(item: Any, registry: Registry, given: dict[str, Any]) -> None:
+    """Print a result or a list of tables, and save it if --output asks."""
+    tables: Sequence[Table] | None = item if isinstance(item, Sequence) else None
+    if given["json"]:
+        import json
+
+        data = item.to_dict() if tables is None else tables_to_dict(tables)
+        click.echo(json.dumps(data, allow_nan=False))
+    else:
+        click.echo(str(item) if tables is None else "\n\n".join(map(str, tables)))
+    if given.get("output"):
+        save(item, given["output"], registry=registry)
+
+
+@contextlib.contextmanager
+def working() -> Iterator[Progress]:
+    """Show progress on standard error once a run proves long, and send a plugin's prints there."""
+    live = sys.stderr.isatty()
+    due = time.monotonic() + (_QUIET_SECONDS if live else _SECONDS_BETWEEN_LOG_LINES)
+    shown = False
+
+    def progress(done: float, text: str) -> None:
+        nonlocal due, shown
+        if time.monotonic() >= due:
+            due, shown = time.monotonic() + (0.2 if live else _SECONDS_BETWEEN_LOG_LINES), True
+            line = f"{min(max(done, 0), 1):4.0%} {printable(text)}"
+            click.echo(f"\r\x1b[K{line[:79]}" if live else line, err=True, nl=not live)
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield progress
+    finally:
+        if live and shown:
+            click.echo("\r\x1b[K", err=True, nl=False)

@@ -1,0 +1,194 @@
+"""Cases and results as tables for people."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import TOLERANCE_MW
+from .._errors import printable
+from .._model.case import Case, fleet_of
+from .._model.result import Result, Sweep
+from .._model.schema import unit_to_dict
+from .._model.unit import CURVE_FIELDS, UNIT_FIELDS
+from .table import Table, format_cell
+
+_MW, _MONEY = ".3f", ".4f"
+_TERMINAL_ROWS = 200
+_TERMINAL_DETAIL_ROWS = 30
+
+
+def case_summary(case: Case) -> str:
+    parts = [f"{len(case.units)} units"]
+    if isinstance(case.demand, tuple):
+        parts.append(f"{len(case.demand)} periods")
+    else:
+        parts.append("no demand" if case.demand is None else f"{case.demand:g} MW")
+    return ", ".join(parts + case_traits(case))
+
+
+def case_traits(case: Case) -> list[str]:
+    in_use = fleet_of(case).setters
+    valves = case.column("valve_amplitude").any() or any(
+        fuel.valve_amplitude for unit in in_use.get("fuels", ()) for fuel in case.units[unit].fuels
+    )
+    traits = {
+        "valve points": valves,
+        "fuels": "fuels" in in_use,
+        "piecewise costs": "cost_points" in in_use,
+        "zones": "zones" in in_use,
+        "ramps": "ramp_up" in in_use or "ramp_down" in in_use,
+        "losses": case.losses is not None,
+        "emissions": "emission" in in_use,
+        "network": case.network is not None,
+    }
+    listed = dict.fromkeys(entry["type"] for entry in case.constraints)
+    return [*[trait for trait, present in traits.items() if present], *listed]
+
+
+def case_table(case: Case) -> Table:
+    units = [unit_to_dict(unit) for unit in case.units]
+    used = dict.fromkeys(key for unit in units for key in unit)
+    columns = list(dict.fromkeys([*[key for key in UNIT_FIELDS if key in used], *used]))
+    rows = [
+        [unit.get(key, 0.0 if key in CURVE_FIELDS else None) for key in columns] for unit in units
+    ]
+    return Table(f"{case.name}: {case_summary(case)}", columns, rows)
+
+
+def status_counts(sweep: Sweep) -> str:
+    return ", ".join(f"{count} {status}" for status, count in Counter(sweep.statuses).items())
+
+
+def result_tables(result: Result | Sweep) -> list[Table]:
+    if isinstance(result, Sweep):
+        return [_sweep_table(result)]
+    summary = Table("Summary", ("item", "value"), _summary(result))
+    if result.outputs is None:
+        return [summary]
+    outputs = _dispatch_table(result) if result.outputs.ndim == 1 else _schedule_table(result)
+    return [outputs, summary, *_row_tables(result), *_detail_tables(result)]
+
+
+def _dispatch_table(result: Result) -> Table:
+    columns = ("unit", "output (MW)", "cost (per h)", "incremental cost (per MWh)", "held by")
+    figures: Any = (result.outputs, result.unit_costs, result.incremental_costs)
+    rows = zip(result.unit_names, *figures, result.held_by, strict=True)
+    return Table("Dispatch", columns, rows, dict(zip(columns[1:], (_MW, _MONEY, _MONEY))))  # noqa: B905
+
+
+def _period_table(title: str, result: Result | Sweep, figures: Mapping[str, Any]) -> Table:
+    outputs: Any = result.outputs
+    periods = result.timestamps or range(1, len(outputs) + 1)
+    columns = ["time" if result.timestamps else "period", *figures, *result.unit_names]
+    formats = {name: _MONEY if "per" in name else _MW for name in figures}
+    formats.update(dict.fromkeys(result.unit_names, _MW))
+    rows = zip(periods, *figures.values(), *outputs.T.tolist(), strict=True)
+    return Table(title, columns, rows, formats)
+
+
+def _schedule_table(result: Result) -> Table:
+    costs: Any = result.unit_costs
+    figures = {
+        "demand (MW)": result.demand,
+        "loss (MW)": result.loss,
+        "cost (per h)": costs.sum(axis=1),
+        "price (per MWh)": [None] * len(costs) if result.price is None else result.price,
+    }
+    return _period_table("Schedule", result, figures)
+
+
+def _sweep_table(sweep: Sweep) -> Table:
+    figures = {
+        "demand (MW)": sweep.demands,
+        "status": sweep.statuses,
+        "loss (MW)": sweep.losses,
+        "cost (per h)": sweep.costs,
+        "price (per MWh)": sweep.prices,
+    }
+    table = _period_table("Sweep", sweep, figures)
+    if not any(sweep.messages):
+        return table
+    rows = [(*row, message) for row, message in zip(table.rows, sweep.messages, strict=True)]
+    return attrs.evolve(table, columns=(*table.columns, "message"), rows=rows)
+
+
+def _summary(result: Result) -> Iterator[tuple[str, Any]]:
+    whole = isinstance(result.demand, np.ndarray)
+    hours, energy, money = (result.period_hours, "MWh", "total") if whole else (1.0, "MW", "per h")
+
+    def total(values: Any) -> float | None:
+        return None if values is None else float(np.sum(values)) * hours
+
+    price = "local price" if result.price_is_local else "price"
+    items = {
+        "case": result.case_name,
+        f"demand ({energy})": total(result.demand),
+        f"loss ({energy})": total(result.loss),
+        f"output ({energy})": total(result.outputs),
+        f"cost ({money})": result.cost,
+        f"lower bound ({money})": result.lower_bound,
+        "gap": result.gap,
+        f"{price} (per MWh)": None if whole else result.price,
+        **{key: value for key, value in result.details.items() if isinstance(value, float | str)},
+        "solver": result.solver,
+        "iterations": result.iterations,
+        "status": result.status,
+        "message": result.message,
+    }
+    return ((key, value) for key, value in items.items() if value is not None and value != "")
+
+
+def _row_tables(result: Result) -> Iterator[Table]:
+    rows = []
+    for row in result.rows:
+        price = None if row.shadow_price is None else np.max(row.shadow_price)
+        rows.append((row.name, np.min(row.slack), row.measure, price))
+    whole = isinstance(result.demand, np.ndarray)
+    slack, price_name = (
+        ("least slack", "highest shadow price") if whole else ("slack", "shadow price")
+    )
+    if rows:
+        rows.sort(key=lambda row: max(row[1], TOLERANCE_MW))
+        columns = ("constraint", slack, "measure", price_name)
+        yield Table("Constraints", columns, rows, {slack: ".5f", price_name: _MONEY})
+
+
+def _detail_tables(result: Result) -> Iterator[Table]:
+    for key, value in result.details.items():
+        title = key.replace("_", " ").capitalize()
+        if isinstance(value, Mapping):
+            rows = [(name, *np.atleast_1d(figures)) for name, figures in value.items()]
+        elif np.ndim(value) == 1:
+            rows = [(key, *value)]
+        else:
+            continue
+        count = max(map(len, rows), default=1) - 1
+        columns = ["value"] if count == 1 else [f"period {n + 1}" for n in range(count)]
+        yield Table(title, ["name", *columns], rows, dict.fromkeys(columns, _MONEY))
+
+
+def _shortened(table: Table, most: int) -> str:
+    text = str(attrs.evolve(table, rows=table.rows[:most]))
+    hidden = len(table.rows) - most
+    return f"{text}\nand {hidden} more rows, which --output and --json keep" if hidden > 0 else text
+
+
+def result_text(result: Result | Sweep) -> str:
+    tables = result_tables(result)
+    if isinstance(result, Sweep):
+        ending = f"solver  {result.solver}\nstatus  {status_counts(result)}"
+        return f"{_shortened(tables[0], _TERMINAL_ROWS)}\n\n{printable(ending)}"
+    summary = tables.pop(1 if len(tables) > 1 else 0)
+    blocks = [_shortened(table, _TERMINAL_ROWS) for table in tables[:1]]
+    blocks += [_shortened(table, _TERMINAL_DETAIL_ROWS) for table in tables[1:]]
+    width = max(len(key) for key, _ in summary.rows)
+    lines = []
+    for key, value in summary.rows:
+        spec = ".1e" if key == "gap" else _MW if key.endswith(("(MW)", "(MWh)")) else _MONEY
+        lines.append(printable(f"{key:<{width}}  {format_cell(value, spec)}").replace("\n", " "))
+    return "\n\n".join([*blocks, "\n".join(lines)])

@@ -1,0 +1,96 @@
+"""The errors that dispatchkit raises, and the wording that their messages share."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+_FAULTS_SHOWN = 50
+
+
+class DispatchError(Exception):
+    """The base of every error that dispatchkit raises on purpose."""
+
+
+class CaseError(DispatchError):
+    """Bad input data. `faults` lists everything found wrong, and `file` says where."""
+
+    def __init__(self, faults: str | Iterable[str], file: str | None = None) -> None:
+        self.faults = (faults,) if isinstance(faults, str) else tuple(faults)
+        self.file = file
+        super().__init__(self.faults, file)
+
+    def __str__(self) -> str:
+        place = f"{self.file}: " if self.file else ""
+        if len(self.faults) == 1:
+            return place + self.faults[0]
+        lines = [f"{place}{len(self.faults)} faults", *self.faults[:_FAULTS_SHOWN]]
+        if len(self.faults) > _FAULTS_SHOWN:
+            lines.append(f"and {len(self.faults) - _FAULTS_SHOWN} more")
+        return "\n  - ".join(lines)
+
+
+class UsageError(DispatchError):
+    """An unknown name, a bad option, or a file that cannot be written."""
+
+
+class UnsupportedError(DispatchError):
+    """A solver cannot take this problem, or an extra is not installed."""
+
+
+class PluginError(DispatchError):
+    """A plugin is declared wrongly, or broke outside a solve."""
+
+
+def require(module: str, extra: str) -> Any:
+    """Import a module that comes with one of our extras, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UnsupportedError(install_hint(module, extra)) from error
+
+
+def install_hint(module: str, extra: str) -> str:
+    return f'{module.partition(".")[0]} is not installed: pip install "dispatchkit[{extra}]"'
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """'; did you mean ...?' when one of `known` is close to `word`, else nothing."""
+    import difflib
+
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
+    return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def brief(value: object) -> str:
+    """A user's value as a message may quote it."""
+    import reprlib
+
+    return reprlib.repr(value)
+
+
+def megawatts(value: float) -> str:
+    return f"{value:.6f}".rstrip("0").rstrip(".") + " MW"
+
+
+def note(message: str) -> None:
+    """Tell the user something that is not an error; unconfigured, it goes to standard error."""
+    import logging
+
+    logging.getLogger("dispatchkit").warning("%s", printable(message))
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        char if char.isprintable() or char in "\n\xa0" else ascii(char)[1:-1] for char in text
+    )

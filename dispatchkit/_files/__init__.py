@@ -1,0 +1,1 @@
+"""Reading and writing files through reader and writer plugins."""

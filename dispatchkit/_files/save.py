@@ -1,0 +1,69 @@
+"""Saving cases, results and tables, without ever leaving half a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._display.table import Table, tables_to_dict
+from .._errors import UsageError
+from .._model.case import Case
+from .._pipeline.binding import guarded
+from .._plugin.kinds import Writer
+from .._plugin.registry import Registry, default_registry
+from .load import FilePath
+
+
+def write_atomically(path: FilePath, data: bytes) -> None:
+    """Replace the file with `data` in one step, or leave it as it was."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            raise UsageError(f"{path}: cannot be written, since it is not an ordinary file")
+        try:
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def writer_for(path: FilePath, registry: Registry, *, for_case: bool = False) -> Writer:
+    """The writer that the suffix names. Asking first keeps a long run from being lost."""
+    writers = [w for w in registry.all(Writer) if w.kind == "data" or not for_case]
+    if not Path(path).parent.is_dir():
+        raise UsageError(f"{path}: cannot be written, since its folder does not exist")
+    for writer in writers:
+        if Path(path).suffix.lower() in writer.suffixes:
+            return writer
+    known = sorted({suffix for writer in writers for suffix in writer.suffixes})
+    raise UsageError(f"{path}: the name must end in one of {', '.join(known)}")
+
+
+def rendered(item: Any, writer: Writer) -> bytes:
+    if isinstance(item, Table):
+        item = [item]
+    if isinstance(item, Sequence):
+        content = item if writer.kind == "table" else tables_to_dict(item)
+    else:
+        content = item.tables() if writer.kind == "table" else item.to_dict()
+    return guarded(writer, lambda: writer.write(content))
+
+
+def save(item: Any, path: FilePath, *, registry: Registry | None = None) -> None:
+    """Write a case, any kind of result, or tables, in the format that the suffix names.
+
+    A case is saved as .toml or .json. Results keep everything as .json, and their tables as
+    .csv, .xlsx, .md or .tex.
+    """
+    writer = writer_for(path, registry or default_registry(), for_case=isinstance(item, Case))
+    write_atomically(path, rendered(item, writer))

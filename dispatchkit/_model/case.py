@@ -1,0 +1,194 @@
+"""A dispatch case: what the user said."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+import attrs
+import numpy as np
+
+from .._arrays import Array
+from .._errors import CaseError, brief
+from . import limits
+from .fleet import Fleet, as_fleet
+from .frozen import FrozenDict, data_faults, freeze, is_text, number_fault, numbers
+from .unit import Unit
+from .unit_checks import series_faults
+
+if TYPE_CHECKING:
+    from .._display.table import Table
+
+DEFAULT_LOSS_MODEL = "b-matrix"
+"""What the case format means by a `losses` table that names no model."""
+
+
+class _Section(FrozenDict):
+    """Plugin data that has been checked, so copies of a case need not look through it again."""
+
+    __slots__ = ()
+
+
+def section(place: str, value: Any) -> Mapping[str, Any]:
+    if isinstance(value, _Section):
+        return value
+    if not isinstance(value, Mapping):
+        raise CaseError(f"{place} must be a table of named values, not {brief(value)}")
+    frozen = freeze(value)
+    if faults := list(data_faults(place, frozen)):
+        raise CaseError(faults)
+    return _Section(frozen)
+
+
+def as_losses(value: Any) -> Mapping[str, Any] | None:
+    if value is None:
+        return None
+    losses = section("losses", value)
+    if not isinstance(losses.get("model", ""), str):
+        raise CaseError(f"losses.model must be a name, not {brief(losses['model'])}")
+    return losses if "model" in losses else _Section({"model": DEFAULT_LOSS_MODEL, **losses})
+
+
+def as_network(value: Any) -> Mapping[str, Any] | None:
+    return None if value is None else section("network", value)
+
+
+def as_constraints(value: Any) -> tuple[Mapping[str, Any], ...]:
+    if not isinstance(value, list | tuple):
+        raise CaseError(f"constraints must be a list of tables, not {brief(value)}")
+    entries = tuple([section(f"constraints[{n}]", entry) for n, entry in enumerate(value, 1)])
+    for number, entry in enumerate(entries, 1):
+        if not isinstance(entry.get("type"), str):
+            raise CaseError(f"constraints[{number}] needs a type, which names its plugin")
+    return entries
+
+
+@attrs.frozen(repr=False)
+class Case:
+    """Units and the demand in MW that they share: one number, or one for each period.
+
+    `losses`, `constraints` and `network` are plain data that plugins interpret.
+    `known_optimum` is a published or independently proven cost; no solver sees it.
+    """
+
+    units: tuple[Unit, ...] = attrs.field(converter=as_fleet)
+    demand: float | tuple[float, ...] | None = attrs.field(default=None, converter=numbers)
+    name: str = attrs.field(default="", kw_only=True)
+    source: str = attrs.field(default="", kw_only=True)
+    known_optimum: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
+    period_hours: float = attrs.field(default=1.0, converter=numbers, kw_only=True)
+    timestamps: tuple[str, ...] = attrs.field(default=(), converter=freeze, kw_only=True)
+    losses: Mapping[str, Any] | None = attrs.field(default=None, converter=as_losses, kw_only=True)
+    constraints: tuple[Mapping[str, Any], ...] = attrs.field(
+        default=(), converter=as_constraints, kw_only=True
+    )
+    network: Mapping[str, Any] | None = attrs.field(
+        default=None, converter=as_network, kw_only=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if faults := list(_setting_faults(self)):
+            raise CaseError(faults)
+
+    @property
+    def unit_names(self) -> tuple[str, ...]:
+        return fleet_of(self).names
+
+    @property
+    def demands(self) -> Array:
+        """The demand of each period as an array, also when there is only one."""
+        if self.demand is None:
+            raise CaseError("the case has no demand: give --demand MW, or demand= in Python")
+        return np.array(self.demand, dtype=float, ndmin=1)
+
+    def column(self, field: str) -> Array:
+        """A numeric unit field, a plugin's too, as a read-only array with NaN where absent."""
+        return fleet_of(self).column(field)
+
+    def units_with(self, field: str) -> tuple[int, ...]:
+        """The positions of the units that set an optional field, such as `zones`."""
+        return fleet_of(self).setters.get(field, ())
+
+    def replace(self, **changes: Any) -> Case:
+        """A copy with some fields changed. What they outdate is dropped unless given too."""
+        if changes.keys() - {"name", "source", "timestamps"}:
+            changes.setdefault("known_optimum", None)
+        if "demand" in changes and np.shape(changes["demand"]) != (len(self.timestamps),):
+            changes.setdefault("timestamps", ())
+        return attrs.evolve(self, **changes)
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> Case:
+        """A case from data in the case format. A CaseError lists all its faults."""
+        from .schema import case_from_dict
+
+        return case_from_dict(data)
+
+    def to_dict(self) -> dict[str, Any]:
+        from .schema import case_to_dict
+
+        return case_to_dict(self)
+
+    @staticmethod
+    def from_pandas(frame: Any, demand: float | Sequence[float] | None = None, **rest: Any) -> Case:
+        """A case from a DataFrame with a row a unit and the case format's fields as columns."""
+        from .._display.frames import units_from_frame
+
+        return Case.from_dict({"units": units_from_frame(frame), "demand": demand, **rest})
+
+    def to_pandas(self) -> Any:
+        """The units as a DataFrame, indexed by name."""
+        return self._table().to_pandas()
+
+    def _table(self) -> Table:
+        from .._display.views import case_table
+
+        return case_table(self)
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+    def __repr__(self) -> str:
+        from .._display.views import case_summary
+
+        return f"<Case {self.name!r}: {case_summary(self)}>"
+
+
+def fleet_of(case: Case) -> Fleet:
+    return cast(Fleet, case.units)
+
+
+def _setting_faults(case: Case) -> Iterator[str]:
+    for name in ("name", "source"):
+        if not is_text(getattr(case, name)):
+            yield f"{name} must be text, not {brief(getattr(case, name))}"
+    if case.known_optimum is not None and (
+        fault := number_fault("known_optimum", case.known_optimum)
+    ):
+        yield fault
+    if fault := number_fault("period_hours", case.period_hours):
+        yield fault
+    elif case.period_hours <= 0:
+        yield f"period_hours must be above zero, and is {case.period_hours:g}"
+    if not isinstance(case.timestamps, tuple) or not all(map(is_text, case.timestamps)):
+        yield f"timestamps must be a list of texts, not {brief(case.timestamps)}"
+    elif case.demand is not None:
+        yield from _demand_faults(case)
+
+
+def _demand_faults(case: Case) -> Iterator[str]:
+    periods = 1
+    if isinstance(case.demand, tuple):
+        periods = len(case.demand)
+        yield from series_faults("demand", case.demand)
+    elif fault := number_fault("demand", case.demand, limits.MEGAWATTS):
+        yield fault
+    if periods * len(case.units) > limits.SCHEDULE_CELLS:
+        yield f"periods times units is above the limit of {limits.SCHEDULE_CELLS:,}"
+    if case.timestamps and len(case.timestamps) != periods:
+        yield f"there are {len(case.timestamps)} timestamps for {periods} period(s)"
+    for name in ("p_min_by_period", "p_max_by_period"):
+        for position in case.units_with(name):
+            unit = case.units[position]
+            if (count := len(getattr(unit, name))) != periods:
+                yield f"unit {unit.name}: {name} has {count} values for {periods} period(s)"

@@ -1,0 +1,169 @@
+"""What comes back from a solve or a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
+
+import attrs
+import numpy as np
+
+from .._arrays import Array, sealed
+from .._errors import CaseError, brief
+from .frozen import as_tuple, thaw
+from .schema import FORMAT, check_format
+
+if TYPE_CHECKING:
+    from .._display.table import Table
+
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "failed"]
+
+
+def _figures(value: Any) -> Any:
+    """A float for one period and a read-only array for several; None stays unknown."""
+    if value is None:
+        return None
+    return float(value) if isinstance(value, float | int) else sealed(value)
+
+
+@attrs.frozen(eq=False)
+class RowResult:
+    """How far a system-wide limit is from binding, and what one more `measure` of it saves."""
+
+    name: str
+    slack: float | Array = attrs.field(converter=_figures)
+    shadow_price: float | Array | None = attrs.field(converter=_figures)
+    measure: str = "MW"
+
+
+def _rows(rows: Any) -> tuple[RowResult, ...]:
+    return tuple([row if isinstance(row, RowResult) else RowResult(**row) for row in rows])
+
+
+class _Saved:
+    """What results share: a form as plain data, and tables for people."""
+
+    __slots__ = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that strict JSON can hold. An unknown value is None."""
+        data = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+        if "rows" in data:
+            data["rows"] = [attrs.asdict(row) for row in data["rows"]]
+        return {"format": FORMAT, "kind": type(self).__name__.lower(), **thaw(data)}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        check_format(data, "result")
+        fields = {key: value for key, value in data.items() if key not in ("format", "kind")}
+        try:
+            return cls(**fields)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise CaseError(f"this is not a dispatchkit result: {error}") from None
+
+    def tables(self) -> list[Table]:
+        """The outputs first, then the totals and whatever else there is to show."""
+        from .._display.views import result_tables
+
+        return result_tables(self)  # type: ignore[arg-type]
+
+    def to_pandas(self) -> Any:
+        """The first table as a DataFrame: a row a unit, or a row a period."""
+        return self.tables()[0].to_pandas()
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table._repr_html_() for table in self.tables())
+
+    def __str__(self) -> str:
+        from .._display.views import result_text
+
+        return result_text(self)  # type: ignore[arg-type]
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Result(_Saved):
+    """A verified dispatch, or the reason that there is none. Unknown values are None.
+
+    For a list of demands, `outputs` has a row a period, `loss` and `price` a value a period,
+    and `cost` and `lower_bound` are totals in currency. Otherwise they are currency an hour.
+    """
+
+    status: Status = attrs.field()
+    solver: str
+    message: str = ""
+    cost: float | None = attrs.field(default=None, converter=_figures)
+    lower_bound: float | None = attrs.field(default=None, converter=_figures)
+    outputs: Array | None = attrs.field(default=None, converter=_figures)
+    loss: float | Array | None = attrs.field(default=None, converter=_figures)
+    price: float | Array | None = attrs.field(default=None, converter=_figures)
+    price_is_local: bool | None = None
+    residual: float | None = attrs.field(default=None, converter=_figures)
+    """The largest miss of the balance or a limit, in MW."""
+    iterations: int | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+    seed: int | None = None
+    case_name: str = ""
+    loss_model: str | None = None
+    demand: float | Array | None = attrs.field(default=None, converter=_figures)
+    period_hours: float = 1.0
+    timestamps: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+    unit_names: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+    unit_costs: Array | None = attrs.field(default=None, converter=_figures)
+    incremental_costs: Array | None = attrs.field(default=None, converter=_figures)
+    held_by: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+    """For one period, what holds each unit where it is; empty text for a free unit."""
+    rows: tuple[RowResult, ...] = attrs.field(default=(), converter=_rows)
+    details: Mapping[str, Any] = attrs.field(factory=dict)
+    """What constraint types add, such as `emission` or `bus_prices`."""
+    trace: tuple[Mapping[str, Any], ...] = attrs.field(default=(), converter=as_tuple)
+
+    @status.validator
+    def _is_status(self, _: object, value: object) -> None:
+        if value not in get_args(Status):
+            raise ValueError(f"{brief(value)} is not a status")
+
+    @property
+    def verified(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float | None:
+        """How far the cost can be above the optimum, relative to the cost."""
+        if self.cost is None or self.lower_bound is None:
+            return None
+        distance = self.cost - self.lower_bound
+        return distance / abs(self.cost) if self.cost else (np.inf if distance else 0.0)
+
+    def __repr__(self) -> str:
+        outcome = self.message if self.cost is None else f"cost {self.cost:.10g}"
+        return f"<Result {self.case_name!r} by {self.solver}: {self.status}, {outcome}>"
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Sweep(_Saved):
+    """Independent demands, each with its own status. Unknown values are NaN."""
+
+    solver: str
+    demands: Array = attrs.field(converter=sealed)
+    statuses: tuple[Status, ...] = attrs.field(converter=as_tuple)
+    messages: tuple[str, ...] = attrs.field(converter=as_tuple)
+    costs: Array = attrs.field(converter=sealed)
+    lower_bounds: Array = attrs.field(converter=sealed)
+    outputs: Array = attrs.field(converter=sealed)
+    losses: Array = attrs.field(converter=sealed)
+    prices: Array = attrs.field(converter=sealed)
+    seconds: float | None = None
+    case_name: str = ""
+    timestamps: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+    unit_names: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+
+    @property
+    def verified(self) -> bool:
+        """Whether every demand has a verified dispatch."""
+        return set(self.statuses) <= {"optimal", "feasible"}
+
+    def __repr__(self) -> str:
+        from .._display.views import status_counts
+
+        return f"<Sweep {self.case_name!r} by {self.solver}: {status_counts(self)}>"

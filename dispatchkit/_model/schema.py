@@ -1,0 +1,149 @@
+"""The case format: plain data to a Case and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from .._errors import CaseError, brief, suggestion
+from .case import Case, as_constraints, as_losses, as_network
+from .fleet import Fleet, count_faults, unit_place
+from .frozen import numbers, thaw
+from .unit import UNIT_FIELDS, Unit, given_fields
+
+FORMAT = 1
+"""The version of the case and result files that this release writes."""
+
+_SECTIONS: dict[str, Callable[[Any], Any]] = {
+    "losses": as_losses,
+    "constraints": as_constraints,
+    "network": as_network,
+}
+_PLACEHOLDER_UNITS = Fleet([Unit("placeholder", 0, 0)])
+
+
+def check_format(data: Any, what: str) -> None:
+    if not isinstance(data, Mapping):
+        raise CaseError(f"a {what} is a table of named values, not {brief(data)}")
+    version = data.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise CaseError(f"format must be a whole number from 1, not {brief(version)}")
+    if version > FORMAT:
+        raise CaseError(
+            f"this {what} has format {brief(version)}, and this release reads up to "
+            f"format {FORMAT}: upgrade dispatchkit"
+        )
+
+
+def case_from_dict(
+    data: Mapping[str, Any],
+    places: Sequence[str] = (),
+    claimed: Iterable[str] | None = None,
+) -> Case:
+    """Build a case, going on past each fault so that one message lists them all.
+
+    `claimed` holds the unit fields that plugins know. Without it, unknown ones are kept
+    for the solve to check.
+    """
+    check_format(data, "case")
+    keys = attrs.fields_dict(Case)
+    faults = [
+        f"unknown key {brief(key)}{suggestion(key, keys)}"
+        for key in data
+        if key not in keys and key != "format"
+    ]
+    fields = {key: value for key, value in data.items() if key in keys and value is not None}
+    for key in _SECTIONS.keys() & fields.keys():
+        try:
+            fields[key] = _SECTIONS[key](fields[key])
+        except CaseError as error:
+            faults += error.faults
+            del fields[key]
+    fields["units"] = _fleet(fields.get("units", ()), places, claimed, faults)
+    try:
+        case = Case(**fields)
+    except CaseError as error:
+        raise CaseError([*faults, *error.faults]) from None
+    if faults:
+        raise CaseError(faults)
+    return case
+
+
+def _fleet(
+    entries: Any, places: Sequence[str], claimed: Iterable[str] | None, faults: list[str]
+) -> Fleet:
+    if not isinstance(entries, list | tuple):
+        faults.append(f"units must be a list of tables, not {brief(entries)}")
+        return _PLACEHOLDER_UNITS
+    if too_few_or_many := count_faults(len(entries)):
+        faults += too_few_or_many
+        return _PLACEHOLDER_UNITS
+    known = None if claimed is None else {*UNIT_FIELDS, *claimed}
+    hints: dict[Any, str] = {}
+    units: list[Unit] = []
+    unit_places: list[str] = []
+    for position, entry in enumerate(entries):
+        if not isinstance(entry, Mapping):
+            faults.append(f"units[{position + 1}] must be a table, not {brief(entry)}")
+            continue
+        found = [] if known is None else _unknown_keys(entry, known, hints)
+        try:
+            units.append(_unit(entry, position))
+            unit_places += places[position : position + 1]
+        except CaseError as error:
+            found += error.faults
+        faults += [f"{unit_place(entry.get('name'), position, places)}: {text}" for text in found]
+    try:
+        return Fleet(units, unit_places) if units else _PLACEHOLDER_UNITS
+    except CaseError as error:
+        faults += error.faults
+        return _PLACEHOLDER_UNITS
+
+
+def _unknown_keys(entry: Mapping[str, Any], known: set[str], hints: dict[Any, str]) -> list[str]:
+    unknown = [key for key in entry if key not in known]
+    for key in unknown:
+        # Suggestions are slow, and a fault this far down the list is not shown.
+        if key not in hints and len(hints) < 100:
+            hints[key] = suggestion(key, known) or ", which no installed plugin claims"
+    return [f"unknown key {brief(key)}{hints.get(key, '')}" for key in unknown]
+
+
+def _unit(entry: Mapping[str, Any], position: int) -> Unit:
+    fields = {key: entry[key] for key in UNIT_FIELDS if entry.get(key) is not None}
+    if len(fields) < len(entry):
+        fields["extra"] = {key: value for key, value in entry.items() if key not in UNIT_FIELDS}
+    if missing := [f"{key} is missing" for key in ("p_min", "p_max") if key not in fields]:
+        raise CaseError(missing)
+    name = fields.setdefault("name", f"G{position + 1}")
+    if type(name) is int and abs(name) < 10**18:
+        fields["name"] = str(name)
+    for key, widest in (("p_min", min), ("p_max", max)):
+        # A list in place of a limit is short for a limit in each period.
+        series = numbers(fields[key])
+        if isinstance(series, tuple) and series and all(type(x) is float for x in series):
+            if fields.setdefault(f"{key}_by_period", series) is not series:
+                raise CaseError(f"{key} is a list, and {key}_by_period is given too")
+            fields[key] = widest(series)
+    return Unit(**fields)
+
+
+def unit_to_dict(unit: Unit) -> dict[str, Any]:
+    fields = given_fields(unit)
+    if unit.fuels:
+        fields["fuels"] = [given_fields(fuel) for fuel in unit.fuels]
+    if unit.emission is not None:
+        fields["emission"] = given_fields(unit.emission)
+    fields.update(fields.pop("extra", {}))
+    return {key: thaw(value) for key, value in fields.items()}
+
+
+def case_to_dict(case: Case) -> dict[str, Any]:
+    fields = given_fields(case)
+    fields["units"] = ()
+    data: dict[str, Any] = {key: None for key in ("name", "source") if key in fields}
+    data.update(thaw(fields))
+    data["units"] = [unit_to_dict(unit) for unit in case.units]
+    return {"format": FORMAT, **data}

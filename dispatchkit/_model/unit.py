@@ -1,0 +1,128 @@
+"""One generating unit, as the user describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from .._errors import CaseError, brief, suggestion
+from .frozen import EMPTY, freeze, numbers
+
+
+def given_fields(record: Any) -> dict[str, Any]:
+    """The fields of an attrs record that differ from their defaults."""
+    pairs = ((field, getattr(record, field.name)) for field in attrs.fields(type(record)))
+    return {field.name: value for field, value in pairs if value != field.default}
+
+
+def _short_repr(record: Any) -> str:
+    fields = ", ".join(f"{name}={value!r}" for name, value in given_fields(record).items())
+    return f"{type(record).__name__}({fields})"
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Fuel:
+    """A cost curve that holds from `p_min` to `p_max`. Its valve phase starts at `p_min`."""
+
+    p_min: float = attrs.field(converter=numbers)
+    p_max: float = attrs.field(converter=numbers)
+    quadratic: float = attrs.field(default=0.0, converter=numbers)
+    linear: float = attrs.field(default=0.0, converter=numbers)
+    constant: float = attrs.field(default=0.0, converter=numbers)
+    valve_amplitude: float = attrs.field(default=0.0, converter=numbers)
+    valve_frequency: float = attrs.field(default=0.0, converter=numbers)
+
+    __repr__ = _short_repr
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Emission:
+    """Emission an hour: quadratic·P² + linear·P + constant + exp_amplitude·exp(exp_rate·P)."""
+
+    quadratic: float = attrs.field(default=0.0, converter=numbers)
+    linear: float = attrs.field(default=0.0, converter=numbers)
+    constant: float = attrs.field(default=0.0, converter=numbers)
+    exp_amplitude: float = attrs.field(default=0.0, converter=numbers)
+    exp_rate: float = attrs.field(default=0.0, converter=numbers)
+
+    __repr__ = _short_repr
+
+
+def _record(kind: type, place: str, value: Any) -> Any:
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise CaseError(f"{place} must be a table of named numbers, not {brief(value)}")
+    fields = attrs.fields_dict(kind)
+    faults = [
+        f"{place}: unknown key {brief(key)}{suggestion(key, fields)}"
+        for key in value
+        if key not in fields
+    ]
+    faults += [
+        f"{place}: {name} is missing"
+        for name, field in fields.items()
+        if field.default is attrs.NOTHING and name not in value
+    ]
+    if faults:
+        raise CaseError(faults)
+    return kind(**value)
+
+
+def _fuels(value: Any) -> tuple[Fuel, ...]:
+    if not isinstance(value, list | tuple):
+        raise CaseError(f"fuels must be a list of tables, not {brief(value)}")
+    return tuple([_record(Fuel, f"fuel {place}", fuel) for place, fuel in enumerate(value, 1)])
+
+
+def _emission(value: Any) -> Emission | None:
+    return None if value is None else _record(Emission, "emission", value)
+
+
+@attrs.frozen(repr=False)
+class Unit:
+    """A running generator. Power is in MW, ramps in MW/h and cost in currency an hour.
+
+    The cost is the quadratic with its valve term, or `fuels`, or the line through
+    `cost_points`. `extra` holds the fields that plugins claim.
+    """
+
+    name: str
+    p_min: float = attrs.field(converter=numbers)
+    p_max: float = attrs.field(converter=numbers)
+    quadratic: float = attrs.field(default=0.0, converter=numbers, kw_only=True)
+    linear: float = attrs.field(default=0.0, converter=numbers, kw_only=True)
+    constant: float = attrs.field(default=0.0, converter=numbers, kw_only=True)
+    valve_amplitude: float = attrs.field(default=0.0, converter=numbers, kw_only=True)
+    valve_frequency: float = attrs.field(default=0.0, converter=numbers, kw_only=True)
+    fuels: tuple[Fuel, ...] = attrs.field(default=(), converter=_fuels, kw_only=True)
+    cost_points: tuple[tuple[float, float], ...] = attrs.field(
+        default=(), converter=numbers, kw_only=True
+    )
+    p_previous: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
+    ramp_up: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
+    ramp_down: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
+    zones: tuple[tuple[float, float], ...] = attrs.field(
+        default=(), converter=numbers, kw_only=True
+    )
+    p_min_by_period: tuple[float, ...] = attrs.field(default=(), converter=numbers, kw_only=True)
+    p_max_by_period: tuple[float, ...] = attrs.field(default=(), converter=numbers, kw_only=True)
+    reserve_max: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
+    emission: Emission | None = attrs.field(default=None, converter=_emission, kw_only=True)
+    extra: Mapping[str, Any] = attrs.field(default=EMPTY, converter=freeze, kw_only=True)
+
+    __repr__ = _short_repr
+
+    def replace(self, **changes: Any) -> Unit:
+        """A copy with some fields changed."""
+        return attrs.evolve(self, **changes)
+
+
+CURVE_FIELDS = ("quadratic", "linear", "constant", "valve_amplitude", "valve_frequency")
+OPTIONAL_NUMBERS = ("p_previous", "ramp_up", "ramp_down", "reserve_max")
+UNIT_FIELDS = tuple(field.name for field in attrs.fields(Unit) if field.name != "extra")
+
+CORE_FIELDS = frozenset({"name", "p_min", "p_max", *CURVE_FIELDS, "fuels", "cost_points"})
+"""The core gives these their meaning. Any other field that is set needs a plugin to claim it."""

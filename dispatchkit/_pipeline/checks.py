@@ -1,0 +1,62 @@
+"""What the verifier hands to a constraint type, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from .._arrays import TOLERANCE_MW, Array, Indices
+
+
+@attrs.frozen(eq=False)
+class Dispatch:
+    """Outputs to verify, always with a row a period, so that checks are vectorised.
+
+    Each row of `previous` has the outputs before that period, NaN where there are none.
+    `periods` has each row's period in the case, from 0. The rows of a sweep are all period 0.
+    """
+
+    names: tuple[str, ...]
+    outputs: Array
+    previous: Array
+    demands: Array
+    periods: Indices
+
+    def output(self, name: str) -> Array:
+        """The named unit's output in each period."""
+        return self.outputs[:, self.names.index(name)]
+
+
+@attrs.frozen(eq=False)
+class Check:
+    """By how much each period passes a limit: at most `tolerance` verifies, and NaN does not.
+
+    `excess` is (periods,), or (periods, k) for k limits. Yield a Check whether or not it holds,
+    with -inf where there is no limit.
+
+    units: for limits on single units, the position of each column's unit. Without it, the
+        limits are system-wide, and appear in the result's `rows`.
+    labels: each column's own name, or a function from column to name.
+    """
+
+    name: str
+    excess: Any
+    units: Sequence[int] | Indices | None = attrs.field(default=None, kw_only=True)
+    labels: Sequence[str] | Callable[[int], str] | None = attrs.field(default=None, kw_only=True)
+    measure: str = attrs.field(default="MW", kw_only=True)
+    tolerance: float = attrs.field(default=TOLERANCE_MW, kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class Charge:
+    """What a Surcharge adds to each unit's hourly cost, with shape (periods, units)."""
+
+    amounts: Any
+
+
+def label_of(check: Check, column: int) -> str:
+    if check.labels is None:
+        return check.name
+    return check.labels(column) if callable(check.labels) else check.labels[column]

@@ -1,0 +1,206 @@
+"""Turning a case into the Problem or Horizon that solvers see."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import ROUNDING_MW, Array
+from .._errors import PluginError, UnsupportedError, brief
+from .._model.case import Case
+from .._plugin.kinds import ConstraintType
+from .._problem.costs import Costs, costs_of
+from .._problem.effects import Exclusion, Limits, Steps, Surcharge
+from .._problem.horizon import Horizon
+from .._problem.losses import Losses, is_lossless, losses_at
+from .._problem.problem import Problem
+from .._problem.regions import EmptyRangeError, Intervals, merged, trimmed
+from .._problem.rows import LazyRows, Row
+from .._problem.run import Run
+from .binding import Binding, guarded
+
+
+@attrs.frozen
+class Compiled:
+    binding: Binding
+    model: Problem | Horizon
+    lazy_rows: list[tuple[ConstraintType, LazyRows]]
+    features: dict[str, Sequence[int]]
+    """Each feature that the problem has, with the units that give rise to it."""
+    impossible: str | None
+    """Why some unit has no allowed output at all. The model is then not for solving."""
+
+
+class _Draft:
+    """Collects the effects that constraint types yield."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.costs = costs_of(case)
+        self.lower = np.empty((len(case.demands), len(case.units)))
+        self.upper = np.empty_like(self.lower)
+        self.lower[:], self.upper[:] = case.column("p_min"), case.column("p_max")
+        self.limits: list[Limits] = []
+        self.exclusions: dict[int, list[Exclusion]] = {}
+        self.steps: list[Steps] = []
+        self.rows: list[Row] = []
+        self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
+
+    def take(self, handler: ConstraintType, options: dict[str, Any]) -> None:
+        units = len(self.case.units)
+        for effect in handler.compile(self.case, **options):
+            if isinstance(effect, Exclusion):
+                self.exclusions.setdefault(range(units)[effect.unit], []).append(effect)
+            elif isinstance(effect, Limits):
+                _narrow(self.lower, self.upper, effect)
+                self.limits.append(effect)
+            elif isinstance(effect, Steps):
+                self.steps.append(effect)
+            elif isinstance(effect, Row):
+                self.rows.append(checked_row(effect, units, len(self.lower)))
+            elif isinstance(effect, LazyRows):
+                self.lazy_rows.append((handler, effect))
+            elif isinstance(effect, Surcharge):
+                self.costs = _surcharged(self.costs, effect, units)
+            else:
+                raise TypeError(f"compile yielded {brief(effect)}, which is not an effect")
+
+    def gaps(self) -> dict[int, Intervals]:
+        return {
+            unit: merged([(low, high) for one in exclusions for low, high in one.ranges])
+            for unit, exclusions in self.exclusions.items()
+        }
+
+    def explain_empty(self, period: int, unit: int) -> str:
+        own = self.case.units[unit]
+        causes = [f"its limits {own.p_min:g}-{own.p_max:g} MW"]
+        for limits in self.limits:
+            lower, upper = np.full_like(self.lower, -np.inf), np.full_like(self.upper, np.inf)
+            _narrow(lower, upper, limits)
+            low, high = lower[period, unit], upper[period, unit]
+            if low > own.p_min or high < own.p_max:
+                span = f"{low:g}-{high:g}".replace("-inf-", "up to ").replace("-inf", " or more")
+                causes.append(f"its {limits.name} {span} MW")
+        causes += [
+            f"the {exclusion.name} {low:g}-{high:g} MW"
+            for exclusion in self.exclusions.get(unit, ())
+            for low, high in exclusion.ranges
+            if low < self.upper[period, unit] and high > self.lower[period, unit]
+        ]
+        when = f" in period {period + 1}" if len(self.lower) > 1 else ""
+        return f"{own.name} has no output{when} that fits {' and '.join(causes)}"
+
+
+def checked_row(row: Row, units: int, periods: int) -> Row:
+    if len(row.terms.linear) != units:
+        raise PluginError(f"row {row.name} has {len(row.terms.linear)} terms for {units} units")
+    if not np.isfinite(row.limit) or not 0 <= (row.period or 0) < periods:
+        raise PluginError(f"row {row.name} needs a finite limit, and a period within the case")
+    return row
+
+
+def _narrow(lower: Array, upper: Array, limits: Limits) -> None:
+    if limits.period is not None:
+        lower, upper = lower[limits.period], upper[limits.period]
+    if limits.lower is not None:
+        np.fmax(lower, limits.lower, out=lower)
+    if limits.upper is not None:
+        np.fmin(upper, limits.upper, out=upper)
+
+
+def _surcharged(costs: Costs, surcharge: Surcharge, units: int) -> Costs:
+    terms, unit = surcharge.terms, costs.unit
+    amplitude, rate = terms.exp_amplitude[unit], terms.exp_rate[unit]
+    if terms.hinge_slope.any():
+        raise ValueError("a Surcharge can have no hinge")
+    if ((amplitude > 0) & (costs.exp_amplitude > 0) & (rate != costs.exp_rate)).any():
+        raise UnsupportedError("a unit's cost cannot take two exponentials of different rates")
+    return attrs.evolve(
+        costs,
+        quadratic=costs.quadratic + terms.quadratic[unit],
+        linear=costs.linear + terms.linear[unit],
+        constant=costs.constant + np.broadcast_to(surcharge.constant, units)[unit],
+        exp_amplitude=costs.exp_amplitude + amplitude,
+        exp_rate=np.where(amplitude > 0, rate, costs.exp_rate),
+    )
+
+
+def compile_case(binding: Binding, run: Run) -> Compiled:
+    case = binding.case
+    draft = _Draft(case)
+    for handler, options in binding.constraints:
+        guarded(handler, functools.partial(draft.take, handler, options))
+    losses = binding.build_losses()
+    build = _horizon if isinstance(case.demand, tuple) else _problem
+    shared = {"names": case.unit_names, "costs": draft.costs, "rows": tuple(draft.rows), "run": run}
+    model, empty = build(draft, losses, shared)
+    impossible = None if empty is None else draft.explain_empty(*empty)
+    return Compiled(binding, model, draft.lazy_rows, _features(draft, model), impossible)
+
+
+def _problem(
+    draft: _Draft, losses: Losses, shared: dict[str, Any]
+) -> tuple[Problem, tuple[int, int] | None]:
+    lower, upper, gaps, empty = draft.lower[0], draft.upper[0], draft.gaps(), None
+    try:
+        lower, upper, gaps = trimmed(lower, upper, gaps)
+    except EmptyRangeError as error:
+        empty = (0, error.unit)
+    demand = draft.case.demands.item()
+    losses = losses_at(losses, demand)
+    problem = Problem(demand=demand, lower=lower, upper=upper, gaps=gaps, losses=losses, **shared)
+    return problem, empty
+
+
+def _horizon(
+    draft: _Draft, losses: Losses, shared: dict[str, Any]
+) -> tuple[Horizon, tuple[int, int] | None]:
+    lower, upper = draft.lower, draft.upper
+    empty = lower > upper + ROUNDING_MW
+    gaps = {}
+    for unit, unit_gaps in draft.gaps().items():
+        low, high = lower[:, unit], upper[:, unit]
+        for start, end in unit_gaps:
+            empty[:, unit] |= (start < low - ROUNDING_MW) & (end > high + ROUNDING_MW)
+        if within := tuple(gap for gap in unit_gaps if gap[0] < high.max() and gap[1] > low.min()):
+            gaps[unit] = within
+    free = np.full(lower.shape[1], np.inf)
+    horizon = Horizon(
+        demands=draft.case.demands,
+        lower=np.minimum(lower, upper),
+        upper=upper,
+        gaps=gaps,
+        step_up=functools.reduce(np.fmin, [steps.up for steps in draft.steps], free),
+        step_down=functools.reduce(np.fmin, [steps.down for steps in draft.steps], free),
+        losses=losses,
+        **shared,
+    )
+    return horizon, divmod(int(empty.argmax()), empty.shape[1]) if empty.any() else None
+
+
+def _features(draft: _Draft, model: Problem | Horizon) -> dict[str, Sequence[int]]:
+    costs = model.costs
+    features: dict[str, Sequence[int]] = {}
+    for feature, flags in (
+        ("valve-points", costs.valve_amplitude),
+        ("concave", costs.quadratic < 0),
+        ("exponential", costs.exp_amplitude),
+    ):
+        if np.count_nonzero(flags):
+            features[feature] = list(dict.fromkeys(costs.unit[flags != 0].tolist()))
+    for feature, units in (
+        ("fuels", draft.case.units_with("fuels")),
+        ("piecewise", draft.case.units_with("cost_points")),
+        ("zones", list(model.gaps)),
+    ):
+        if units:
+            features[feature] = units
+    if not is_lossless(model.losses):
+        features["general-losses" if model.losses.form is None else "losses"] = ()
+    if draft.rows or draft.lazy_rows:
+        features["rows"] = ()
+    return features

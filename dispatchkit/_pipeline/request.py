@@ -1,0 +1,120 @@
+"""The arguments that solve, sweep and roll share, checked and resolved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar
+
+import attrs
+
+from .._errors import UnsupportedError, UsageError, brief
+from .._model.case import Case
+from .._plugin.decorators import declare
+from .._plugin.kinds import ConstraintType, LossModel, Solver
+from .._plugin.registry import Registry, default_registry
+from .._problem.run import Progress, Run
+from .binding import bind
+from .compile import Compiled, compile_case
+from .selection import Method, method_of, obstacle, ranked, refusal
+
+DEFAULT_GAP = 1e-7
+SolverChoice: TypeAlias = str | Solver | Callable[..., Any] | None
+LossChoice: TypeAlias = str | LossModel | Mapping[str, Any] | None
+T = TypeVar("T")
+
+
+@attrs.frozen
+class Request:
+    case: Case
+    solver: Solver | None
+    options: Mapping[str, Any]
+    registry: Registry
+
+    def compile(self, run: Run) -> Compiled:
+        return compile_case(bind(self.case, self.registry), run)
+
+    def by_best_method(self, compiled: Compiled, whole: bool, work: Callable[[Method], T]) -> T:
+        """Do the work with the named solver, or else the best one that does not refuse."""
+        reasons = {}
+        for solver in [self.solver] if self.solver else ranked(self.registry):
+            reason = obstacle(solver, compiled, self.registry, whole)
+            if reason is None:
+                try:
+                    return work(method_of(solver, self.options, self.registry))
+                except UnsupportedError as error:
+                    reason = str(error).rstrip(".")
+            reasons[solver.name] = reason
+        raise refusal(reasons, compiled, self.registry, whole)
+
+
+def start_run(seed: int, gap: float, time_limit: float | None, progress: Progress | None) -> Run:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise UsageError(f"the seed must be a whole number from 0, not {brief(seed)}")
+    if not isinstance(gap, Real) or not 0 <= gap < 1:
+        raise UsageError(f"the gap must be at least 0 and below 1, not {brief(gap)}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit <= math.inf):
+        raise UsageError(f"the time limit must be above 0 seconds, not {brief(time_limit)}")
+    return Run(int(seed), float(gap), time_limit, progress)
+
+
+def make_request(
+    case: Case,
+    solver: SolverChoice = None,
+    demand: Any = None,
+    loss_model: LossChoice = None,
+    options: Mapping[str, Any] | None = None,
+    registry: Registry | None = None,
+) -> Request:
+    if not isinstance(case, Case):
+        raise UsageError(f"expected a Case, not {brief(case)}; dispatchkit.load reads one")
+    registry = registry or default_registry()
+    if demand is not None:
+        case = case.replace(demand=demand)
+    if isinstance(loss_model, LossModel):
+        registry, loss_model = registry._with(loss_model), loss_model.name
+    if loss_model is not None:
+        case = with_loss_model(case, loss_model, registry)
+    if isinstance(solver, str):
+        solver = registry.get(Solver, solver)
+    elif callable(solver):
+        solver = declare(Solver, solver)
+    elif not isinstance(solver, Solver | None):
+        raise UsageError(f"a solver is a name, a Solver or a function, not {brief(solver)}")
+    if options:
+        case, options = _routed(case, options, solver, registry)
+    return Request(case, solver, options or {}, registry)
+
+
+def with_loss_model(case: Case, choice: str | Mapping[str, Any], registry: Registry) -> Case:
+    """Swap the loss model. Of the case's own loss data, the new model keeps what it takes."""
+    entry = {"model": choice} if isinstance(choice, str) else dict(choice)
+    current = dict(case.losses or {})
+    if entry.get("model", current.get("model")) != current.get("model"):
+        taken = {option.name for option in registry.get(LossModel, entry["model"]).options}
+        current = {key: value for key, value in current.items() if key in taken}
+    merged = {**current, **entry}
+    return case if merged == case.losses else case.replace(losses=merged)
+
+
+def _routed(
+    case: Case, options: Mapping[str, Any], solver: Solver | None, registry: Registry
+) -> tuple[Case, Mapping[str, Any]]:
+    """Move options that the case's loss model or constraints declare into the case."""
+    left = dict(options)
+    reserved = {option.name for option in solver.options} if solver else set()
+
+    def updated(entry: Mapping[str, Any], plugin: LossModel | ConstraintType) -> dict[str, Any]:
+        names = {option.name for option in plugin.options} & options.keys() - reserved
+        for name in names:
+            left.pop(name, None)
+        return {**entry, **{name: options[name] for name in names}}
+
+    losses = case.losses and updated(case.losses, registry.get(LossModel, case.losses["model"]))
+    constraints = [
+        updated(entry, registry.get(ConstraintType, entry["type"])) for entry in case.constraints
+    ]
+    if len(left) < len(options):
+        case = case.replace(losses=losses, constraints=constraints)
+    return case, left

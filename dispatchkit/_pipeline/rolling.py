@@ -1,0 +1,193 @@
+"""A horizon solved one period after another, each from the outputs before it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import ROUNDING_MW, Array
+from .._errors import UsageError, brief
+from .._model.case import Case
+from .._model.result import Result
+from .._plugin.registry import Registry
+from .._problem.horizon import Horizon
+from .._problem.problem import Problem
+from .._problem.rows import Row
+from .._problem.run import Progress
+from .._problem.solution import Solution
+from .compile import Compiled
+from .request import DEFAULT_GAP, LossChoice, SolverChoice, make_request, start_run
+from .search import search
+from .selection import Method
+from .verdict import judge
+
+_SECONDS_PER_WINDOW = 5.0
+"""How long a look-ahead window may take when the user sets no time limit."""
+
+
+def roll(
+    case: Case,
+    solver: SolverChoice = None,
+    *,
+    look_ahead: int = 0,
+    demand: Sequence[float] | None = None,
+    loss_model: LossChoice = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    registry: Registry | None = None,
+) -> Result:
+    """Dispatch a list of demands in turn, seeing `look_ahead` further periods each time.
+
+    Any solver serves. If it takes only one period, the best that takes several plans the
+    window, and it dispatches the period so that the plan stays within reach. When earlier
+    choices make a period impossible the status is failed, and `details["completed"]` has
+    the outputs so far. The other arguments are those of `solve`.
+    """
+    if type(look_ahead) is not int or look_ahead < 0:
+        raise UsageError(f"the look-ahead must be a whole number from 0, not {brief(look_ahead)}")
+    run = start_run(seed, gap, time_limit, progress)
+    request = make_request(case, solver, demand, loss_model, options, registry)
+    if not isinstance(request.case.demand, tuple):
+        raise UsageError("a rolling dispatch needs a list of demands, and this case has none")
+    compiled = request.compile(run)
+
+    def work(method: Method) -> Result:
+        planner = method
+        if look_ahead and method.solver.solve_horizon is None:
+            anyone = attrs.evolve(request, solver=None, options={})
+            planner = anyone.by_best_method(compiled, True, lambda best: best)
+        return _Roller(compiled, method, planner, look_ahead).roll()
+
+    return request.by_best_method(compiled, False, work)
+
+
+class _Roller:
+    def __init__(self, compiled: Compiled, method: Method, planner: Method, ahead: int) -> None:
+        assert isinstance(compiled.model, Horizon)
+        self.compiled, self.horizon = compiled, compiled.model
+        self.method, self.planner, self.ahead = method, planner, ahead
+        self.count = len(self.horizon.demands)
+        self.steps: list[Solution] = []
+        self.rows: list[tuple[Row, ...]] = []
+        self.plan: Array | None = None
+
+    def roll(self) -> Result:
+        horizon = self.horizon
+        if self.compiled.impossible:
+            return self._judged(Solution(infeasible=True, message=self.compiled.impossible))
+        for period in range(self.count):
+            if horizon.time_left() <= 0:
+                return self._stopped(f"the time limit came before {self._name(period)}")
+            with horizon._run.step(horizon.time_left() / (self.count - period), quiet=True):
+                step = self._advance(period)
+            if step.outputs is None:
+                return self._blocked(period, step)
+            self.steps.append(step)
+            horizon.report((period + 1) / self.count, f"{period + 1} of {self.count} periods")
+        return self._finished()
+
+    def _name(self, period: int) -> str:
+        timestamps = self.compiled.binding.case.timestamps
+        return f"period {period + 1}" + (f" ({timestamps[period]})" if timestamps else "")
+
+    def _advance(self, period: int) -> Solution:
+        horizon = self.horizon
+        problem: Problem | None = horizon.period(period)
+        if problem is not None and self.steps:
+            last = self.steps[-1].outputs
+            problem = problem.narrow(last - horizon.step_down, last + horizon.step_up)
+        if problem is None:
+            return Solution(infeasible=True, message="a unit can reach no allowed output")
+        plan = self._plan(period, problem)
+        if plan is not None and self.planner is not self.method:
+            following = plan.outputs[1]
+            lower, upper = following - horizon.step_up, following + horizon.step_down
+            problem = problem.narrow(lower - ROUNDING_MW, upper + ROUNDING_MW) or problem
+        elif plan is not None:
+            self.rows.append(())
+            return Solution(plan.outputs[0], price=None if plan.price is None else plan.price[0])
+        problem, step = search(self.method, self.compiled, problem, period)
+        self.rows.append(problem.rows)
+        if step.outputs is not None and problem.violation(step.outputs) > 1e-3:
+            return Solution(message=f"{self.method.solver.name} gave no valid dispatch")
+        return step
+
+    def _plan(self, period: int, now: Problem) -> Solution | None:
+        """The longest window from this period on that has a schedule."""
+        horizon = self.horizon
+        for stop in range(min(period + 1 + self.ahead, self.count), period + 1, -1):
+            lower, upper = horizon.lower[period:stop].copy(), horizon.upper[period:stop].copy()
+            lower[0], upper[0] = now.lower, now.upper
+            rows = [
+                attrs.evolve(row, period=later - period)
+                for later in range(period, stop)
+                for row in horizon._rows_in(later)
+            ]
+            window = horizon.replace(
+                demands=horizon.demands[period:stop], lower=lower, upper=upper, rows=tuple(rows)
+            )
+            left = horizon.time_left()
+            with horizon._run.step(_SECONDS_PER_WINDOW if math.isinf(left) else 0.8 * left):
+                _, plan = search(self.planner, self.compiled, window, period)
+            if plan.outputs is not None:
+                return plan
+        return None
+
+    def _blocked(self, period: int, step: Solution) -> Result:
+        name = self._name(period)
+        if not step.infeasible:
+            return self._stopped(f"no dispatch was found for {name}: {step.message}")
+        with self.horizon._run.step(math.inf, quiet=True):
+            _, alone = search(self.method, self.compiled, self.horizon.period(period), period)
+        if alone.infeasible:
+            claim = Solution(infeasible=True, message=f"in {name}, {alone.message}")
+            return self._with_completed(self._judged(claim))
+        return self._stopped(
+            f"the outputs chosen in earlier periods leave {name} impossible: {step.message}. "
+            "That does not make the case infeasible: look further ahead, or solve the whole horizon"
+        )
+
+    def _stopped(self, message: str) -> Result:
+        return self._with_completed(self._judged(Solution(message=message)))
+
+    def _with_completed(self, result: Result) -> Result:
+        completed = [step.outputs.tolist() for step in self.steps]
+        return attrs.evolve(result, details={"completed": completed})
+
+    def _finished(self) -> Result:
+        horizon, steps = self.horizon, self.steps
+        bounds = np.array([step.lower_bound for step in steps], dtype=float)
+        # Each period's bound rests on the outputs before it, unless no step is limited.
+        free = np.isinf([horizon.step_up, horizon.step_down]).all() and not np.isnan(bounds).any()
+        prices = np.array([step.price for step in steps], dtype=float)
+        claim = Solution(
+            np.array([step.outputs for step in steps]),
+            lower_bound=float(bounds.sum()) if free else None,
+            price=None if np.isnan(prices).all() else prices,
+            iterations=sum(step.iterations or 0 for step in steps) or None,
+        )
+        named = {row.name: row for rows in self.rows for row in rows}
+        columns = {name: column for column, name in enumerate(named)}
+        row_prices = np.zeros((self.count, len(named)))
+        for period, (rows, step) in enumerate(zip(self.rows, steps, strict=True)):
+            if step.row_prices is None:
+                row_prices[period] = np.nan
+            else:
+                np.add.at(row_prices[period], [columns[row.name] for row in rows], step.row_prices)
+        if not np.isnan(row_prices).all():
+            horizon = horizon.replace(rows=tuple(named.values()))
+            claim = claim.replace(row_prices=row_prices)
+        elif self.compiled.lazy_rows:
+            # Stands for the rows of unknown price that the windows added.
+            horizon = horizon.replace(rows=(Row("", np.zeros(len(horizon.names)), 0.0),))
+        return judge(self.compiled, horizon, self.method.solver.name, claim)
+
+    def _judged(self, claim: Solution) -> Result:
+        return judge(self.compiled, self.horizon, self.method.solver.name, claim)

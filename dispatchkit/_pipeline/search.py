@@ -1,0 +1,84 @@
+"""Driving a solver: over the parts of a split problem, and over rounds of lazy rows."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from .._problem.horizon import Horizon
+from .._problem.problem import Problem
+from .._problem.rows import Row
+from .._problem.solution import Solution
+from .binding import guarded
+from .claims import attempt, out_of_reach, own_bound
+from .compile import Compiled, checked_row
+from .selection import Method
+
+M = TypeVar("M", bound=Problem | Horizon)
+
+
+def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tuple[M, Solution]:
+    """The vetted answer, and the model with the rows that it took.
+
+    `first` is the period of the case at which the model starts.
+    """
+    if not compiled.lazy_rows:
+        return model, _solve_once(method, compiled, model)
+    bound = -np.inf
+    while True:
+        # Each round leaves time for the next. All are relaxations, so all their bounds hold.
+        with model._run.step(model.time_left() / 2):
+            solution = _solve_once(method, compiled, model)
+        if solution.lower_bound is not None:
+            bound = max(bound, solution.lower_bound)
+        if solution.outputs is None or not (rows := _violated(compiled, model, solution, first)):
+            return model, solution.replace(lower_bound=bound if bound > -np.inf else None)
+        model = attrs.evolve(model, rows=(*model.rows, *rows))
+
+
+def _violated(
+    compiled: Compiled, model: Problem | Horizon, solution: Solution, first: int
+) -> list[Row]:
+    whole = isinstance(model, Horizon)
+    present = {(row.name, row.period if whole else 0) for row in model.rows}
+    schedule = np.atleast_2d(solution.outputs)
+    rows = []
+    for handler, lazy in compiled.lazy_rows:
+        for period, outputs in enumerate(schedule):
+            ask: Callable[[], list[Row]] = lambda: list(lazy.violated(outputs, first + period))  # noqa: B023, E731
+            rows += [
+                checked_row(attrs.evolve(row, period=period), len(outputs), len(schedule))
+                for row in guarded(handler, ask)
+                if (row.name, period) not in present
+            ]
+    return rows
+
+
+def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) -> Solution:
+    if isinstance(model, Horizon):
+        return attempt(method.solver, method.options, model)
+    if cause := out_of_reach(model):
+        return Solution(infeasible=True, message=cause)
+    solve: Callable[[Any], Solution] = functools.partial(attempt, method.solver, method.options)
+    needed = [pair for pair in method.splitters if pair[0].feature in compiled.features]
+    for splitter, options in needed:
+        solve = functools.partial(_split, splitter.split, solve, options)
+    solution = solve(model)
+    if needed and solution.outputs is not None:
+        bounds = (solution.lower_bound, own_bound(model, solution))
+        best = max((bound for bound in bounds if bound is not None), default=None)
+        solution = solution.replace(lower_bound=best)
+    return solution
+
+
+def _split(
+    split: Callable[..., Solution],
+    solve_part: Callable[[Problem], Solution],
+    options: dict[str, Any],
+    problem: Problem,
+) -> Solution:
+    return split(problem, solve_part, **options)

@@ -1,0 +1,92 @@
+"""Which solvers can take a problem, and with what options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from .._errors import UnsupportedError, UsageError, listing
+from .._plugin.kinds import ConstraintType, Solver, Splitter, missing_extra
+from .._plugin.options import Option, settle
+from .._plugin.registry import Registry
+from .._problem.features import FEATURES
+from .compile import Compiled
+
+
+@attrs.frozen
+class Method:
+    """A solver, the splitters that make up for what it lacks, and the options of each."""
+
+    solver: Solver
+    options: dict[str, Any]
+    splitters: list[tuple[Splitter, dict[str, Any]]]
+
+
+def splitters_for(solver: Solver, registry: Registry) -> list[Splitter]:
+    found = {
+        handler.splitter.feature: handler.splitter
+        for handler in registry.all(ConstraintType)
+        if handler.splitter is not None and handler.splitter.feature not in solver.supports
+    }
+    return list(found.values())
+
+
+def options_for(solver: Solver, registry: Registry) -> list[Option]:
+    splitters = splitters_for(solver, registry)
+    return [*solver.options, *[option for splitter in splitters for option in splitter.options]]
+
+
+def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> Method:
+    values, faults = settle(options_for(solver, registry), given, "option")
+    if faults:
+        raise UsageError(f"solver {solver.name}: {'; '.join(faults)}")
+
+    def own(options: tuple[Option, ...]) -> dict[str, Any]:
+        return {option.name: values[option.name] for option in options}
+
+    splitters = [(splitter, own(splitter.options)) for splitter in splitters_for(solver, registry)]
+    return Method(solver, own(solver.options), splitters)
+
+
+def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool) -> str | None:
+    """Why the solver cannot take the problem; `whole` asks for all its periods at once."""
+    if whole and solver.solve_horizon is None:
+        return "it takes one period at a time, which --rolling and sweep allow"
+    handled = solver.supports | ({"losses"} if "general-losses" in solver.supports else set())
+    missing = [feature for feature in compiled.features if feature not in handled]
+    if missing and not whole:
+        split = {splitter.feature for splitter in splitters_for(solver, registry)}
+        missing = [feature for feature in missing if feature not in split]
+    if missing:
+        return f"it does not support {' or '.join(_named(name, compiled) for name in missing)}"
+    return missing_extra(solver) if solver.requires else None
+
+
+def _named(feature: str, compiled: Compiled) -> str:
+    names = [compiled.model.names[unit] for unit in compiled.features[feature]]
+    if feature == "rows":
+        names = [row.name for row in compiled.model.rows]
+        names = list(dict.fromkeys(names + [handler.name for handler, _ in compiled.lazy_rows]))
+    elif feature.endswith("losses") and compiled.binding.loss_model is not None:
+        names = [compiled.binding.loss_model.name]
+    return FEATURES[feature] + (f" ({listing(names, 4)})" if names else "")
+
+
+def ranked(registry: Registry) -> list[Solver]:
+    return sorted(registry.all(Solver), key=lambda solver: -solver.priority)
+
+
+def refusal(
+    reasons: Mapping[str, str], compiled: Compiled, registry: Registry, whole: bool
+) -> UnsupportedError:
+    """The error for solvers that refused, with the ones that would not."""
+    able = [
+        solver.name
+        for solver in ranked(registry)
+        if solver.name not in reasons and not obstacle(solver, compiled, registry, whole)
+    ]
+    lines = [f"{name} cannot solve this case: {reason}." for name, reason in reasons.items()]
+    advice = f"Solvers that support it: {', '.join(able)}." if able else "No solver here can."
+    return UnsupportedError((" " if len(lines) == 1 else "\n").join([*lines, advice]))

@@ -1,0 +1,70 @@
+"""The entry point: solve a case, and verify the answer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._errors import UsageError
+from .._model.case import Case
+from .._model.result import Result
+from .._plugin.registry import Registry
+from .._problem.horizon import Horizon
+from .._problem.problem import Problem
+from .._problem.run import Progress, Run
+from .._problem.solution import Solution
+from .request import DEFAULT_GAP, LossChoice, Request, SolverChoice, make_request, start_run
+from .search import search
+from .selection import Method
+from .verdict import judge
+
+
+def solve(
+    case: Case,
+    solver: SolverChoice = None,
+    *,
+    demand: float | Sequence[float] | None = None,
+    loss_model: LossChoice = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    registry: Registry | None = None,
+) -> Result:
+    """Dispatch a case; a list of demands is solved as one horizon.
+
+    solver: a name, a Solver or a plain function; by default the best that supports the case.
+    demand, loss_model: replace the case's. A loss model is a name, a LossModel, or a
+        `losses` table such as {"model": "percent", "percent": 2}.
+    options: for the solver, and for the case's loss model and constraints.
+    progress: called during long runs with the share done and a line of text.
+
+    Bad input and a solver's refusal raise a DispatchError. Everything else is a status.
+    """
+    run = start_run(seed, gap, time_limit, progress)
+    return solve_request(make_request(case, solver, demand, loss_model, options, registry), run)
+
+
+def solve_request(request: Request, run: Run) -> Result:
+    compiled = request.compile(run)
+
+    def work(method: Method) -> Result:
+        if compiled.impossible:
+            model, claim = compiled.model, Solution(infeasible=True, message=compiled.impossible)
+        else:
+            model, claim = search(method, compiled, compiled.model)
+        return judge(compiled, model, method.solver.name, claim)
+
+    return request.by_best_method(compiled, isinstance(compiled.model, Horizon), work)
+
+
+def problem_of(
+    case: Case, *, seed: int = 0, gap: float = DEFAULT_GAP, registry: Registry | None = None
+) -> Problem | Horizon:
+    """What a solver would be handed for this case, before any lazy rows are added."""
+    run = start_run(seed, gap, None, None)
+    compiled = make_request(case, registry=registry).compile(run)
+    if compiled.impossible:
+        raise UsageError(f"the case has no problem to solve: {compiled.impossible}")
+    return compiled.model

@@ -1,0 +1,186 @@
+"""Many independent demands on one fleet."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import Array, Indices
+from .._errors import UnsupportedError
+from .._model.case import Case, fleet_of
+from .._model.result import Sweep
+from .._model.unit import UNIT_FIELDS, Unit
+from .._plugin.registry import Registry
+from .._problem.problem import Problem
+from .._problem.run import Progress, Run
+from .._problem.solution import Solutions
+from .binding import guarded
+from .compile import Compiled
+from .request import DEFAULT_GAP, LossChoice, Request, SolverChoice, make_request, start_run
+from .selection import Method
+from .solve import solve_request
+from .verdict import within_gap
+from .verify import dispatch_of, verify
+
+_BY_PERIOD = "_by_period"
+_CELLS_PER_BATCH = 150_000
+
+
+def sweep(
+    case: Case,
+    demands: Sequence[float] | Array | None = None,
+    solver: SolverChoice = None,
+    *,
+    loss_model: LossChoice = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    registry: Registry | None = None,
+) -> Sweep:
+    """Dispatch each demand by itself, from the case's previous outputs.
+
+    `demands` defaults to the case's own. Each is verified and has its own status, and those
+    not reached within `time_limit` are failed. The other arguments are those of `solve`.
+    """
+    run = start_run(seed, gap, time_limit, progress)
+    request = make_request(case, solver, demands, loss_model, options, registry)
+    compiled = _one_period(request, 0).compile(run)
+    return request.by_best_method(
+        compiled, False, lambda method: _Sweeper(request, compiled, method, run).sweep()
+    )
+
+
+class _Sweeper:
+    def __init__(self, request: Request, compiled: Compiled, method: Method, run: Run) -> None:
+        self.request = attrs.evolve(request, solver=method.solver)
+        self.compiled, self.method, self.run = compiled, method, run
+        self.demands = request.case.demands
+        count = len(self.demands)
+        self.statuses = np.full(count, "failed", dtype=object)
+        self.messages = ["the time limit came before this demand"] * count
+        self.pending = np.ones(count, dtype=bool)
+        self.outputs = np.full((count, len(request.case.units)), np.nan)
+        self.costs, self.bounds, self.losses, self.prices = np.full((4, count), np.nan)
+
+    def sweep(self) -> Sweep:
+        run, case, count = self.run, self.request.case, len(self.demands)
+        # Neighbouring demands have like answers, which a batch solver can use.
+        order = np.argsort(self.demands, kind="stable")
+        size = max(1, _CELLS_PER_BATCH // len(case.units))
+        batches = self._compiles_once()
+        for start in range(0, count, size):
+            batch = order[start : start + size]
+            if batches and time.perf_counter() < run.deadline:
+                self._solve_batch(batch)
+            for position in batch[self.pending[batch]].tolist():
+                if time.perf_counter() < run.deadline:
+                    self._solve_one(position)
+                    self._report()
+            self._report()
+        return Sweep(
+            solver=self.method.solver.name,
+            demands=self.demands,
+            statuses=self.statuses.tolist(),
+            messages=self.messages,
+            costs=self.costs,
+            lower_bounds=self.bounds,
+            outputs=self.outputs,
+            losses=self.losses,
+            prices=self.prices,
+            seconds=time.perf_counter() - run.started,
+            case_name=case.name,
+            timestamps=case.timestamps,
+            unit_names=case.unit_names,
+        )
+
+    def _report(self) -> None:
+        if self.run.progress is not None:
+            count = len(self.pending)
+            done = count - int(np.count_nonzero(self.pending))
+            self.run.progress(done / count, f"{done} of {count} demands")
+
+    def _compiles_once(self) -> bool:
+        compiled, solver = self.compiled, self.method.solver
+        return (
+            solver.solve_sweep is not None
+            and compiled.features.keys() <= solver.supports
+            and not (compiled.impossible or compiled.lazy_rows)
+            and compiled.model.losses.at_demand is None
+            and all(handler.ignores_demand for handler, _ in compiled.binding.constraints)
+            and not _varies_by_period(self.request.case)
+        )
+
+    def _solve_batch(self, batch: Indices) -> None:
+        solver, problem, binding = self.method.solver, self.compiled.model, self.compiled.binding
+        solve_sweep = solver.solve_sweep
+        assert solve_sweep is not None and isinstance(problem, Problem)
+        with self.run.step(np.inf, quiet=True):
+            claims: Solutions = guarded(
+                solver, lambda: solve_sweep(problem, self.demands[batch], **self.method.options)
+            )
+        dispatch = dispatch_of(binding.case, claims.outputs, self.demands[batch])
+        found = verify(binding, problem.losses, dispatch)
+        costs = found.unit_costs.sum(axis=1)
+        bounds = claims.lower_bounds if solver.proves else np.full(len(batch), np.nan)
+        # Whatever is in doubt is left for a solve of its own, which explains itself.
+        good = found.passed & ~(bounds > costs + 1e-6 * np.abs(costs))
+        taken = batch[good]
+        proven = within_gap(found.unit_costs[good], bounds[good], problem)
+        self.statuses[taken] = np.array(["feasible", "optimal"], dtype=object)[proven.astype(int)]
+        self.outputs[taken], self.prices[taken] = claims.outputs[good], claims.prices[good]
+        self.costs[taken], self.losses[taken] = costs[good], found.loss[good]
+        self.bounds[taken] = np.minimum(bounds, costs)[good]
+        self.pending[taken] = False
+        for position in taken.tolist():
+            self.messages[position] = ""
+
+    def _solve_one(self, position: int) -> None:
+        self.pending[position] = False
+        self.run.rng = None
+        try:
+            with self.run.step(np.inf, quiet=True):
+                result = solve_request(_one_period(self.request, position), self.run)
+        except UnsupportedError as error:
+            self.messages[position] = str(error)
+            return
+        self.statuses[position], self.messages[position] = result.status, result.message
+        figures = np.array([result.cost, result.lower_bound, result.loss, result.price], float)
+        for column, figure in zip(
+            (self.costs, self.bounds, self.losses, self.prices), figures, strict=True
+        ):
+            column[position] = figure
+        if result.outputs is not None:
+            self.outputs[position] = result.outputs
+
+
+def _varies_by_period(case: Case) -> bool:
+    keys = [*fleet_of(case).setters, *[key for entry in case.constraints for key in entry]]
+    return any(key.endswith(_BY_PERIOD) for key in keys)
+
+
+def _one_period(request: Request, period: int) -> Request:
+    """The request for one demand. Every list whose key ends in `_by_period` is cut to match."""
+    case = request.case
+    demand = case.demand[period] if isinstance(case.demand, tuple) else case.demands.item()
+    changes: dict[str, Any] = {"demand": demand}
+
+    def cut(data: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            key: value[period : period + 1] if key.endswith(_BY_PERIOD) else value
+            for key, value in data.items()
+        }
+
+    def cut_unit(unit: Unit) -> Unit:
+        own = {key: getattr(unit, key) for key in UNIT_FIELDS if key.endswith(_BY_PERIOD)}
+        return unit.replace(**cut(own), extra=cut(unit.extra))
+
+    if _varies_by_period(case):
+        changes["units"] = map(cut_unit, case.units)
+        changes["constraints"] = [cut(entry) for entry in case.constraints]
+    return attrs.evolve(request, case=case.replace(**changes))

@@ -1,0 +1,152 @@
+"""The one place where a status is assigned and a Result is made."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import time
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import Array
+from .._errors import DispatchError
+from .._model.result import Result, RowResult
+from .._problem.horizon import Horizon
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from .binding import guarded
+from .checks import label_of
+from .compile import Compiled
+from .verify import Verification, dispatch_of, verify
+
+_VIOLATIONS_SHOWN = 3
+_NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
+
+
+def within_gap(unit_costs: Array, bound: Any, model: Problem | Horizon) -> Any:
+    """Whether each bound proves its row of unit costs optimal."""
+    cost = unit_costs.sum(axis=-1)
+    closed = cost - bound <= model.gap * np.abs(cost)
+    if closed.all():
+        return closed
+    # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
+    ends = np.abs(model.costs.value(np.array([model.lower, model.upper])))
+    return closed | (cost - bound <= 1e-12 * ends.sum())
+
+
+def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solution) -> Result:
+    binding, run = compiled.binding, model._run
+    case = binding.case
+    hours = case.period_hours if isinstance(model, Horizon) else 1.0
+    fields: dict[str, Any] = {
+        "status": "infeasible" if claim.infeasible else "failed",
+        "message": claim.message,
+        "lower_bound": None if claim.lower_bound is None else claim.lower_bound * hours,
+    }
+    if claim.outputs is not None:
+        fields.update(_verified_fields(compiled, model, solver, claim, hours))
+    if binding.ignores_network:
+        said = fields["message"].rstrip(".")
+        fields["message"] = f"{said + '. ' if said else ''}The case's network was not used."
+    result = Result(
+        **fields,
+        solver=solver,
+        iterations=claim.iterations,
+        evaluations=run.evaluations or None,
+        seconds=time.perf_counter() - run.started,
+        seed=run.seed,
+        case_name=case.name,
+        loss_model=None if binding.loss_model is None else binding.loss_model.name,
+        demand=case.demand,
+        period_hours=case.period_hours,
+        timestamps=case.timestamps,
+        unit_names=case.unit_names,
+        trace=claim.trace,
+    )
+    details: dict[str, Any] = {}
+    for handler, options in binding.constraints:
+        if handler.report is not None and result.verified:
+            report = functools.partial(handler.report, case, result, **options)
+            details.update(guarded(handler, report))
+    return attrs.evolve(result, details=details) if details else result
+
+
+def _verified_fields(
+    compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solution, hours: float
+) -> dict[str, Any]:
+    try:
+        dispatch = dispatch_of(compiled.binding.case, claim.outputs)
+        found = verify(compiled.binding, model.losses, dispatch)
+    except DispatchError as error:
+        return {"message": f"the dispatch from {solver} could not be verified: {error}"}
+    if not found.passed.all():
+        shown = itertools.islice(found.violations(), _VIOLATIONS_SHOWN)
+        causes = "; ".join(found.describe(*place) for place in shown) or "its cost is not finite"
+        message = f"the dispatch from {solver} fails verification: {causes}. {claim.message}"
+        return {"message": message.strip(), "residual": float(found.residual.max())}
+
+    cost = float(found.unit_costs.sum())
+    if abs(cost - model.costs.value(claim.outputs).sum()) > 1e-9 * np.abs(found.unit_costs).sum():
+        return {
+            "message": "the cost that solvers see differs from the verified one: "
+            "a constraint type's Surcharge and Charge disagree",
+            "lower_bound": None,
+        }
+    bound = claim.lower_bound
+    proven = bound is not None and within_gap(found.unit_costs.ravel(), bound, model)
+    one = isinstance(model, Problem)
+    price = claim.price
+    if price is not None and one:
+        price = float(price) if np.isfinite(price) else None
+    return {
+        "status": "optimal" if proven else "feasible",
+        "cost": cost * hours,
+        "lower_bound": None if bound is None else min(bound, cost) * hours,
+        "outputs": claim.outputs,
+        "loss": found.loss.item() if one else found.loss,
+        "price": price,
+        "price_is_local": None if price is None else _is_non_convex(compiled, price),
+        "residual": float(found.residual.max()),
+        "unit_costs": found.unit_costs[0] if one else found.unit_costs,
+        "incremental_costs": model.costs.slope(claim.outputs),
+        "held_by": found.held_by() if one else (),
+        "rows": _row_results(found, model, claim.row_prices),
+    }
+
+
+def _is_non_convex(compiled: Compiled, price: Any) -> bool:
+    costs, form = compiled.model.costs, compiled.model.losses.form
+    if form is None or not _NON_CONVEX.isdisjoint(compiled.features):
+        return True
+    if "piecewise" in compiled.features:
+        falls = np.diff(costs.linear) < -1e-9 * np.abs(costs.linear[1:])
+        if (falls & (np.diff(costs.unit) == 0)).any():
+            return True
+    if form.matrix is None:
+        return False
+    eigenvalues = np.linalg.eigvalsh(form.matrix)
+    return bool(np.min(price) < 0 or eigenvalues[0] < -1e-12 * eigenvalues[-1])
+
+
+def _row_results(
+    found: Verification, model: Problem | Horizon, row_prices: Array | None
+) -> list[RowResult]:
+    checks = [check for check in found.checks[1:] if check.units is None]
+    if not checks:
+        return []
+    one = isinstance(model, Problem)
+    # A row that no solver needed to see does not bind, so its price is zero.
+    known = row_prices is not None or not model.rows
+    unpriced = (0.0 if one else np.zeros(len(found.loss))) if known else None
+    prices: dict[str, Any] = {}
+    for position, row in enumerate(model.rows if row_prices is not None else ()):
+        price = np.asarray(row_prices)[..., position]
+        prices[row.name] = prices.get(row.name, 0.0) + (float(price) if one else price)
+    results = []
+    for check in checks:
+        for column, slack in enumerate((-check.excess[0]).tolist() if one else -check.excess.T):
+            name = label_of(check, column)
+            results.append(RowResult(name, slack, prices.get(name, unpriced), check.measure))
+    return results

@@ -1,0 +1,1 @@
+"""The kinds of plugin, their hooks and the registry that finds them."""

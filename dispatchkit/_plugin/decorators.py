@@ -1,0 +1,72 @@
+"""Plain functions as plugins."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, overload
+
+from .kinds import ConstraintType, LossModel, Solver
+from .options import options_of
+from .registry import register
+
+Function: TypeAlias = Callable[..., Any]
+C = TypeVar("C", Solver, LossModel, ConstraintType)
+
+
+def declare(kind: type[C], function: Function, **fields: Any) -> C:
+    """Take the name, description and options from the function, unless they are given."""
+    name = fields.pop("name", None) or getattr(function, "__name__", "unnamed").strip("<>")
+    fields.setdefault("description", (inspect.getdoc(function) or "").partition("\n")[0])
+    fields["options"] = options_of(function, fields.get("options", ()))
+    return kind(name, function, **fields)
+
+
+def _decorator(kind: type[C], function: Function | str | None, fields: dict[str, Any]) -> Any:
+    def decorate(function: Function) -> C:
+        component = declare(kind, function, **fields)
+        # A module's components are collected when it is loaded as a plugin; nobody loads a
+        # notebook or a script that way.
+        if getattr(function, "__module__", None) == "__main__":
+            register(component)
+        return component
+
+    if isinstance(function, str):
+        fields["name"] = function
+    return decorate(function) if callable(function) else decorate
+
+
+@overload
+def solver(function: Function, /, **fields: Any) -> Solver: ...
+@overload
+def solver(function: str | None = None, /, **fields: Any) -> Callable[[Function], Solver]: ...
+def solver(function: Function | str | None = None, /, **fields: Any) -> Any:
+    """Make `function(problem, **options)` a Solver; `fields` are those of Solver.
+
+    Its further parameters become options. In a notebook or script it is registered at once.
+    """
+    return _decorator(Solver, function, fields)
+
+
+@overload
+def loss_model(function: Function, /, **fields: Any) -> LossModel: ...
+@overload
+def loss_model(
+    function: str | None = None, /, **fields: Any
+) -> Callable[[Function], LossModel]: ...
+def loss_model(function: Function | str | None = None, /, **fields: Any) -> Any:
+    """Make `function(case, **options)`, which gives Losses, a LossModel, as `solver` does."""
+    return _decorator(LossModel, function, fields)
+
+
+@overload
+def constraint(function: Function, /, *, verify: Function, **fields: Any) -> ConstraintType: ...
+@overload
+def constraint(
+    function: str | None = None, /, *, verify: Function, **fields: Any
+) -> Callable[[Function], ConstraintType]: ...
+def constraint(
+    function: Function | str | None = None, /, *, verify: Function, **fields: Any
+) -> Any:
+    """Make `function(case, **options)` a ConstraintType's `compile`, as `solver` does."""
+    return _decorator(ConstraintType, function, {**fields, "verify": verify})

@@ -1,0 +1,165 @@
+"""The set of plugins that a solve uses."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from .._errors import DispatchError, PluginError, UsageError, brief, note, suggestion
+from . import discovery
+from .kinds import NOUNS, Component
+
+C = TypeVar("C", bound=Component)
+_DIRECT = "registered directly"
+
+
+class Registry:
+    """Installed plugins, less those in `block`, plus the local `files`.
+
+    `block` takes the names of plugins or of what they provide, as does the comma-separated
+    environment variable DISPATCHKIT_BLOCK. A broken or clashing plugin is left out and
+    listed in `faults`. A registry can be pickled: a worker rebuilds it, local files included.
+    """
+
+    def __init__(
+        self, files: Iterable[str | os.PathLike[str]] = (), block: Iterable[str] = ()
+    ) -> None:
+        from_environment = os.environ.get("DISPATCHKIT_BLOCK", "").replace(",", " ").split()
+        asked = {block} if isinstance(block, str) else set(block)
+        paths = [files] if isinstance(files, str | os.PathLike) else files
+        self._build([_read_plugin(Path(path)) for path in paths], {*asked, *from_environment}, [])
+        for fault in self.faults:
+            note(fault)
+        if unknown := sorted(asked - self._names_seen):
+            hint = suggestion(unknown[0], self._names_seen)
+            raise UsageError(f"there is no plugin {brief(unknown[0])} to block{hint}")
+
+    def _build(
+        self, sources: list[tuple[str, bytes]], blocked: set[str], direct: list[Component]
+    ) -> None:
+        self._sources, self._blocked = sources, blocked
+        self._components: dict[type, dict[str, Any]] = {kind: {} for kind in NOUNS}
+        self._origins: dict[Component, str] = {}
+        self._names_seen: set[str] = set()
+        self.faults: list[str] = []
+        for point, distribution in discovery.installed_plugins():
+            self._load(point.name, distribution, point.load)
+        for path, source in sources:
+            loader = functools.partial(discovery.module_from_source, path, source)
+            self._load(Path(path).stem, path, loader)
+        for component in direct:
+            self._put(component, _DIRECT)
+
+    def _load(self, name: str, origin: str, loader: Callable[[], object]) -> None:
+        self._names_seen.add(name)
+        if name in self._blocked:
+            return
+        try:
+            components = discovery.components_of(loader())
+        except (Exception, SystemExit) as error:
+            self.faults.append(f"plugin {name} ({origin}) is left out: {describe_failure(error)}")
+            return
+        for component in components:
+            self._names_seen.add(component.name)
+            holder = self._components[type(component)].get(component.name)
+            if component.name in self._blocked and not origin.endswith(".py"):
+                continue
+            if holder is None:
+                self._put(component, origin)
+            elif holder is not component:
+                clash = self._clash(holder)
+                self.faults.append(f"plugin {name} ({origin}) clashes: {clash}, which is kept")
+
+    def _clash(self, holder: Component) -> str:
+        noun = NOUNS[type(holder)]
+        return f"the {noun} name {holder.name!r} is taken by {self._origins[holder]}"
+
+    def _put(self, component: Component, origin: str) -> None:
+        named = self._components[type(component)]
+        self._origins.pop(named.get(component.name, component), None)
+        named[component.name] = component
+        self._origins[component] = origin
+
+    def register(self, plugin: object) -> None:
+        """Add a solver or other component, or all that a module or object provides.
+
+        It replaces one of the same name registered this way, as a notebook's cell does when it
+        runs again. An installed plugin's name is not taken over.
+        """
+        components = discovery.components_of(plugin)
+        for component in components:
+            holder = self._components[type(component)].get(component.name, component)
+            if holder is not component and self._origins[holder] != _DIRECT:
+                raise PluginError(f"{self._clash(holder)}: choose another")
+        for component in components:
+            if component not in self._origins:
+                self._put(component, _DIRECT)
+
+    def all(self, kind: type[C]) -> list[C]:
+        """Every component of one kind, such as `registry.all(Solver)`."""
+        return list(self._components[kind].values())
+
+    def get(self, kind: type[C], name: str) -> C:
+        """The component of that kind and name, or a UsageError that says what there is."""
+        named = self._components[kind]
+        if name in named:
+            return cast(C, named[name])
+        hint = suggestion(name, named) or f"; there are {', '.join(sorted(named)) or 'none'}"
+        if name in self._blocked:
+            hint = ": it is blocked"
+        raise UsageError(f"there is no {NOUNS[kind]} {brief(name)}{hint}")
+
+    def origin(self, component: Component) -> str:
+        """The distribution or file that a component came from."""
+        return self._origins[component]
+
+    def _with(self, component: Component) -> Registry:
+        """A copy that also has this component, for a caller who passes one in place of a name."""
+        copy = object.__new__(Registry)
+        copy.__dict__.update(self.__dict__, _origins=dict(self._origins))
+        copy._components = {kind: dict(named) for kind, named in self._components.items()}
+        copy._put(component, self._origins.get(component, _DIRECT))
+        return copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        direct = [component for component, origin in self._origins.items() if origin == _DIRECT]
+        return _rebuilt, (self._sources, self._blocked, direct)
+
+
+def _rebuilt(sources: list[tuple[str, bytes]], blocked: set[str], direct: list[Any]) -> Registry:
+    registry = object.__new__(Registry)
+    registry._build(sources, blocked, direct)
+    return registry
+
+
+def _read_plugin(path: Path) -> tuple[str, bytes]:
+    if path.suffix != ".py":
+        raise UsageError(f"{path}: a local plugin is a .py file")
+    try:
+        return str(path), path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception from a plugin in one line, with the place where it was raised."""
+    if isinstance(error, DispatchError):
+        return str(error)
+    import traceback
+
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{'' if isinstance(error, SyntaxError) else place}"
+
+
+@functools.cache
+def default_registry() -> Registry:
+    return Registry()
+
+
+def register(plugin: object) -> None:
+    """Add to the registry that is used whenever none is passed. See `Registry.register`."""
+    default_registry().register(plugin)

@@ -1,0 +1,1 @@
+"""What a solver sees: arrays of costs, regions, losses and rows."""

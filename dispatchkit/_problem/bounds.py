@@ -1,0 +1,83 @@
+"""Proofs that need no solver: the demands within reach, and a bound from given prices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import TOLERANCE_MW, Array
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+def reach(problem: Problem) -> tuple[float, float]:
+    form, lower, upper = problem.losses.form, problem.lower, problem.upper
+    if form is None:
+        return -math.inf, math.inf
+    # Where more output can deliver less, the corners are not the extremes: allow for that.
+    steepest = form.linear
+    if form.matrix is not None:
+        steepest = steepest + form.matrix @ (lower + upper) + np.abs(form.matrix) @ (upper - lower)
+    margin = float(np.maximum(steepest - 1, 0.0) @ (upper - lower))
+    least, most = (float(ends.sum() - form.value(ends)) for ends in (lower, upper))
+    return least - margin, most + margin
+
+
+def dual_bound(
+    problem: Problem, outputs: Array, price: float | None, row_prices: Sequence[float]
+) -> float | None:
+    """Minimise the Lagrangian piece by piece, with each convex term replaced by its tangent.
+
+    Any prices give a valid bound. Valve terms are never negative, so they are left out.
+    """
+    form = problem.losses.form
+    if form is None:
+        return None
+    row_slopes, row_value = np.zeros_like(outputs), 0.0
+    for row, row_price in zip(problem.rows, row_prices, strict=False):
+        if row_price > 0:
+            row_slopes += row_price * row.terms.slope(outputs)
+            row_value += row_price * float(row.excess(outputs))
+
+    pieces = problem.pieces()
+    starts = np.searchsorted(pieces.unit, np.arange(len(outputs)))
+    centre = outputs[pieces.unit]
+    tangent = pieces.exp_amplitude * np.exp(pieces.exp_rate * centre)
+    values = (pieces.quadratic * centre + pieces.linear) * centre + pieces.constant + tangent
+    slopes = 2 * pieces.quadratic * centre + pieces.linear + pieces.exp_rate * tangent
+    slopes += row_slopes[pieces.unit]
+    delivered = 1 - form.gradient(outputs)
+    surplus = float(problem.surplus(outputs))
+    extremes = np.zeros(2) if form.matrix is None else np.linalg.eigvalsh(form.matrix)[[0, -1]]
+
+    def dual(trial: float) -> float:
+        # price·loss bends by no less than this, whatever the signs of the price and of B.
+        bend = pieces.quadratic + float((trial * extremes).min())
+        tilt = slopes - trial * delivered[pieces.unit]
+        least = _least(bend, tilt, pieces.low - centre, pieces.high - centre) + values
+        return float(np.minimum.reduceat(least, starts).sum()) - trial * surplus + row_value
+
+    marginal = (problem.costs.slope(outputs) + row_slopes) / np.maximum(delivered, 1e-9)
+    trials = _implied_prices(problem, outputs, marginal) + ([] if price is None else [price])
+    return max((bound for bound in map(dual, trials) if math.isfinite(bound)), default=None)
+
+
+def _least(bend: Array, tilt: Array, left: Array, right: Array) -> Array:
+    """The minimum of bend·d² + tilt·d for d from left to right."""
+    vertex = np.divide(-tilt, 2 * bend, out=left.copy(), where=bend > 0)
+    steps = np.array([left, right, np.clip(vertex, left, right)])
+    least: Array = ((bend * steps + tilt) * steps).min(axis=0)
+    return least
+
+
+def _implied_prices(problem: Problem, outputs: Array, marginal: Array) -> list[float]:
+    can_fall = outputs > problem.lower + TOLERANCE_MW
+    can_rise = outputs < problem.upper - TOLERANCE_MW
+    free = np.sort(marginal[can_fall & can_rise])
+    ranks = np.linspace(0, len(free) - 1, min(len(free), 9)).astype(int)
+    edges = [marginal[can_fall].max(initial=-np.inf), marginal[can_rise].min(initial=np.inf)]
+    return [0.0, *free[ranks].tolist(), *[float(edge) for edge in edges if np.isfinite(edge)]]

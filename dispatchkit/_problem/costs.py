@@ -1,0 +1,115 @@
+"""Every unit's cost curve, as flat arrays of smooth or rippled pieces."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import ROUNDING_MW, Array, Indices, sealed
+from .._model.case import Case
+from .._model.unit import CURVE_FIELDS, Unit
+
+
+@attrs.frozen(eq=False, repr=False)
+class Costs:
+    """Piece k belongs to unit `unit[k]`, holds from `low[k]` to `high[k]`, and costs
+
+        quadratic·P² + linear·P + constant
+        + valve_amplitude·|sin(valve_frequency·(P - valve_origin))|
+        + exp_amplitude·exp(exp_rate·P)
+
+    Both amplitudes and the frequency are never negative. Pieces are in unit order, and
+    where those of one unit meet or overlap, the cheaper holds. Without fuels or piecewise
+    costs there is one piece a unit, so `costs.linear[i]` is unit i's.
+    """
+
+    unit: Indices
+    low: Array = attrs.field(converter=sealed)
+    high: Array = attrs.field(converter=sealed)
+    quadratic: Array = attrs.field(converter=sealed)
+    linear: Array = attrs.field(converter=sealed)
+    constant: Array = attrs.field(converter=sealed)
+    valve_amplitude: Array = attrs.field(converter=sealed)
+    valve_frequency: Array = attrs.field(converter=sealed)
+    valve_origin: Array = attrs.field(converter=sealed)
+    exp_amplitude: Array = attrs.field(converter=sealed)
+    exp_rate: Array = attrs.field(converter=sealed)
+
+    def value(self, outputs: Array) -> Array:
+        """Each unit's cost, for outputs of shape (..., units)."""
+        outputs = np.asarray(outputs, dtype=float)
+        if outputs.shape[-1] == len(self.unit):
+            return self._piece_values(outputs)
+        values, starts = self._values_in_range(outputs)
+        return np.minimum.reduceat(values, starts, axis=-1)
+
+    def slope(self, outputs: Array) -> Array:
+        """Each unit's incremental cost. At a kink it is that of one side."""
+        outputs = np.asarray(outputs, dtype=float)
+        if outputs.shape[-1] == len(self.unit):
+            return self._piece_slopes(outputs)
+        values, starts = self._values_in_range(outputs)
+        holds = values <= np.minimum.reduceat(values, starts, axis=-1)[..., self.unit]
+        slopes = np.where(holds, self._piece_slopes(outputs[..., self.unit]), -np.inf)
+        return np.maximum.reduceat(slopes, starts, axis=-1)
+
+    def _values_in_range(self, outputs: Array) -> tuple[Array, Indices]:
+        """Each piece's value where it is the nearest to the output, and infinity elsewhere."""
+        starts = np.searchsorted(self.unit, np.arange(outputs.shape[-1]))
+        spread = outputs[..., self.unit]
+        distance = np.maximum(np.maximum(self.low - spread, spread - self.high), 0.0)
+        nearest = np.minimum.reduceat(distance, starts, axis=-1)[..., self.unit]
+        applies = distance <= nearest + ROUNDING_MW
+        return np.where(applies, self._piece_values(spread), np.inf), starts
+
+    def _piece_values(self, outputs: Array) -> Array:
+        values = (self.quadratic * outputs + self.linear) * outputs + self.constant
+        if np.count_nonzero(self.valve_amplitude):
+            phase = self.valve_frequency * (outputs - self.valve_origin)
+            values += self.valve_amplitude * np.abs(np.sin(phase))
+        if np.count_nonzero(self.exp_amplitude):
+            values += self.exp_amplitude * np.exp(self.exp_rate * outputs)
+        return values
+
+    def _piece_slopes(self, outputs: Array) -> Array:
+        slopes = 2 * self.quadratic * outputs + self.linear
+        if np.count_nonzero(self.valve_amplitude):
+            phase = np.mod(self.valve_frequency * (outputs - self.valve_origin), np.pi)
+            slopes += self.valve_amplitude * self.valve_frequency * np.cos(phase)
+        if np.count_nonzero(self.exp_amplitude):
+            slopes += self.exp_amplitude * self.exp_rate * np.exp(self.exp_rate * outputs)
+        return slopes
+
+
+def select_pieces(costs: Costs, pieces: Any, low: Any, high: Any) -> Costs:
+    """The chosen pieces, on new ranges."""
+    fields = {name: values[pieces] for name, values in attrs.asdict(costs, recurse=False).items()}
+    return Costs(**{**fields, "low": low, "high": high})
+
+
+def costs_of(case: Case) -> Costs:
+    unit = np.arange(len(case.units))
+    if case.units_with("fuels") or case.units_with("cost_points"):
+        rows = [(index, *piece) for index, one in enumerate(case.units) for piece in _pieces(one)]
+        owner, *columns = np.array(rows).T.copy()
+        unit = owner.astype(np.intp)
+    else:
+        columns = [case.column(name) for name in ("p_min", "p_max", *CURVE_FIELDS)]
+    low, high, quadratic, linear, constant, amplitude, frequency = columns
+    unit.flags.writeable = False
+    zeros = np.zeros(len(unit))
+    ripple = (np.abs(amplitude), np.abs(frequency), low)
+    return Costs(unit, low, high, quadratic, linear, constant, *ripple, zeros, zeros)
+
+
+def _pieces(unit: Unit) -> list[tuple[float, ...]]:
+    pieces: list[tuple[float, ...]] = []
+    for (left, left_cost), (right, right_cost) in pairwise(unit.cost_points):
+        slope = (right_cost - left_cost) / (right - left)
+        pieces.append((left, right, 0.0, slope, left_cost - slope * left, 0.0, 0.0))
+    for curve in () if unit.cost_points else unit.fuels or (unit,):
+        pieces.append((curve.p_min, curve.p_max, *[getattr(curve, name) for name in CURVE_FIELDS]))
+    return [piece for piece in pieces if piece[0] <= unit.p_max and piece[1] >= unit.p_min]

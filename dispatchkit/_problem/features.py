@@ -1,0 +1,20 @@
+"""The features that a solver must declare before it is handed a problem that has them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+FEATURES: Mapping[str, str] = MappingProxyType(
+    {
+        "losses": "losses with a quadratic form",
+        "general-losses": "a loss model with no quadratic form",
+        "zones": "prohibited zones",
+        "valve-points": "valve points",
+        "fuels": "multiple fuels",
+        "piecewise": "piecewise-linear costs",
+        "concave": "concave costs",
+        "exponential": "exponential cost terms",
+        "rows": "coupling rows",
+    }
+)

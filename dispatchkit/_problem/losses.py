@@ -1,0 +1,91 @@
+"""What a loss model hands to solvers and to the verifier."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import Array, sealed
+
+_DIFFERENCE_STEP_MW = 1e-3
+
+
+def _symmetric(matrix: Any) -> Array | None:
+    if matrix is None:
+        return None
+    square = np.asarray(matrix, dtype=float)
+    return sealed((square + square.T) / 2) if square.any() else None
+
+
+@attrs.frozen(eq=False)
+class QuadraticForm:
+    """Loss in MW as Pᵀ·matrix·P + linear·P + constant, which lets a solver prove a bound.
+
+    `matrix` is kept symmetric, and is None when it would be all zeros.
+    """
+
+    matrix: Array | None = attrs.field(converter=_symmetric)
+    linear: Array = attrs.field(converter=sealed)
+    constant: float = attrs.field(default=0.0, converter=float)
+
+    def value(self, outputs: Array) -> Array:
+        loss: Array = outputs @ self.linear + self.constant
+        if self.matrix is not None:
+            loss = loss + ((outputs @ self.matrix) * outputs).sum(axis=-1)
+        return loss
+
+    def gradient(self, outputs: Array) -> Array:
+        if self.matrix is None:
+            return self.linear + np.zeros_like(outputs)
+        return 2 * (outputs @ self.matrix) + self.linear
+
+
+@attrs.frozen(init=False, eq=False)
+class Losses:
+    """`value` and `gradient` take outputs of shape (..., units) and give (...) and (..., units).
+
+    Without a gradient, central differences stand in. `at_demand` is for a model whose loss
+    depends on the demand as well as on the outputs: it gives the Losses at another demand.
+    """
+
+    value: Callable[[Array], Array]
+    gradient: Callable[[Array], Array]
+    form: QuadraticForm | None
+    at_demand: Callable[[float], Losses] | None
+
+    def __init__(
+        self,
+        value: Callable[[Array], Array],
+        gradient: Callable[[Array], Array] | None = None,
+        *,
+        form: QuadraticForm | None = None,
+        at_demand: Callable[[float], Losses] | None = None,
+    ) -> None:
+        def differences(outputs: Array) -> Array:
+            centre = np.asarray(outputs, dtype=float)[..., None, :]
+            steps = _DIFFERENCE_STEP_MW * np.eye(centre.shape[-1])
+            return (value(centre + steps) - value(centre - steps)) / (2 * _DIFFERENCE_STEP_MW)
+
+        self.__attrs_init__(value, gradient or differences, form, at_demand)
+
+    @staticmethod
+    def from_form(form: QuadraticForm) -> Losses:
+        return Losses(form.value, form.gradient, form=form)
+
+
+def losses_at(losses: Losses, demand: float) -> Losses:
+    return losses if losses.at_demand is None else losses.at_demand(demand)
+
+
+def is_lossless(losses: Losses) -> bool:
+    form = losses.form
+    return (
+        form is not None
+        and losses.at_demand is None
+        and form.matrix is None
+        and not form.constant
+        and not np.count_nonzero(form.linear)
+    )

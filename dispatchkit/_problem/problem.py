@@ -1,0 +1,125 @@
+"""One period's dispatch problem, as a solver sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import ROUNDING_MW, Array, sealed
+from . import bounds
+from .costs import Costs, select_pieces
+from .losses import Losses
+from .regions import EmptyRangeError, Intervals, between, trimmed
+from .rows import Row
+from .run import Run, Running
+
+
+def sealed_gaps(gaps: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
+    return gaps if isinstance(gaps, MappingProxyType) else MappingProxyType(gaps)
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Problem(Running):
+    """Minimise the units' `costs` so that total output is `demand` plus `losses`.
+
+    Unit i runs from `lower[i]` to `upper[i]`, outside the open intervals in `gaps.get(i)`,
+    and every one of `rows` holds. Methods that take outputs take one dispatch of shape
+    (units,) or a whole population of shape (..., units).
+    """
+
+    names: tuple[str, ...]
+    demand: float
+    costs: Costs
+    lower: Array = attrs.field(converter=sealed)
+    upper: Array = attrs.field(converter=sealed)
+    gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
+    losses: Losses
+    rows: tuple[Row, ...]
+    _run: Run
+
+    def regions(self, unit: int) -> Intervals:
+        """The closed intervals in which a unit may run, in rising order."""
+        return between(self.lower.item(unit), self.upper.item(unit), self.gaps.get(unit, ()))
+
+    def pieces(self) -> Costs:
+        """The cost pieces cut to the regions: each unit runs on exactly one of its pieces."""
+        costs = self.costs
+        piece = np.arange(len(costs.unit))
+        floor, ceiling = self.lower[costs.unit], self.upper[costs.unit]
+        if self.gaps:
+            regions = [self.regions(unit) for unit in costs.unit.tolist()]
+            piece = np.repeat(piece, [len(own) for own in regions])
+            floor, ceiling = np.array([region for own in regions for region in own]).T
+        low, high = np.maximum(costs.low[piece], floor), np.minimum(costs.high[piece], ceiling)
+        kept = low <= high + ROUNDING_MW
+        return select_pieces(costs, piece[kept], np.minimum(low, high)[kept], high[kept])
+
+    def narrow(self, lower: Any, upper: Any) -> Problem | None:
+        """The same problem within tighter ranges, or None if a unit then has no output."""
+        try:
+            lower, upper, gaps = trimmed(
+                np.maximum(self.lower, lower), np.minimum(self.upper, upper), self.gaps
+            )
+        except EmptyRangeError:
+            return None
+        return self.replace(lower=lower, upper=upper, gaps=gaps)
+
+    def replace(self, **changes: Any) -> Problem:
+        """A copy with some fields changed. It shares the clock, generator and counters."""
+        return attrs.evolve(self, **changes)
+
+    def cost(self, outputs: Array) -> Array:
+        """The total cost of each dispatch. Each one counts as an evaluation."""
+        total: Array = self.costs.value(outputs).sum(axis=-1)
+        self._run.evaluations += total.size
+        return total
+
+    def surplus(self, outputs: Array) -> Array:
+        """Total output less loss and demand, in MW."""
+        outputs = np.asarray(outputs, dtype=float)
+        surplus: Array = outputs.sum(axis=-1) - self.losses.value(outputs) - self.demand
+        return surplus
+
+    def violation(self, outputs: Array) -> Array:
+        """How far each dispatch misses the balance, regions and rows, summed in MW.
+
+        A row in another measure is scaled by its tolerance, so that a violation within
+        `TOLERANCE_MW` always verifies.
+        """
+        from .repair import violation
+
+        return violation(self, np.asarray(outputs, dtype=float))
+
+    def repair(self, outputs: Array) -> Array:
+        """Nearby dispatches that are inside the regions and meet the balance with losses.
+
+        Rows are left alone, and where zones leave few ways to meet the demand a dispatch may
+        stay out of balance: `violation` shows both.
+        """
+        from .repair import repair
+
+        return repair(self, np.asarray(outputs, dtype=float))
+
+    def sample(self, count: int) -> Array:
+        """`count` random dispatches, repaired."""
+        return self.repair(self.rng.uniform(self.lower, self.upper, (count, len(self.names))))
+
+    def reach(self) -> tuple[float, float]:
+        """Proven limits on the demand that can be met; infinite where nothing is proven."""
+        return bounds.reach(self)
+
+    def bound(
+        self, outputs: Array, price: float | None = None, row_prices: Sequence[float] = ()
+    ) -> float | None:
+        """A valid lower bound, from the Lagrangian dual at the prices that a dispatch implies.
+
+        It meets the cost at the optimum of a convex problem. None without a quadratic form.
+        """
+        return bounds.dual_bound(self, np.asarray(outputs, dtype=float), price, row_prices)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {len(self.names)} units, {self.demand:g} MW, {len(self.rows)} rows>"

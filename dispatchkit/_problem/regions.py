@@ -1,0 +1,69 @@
+"""Interval arithmetic for a unit's allowed outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from .._arrays import ROUNDING_MW, Array
+
+Intervals: TypeAlias = tuple[tuple[float, float], ...]
+
+
+class EmptyRangeError(Exception):
+    """The unit at this position has no allowed output."""
+
+    def __init__(self, unit: int) -> None:
+        self.unit = unit
+
+
+def merged(ranges: Iterable[tuple[float, float]]) -> Intervals:
+    """The union of open intervals. Two that only touch stay apart: the point is allowed."""
+    union: list[tuple[float, float]] = []
+    for low, high in sorted(ranges):
+        if union and low < union[-1][1]:
+            union[-1] = (union[-1][0], max(high, union[-1][1]))
+        elif low < high:
+            union.append((low, high))
+    return tuple(union)
+
+
+def trimmed(
+    lower: Array, upper: Array, gaps: Mapping[int, Intervals]
+) -> tuple[Array, Array, dict[int, Intervals]]:
+    """Move each range's ends out of its gaps, and keep only the gaps that lie inside it."""
+    if np.count_nonzero(lower > upper):
+        if (crossed := np.flatnonzero(lower > upper + ROUNDING_MW)).size:
+            raise EmptyRangeError(int(crossed[0]))
+        lower = np.minimum(lower, upper)
+    if not gaps:
+        return lower, upper, {}
+    lows, highs = lower.tolist(), upper.tolist()
+    inner: dict[int, Intervals] = {}
+    for unit, unit_gaps in gaps.items():
+        low, high, inside = lows[unit], highs[unit], []
+        for start, end in unit_gaps:
+            if end <= low or start >= high:
+                continue
+            keeps_below, keeps_above = start >= low - ROUNDING_MW, end <= high + ROUNDING_MW
+            if keeps_below and keeps_above:
+                low, high = min(low, start), max(high, end)
+                inside.append((start, end))
+            elif keeps_below:
+                low, high = min(low, start), start
+            elif keeps_above:
+                low, high = end, max(high, end)
+            else:
+                raise EmptyRangeError(unit)
+        lows[unit], highs[unit] = low, high
+        if inside:
+            inner[unit] = tuple(inside)
+    return np.array(lows), np.array(highs), inner
+
+
+def between(low: float, high: float, gaps: Intervals) -> Intervals:
+    """The closed regions that inner gaps leave of a range."""
+    ends = [low, *[end for gap in gaps for end in gap], high]
+    return tuple(zip(ends[::2], ends[1::2], strict=True))

@@ -1,0 +1,105 @@
+"""Coupling rows: limits on a sum of convex functions of the outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import TOLERANCE_MW, Array, sealed
+from .._errors import PluginError
+
+
+@attrs.frozen(init=False, eq=False)
+class Terms:
+    """One convex function of each unit's output:
+
+        linear·P + quadratic·P² + exp_amplitude·exp(exp_rate·P) + hinge_slope·max(P - hinge_at, 0)
+
+    Give each coefficient as an array over the units. Those left out are zero.
+    """
+
+    linear: Array
+    quadratic: Array
+    exp_amplitude: Array
+    exp_rate: Array
+    hinge_slope: Array
+    hinge_at: Array
+
+    def __init__(
+        self,
+        linear: Any = 0.0,
+        *,
+        quadratic: Any = 0.0,
+        exp_amplitude: Any = 0.0,
+        exp_rate: Any = 0.0,
+        hinge_slope: Any = 0.0,
+        hinge_at: Any = 0.0,
+    ) -> None:
+        given = (linear, quadratic, exp_amplitude, exp_rate, hinge_slope, hinge_at)
+        shape = np.broadcast_shapes(*map(np.shape, given))
+        table = np.empty((len(given), *shape))
+        for position, values in enumerate(given):
+            table[position] = values
+        if len(shape) != 1 or not np.isfinite(table).all():
+            raise PluginError("Terms takes arrays with one finite number a unit")
+        if (table[[1, 2, 4]] < 0).any():
+            raise PluginError(
+                "Terms must be convex: no negative quadratic, exp_amplitude or hinge_slope"
+            )
+        self.__attrs_init__(*sealed(table))
+
+    def value(self, outputs: Array) -> Array:
+        """Each unit's term, for outputs of shape (..., units)."""
+        return (
+            (self.linear + self.quadratic * outputs) * outputs
+            + self.exp_amplitude * np.exp(self.exp_rate * outputs)
+            + self.hinge_slope * np.maximum(outputs - self.hinge_at, 0.0)
+        )
+
+    def slope(self, outputs: Array) -> Array:
+        """Each term's derivative; at a hinge, the one from the left."""
+        return (
+            self.linear
+            + 2 * self.quadratic * outputs
+            + self.exp_amplitude * self.exp_rate * np.exp(self.exp_rate * outputs)
+            + self.hinge_slope * (outputs > self.hinge_at)
+        )
+
+
+def _terms(value: Any) -> Terms:
+    return value if isinstance(value, Terms) else Terms(value)
+
+
+@attrs.frozen(eq=False)
+class Row:
+    """The sum of `terms` is at most `limit`. A plain array of weights serves as linear terms.
+
+    It holds in every period, or only in `period` (from 0). The Check that verifies it has
+    the same `name`, which is how its shadow price finds its way into the result.
+    """
+
+    name: str
+    terms: Terms = attrs.field(converter=_terms)
+    limit: float = attrs.field(converter=float)
+    period: int | None = attrs.field(default=None, kw_only=True)
+    measure: str = attrs.field(default="MW", kw_only=True)
+    tolerance: float = attrs.field(default=TOLERANCE_MW, kw_only=True)
+
+    def excess(self, outputs: Array) -> Array:
+        """By how much each dispatch passes the limit; negative where it holds."""
+        excess: Array = self.terms.value(outputs).sum(axis=-1) - self.limit
+        return excess
+
+
+@attrs.frozen
+class LazyRows:
+    """Too many rows to hand over at once. The core adds those that an answer breaks.
+
+    `violated(outputs, period)` gives the rows that one period's outputs break. Solvers only
+    ever see ordinary rows.
+    """
+
+    violated: Callable[[Array, int], Iterable[Row]]

@@ -1,0 +1,46 @@
+"""What a solver claims. The core decides what of it stands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from .._arrays import Array
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """Outputs in MW, or None with a `message` that says why there are none.
+
+    `lower_bound` and `infeasible` count as proof only from a solver declared with `proves`.
+    `row_prices` follows the problem's rows: what one more unit of each limit would save.
+    For a Horizon, outputs and row prices have a row a period, and `price` a value a period.
+    `trace` has a mapping an iteration; a "cost" in it is drawn as convergence.
+    """
+
+    outputs: Any = None
+    lower_bound: float | None = attrs.field(default=None, kw_only=True)
+    infeasible: bool = attrs.field(default=False, kw_only=True)
+    price: Any = attrs.field(default=None, kw_only=True)
+    row_prices: Any = attrs.field(default=None, kw_only=True)
+    iterations: int | None = attrs.field(default=None, kw_only=True)
+    message: str = attrs.field(default="", kw_only=True)
+    trace: Sequence[Mapping[str, Any]] = attrs.field(default=(), kw_only=True)
+
+    def replace(self, **changes: Any) -> Solution:
+        """A copy with some fields changed."""
+        return attrs.evolve(self, **changes)
+
+
+@attrs.frozen(eq=False)
+class Solutions:
+    """Answers to many demands at once, a row each.
+
+    Leave a row of `outputs` as NaN, and the core solves that demand by itself.
+    """
+
+    outputs: Array
+    lower_bounds: Array
+    prices: Array

@@ -1,0 +1,1 @@
+"""Everything that ships with dispatchkit, written against its public API alone."""

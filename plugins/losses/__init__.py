@@ -1,0 +1,1 @@
+"""Transmission loss models."""

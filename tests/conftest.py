@@ -1,0 +1,47 @@
+import json
+import logging
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+from support import SHARED
+
+from dispatchkit._cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+
+    def invoke(*arguments):
+        # pytest takes over logging, which would otherwise reach standard error by itself.
+        logger, handler = logging.getLogger("dispatchkit"), logging.StreamHandler()
+        logger.addHandler(handler)
+        try:
+            code = run([str(argument) for argument in arguments])
+        finally:
+            logger.removeHandler(handler)
+        return Outcome(code, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture
+def shared():
+    """The reference folder, for tests marked `shared`."""
+    if not SHARED.is_dir():
+        pytest.skip("the reference folder ../shared, which holds the MATPOWER cases, is absent")
+    return SHARED
