@@ -1,0 +1,85 @@
+"""What the constraint types that compile to rows share: row names and limits by period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dispatchkit import Array, Case, Option
+
+Options: TypeAlias = Mapping[str, Any]
+
+NAME = Option("name", None, "what results and messages call it", kind=str)
+
+
+def row_name(case: Case, kind: str, options: Options) -> str:
+    """The entry's own name, or else its type, numbered when the case has several."""
+    if options["name"]:
+        return str(options["name"])
+    entries = [entry for entry in case.constraints if entry["type"] == kind]
+    if len(entries) > 1:
+        for number, entry in enumerate(entries, 1):
+            if all(_reads_as(entry.get(key), value) for key, value in options.items()):
+                return f"{kind} {number}"
+    return kind
+
+
+def _reads_as(written: Any, value: Any) -> bool:
+    if not isinstance(written, str) or isinstance(value, str | None):
+        return bool(written == value)
+    import json
+
+    try:
+        return bool((float if isinstance(value, float) else json.loads)(written) == value)
+    except ValueError:
+        return False
+
+
+def name_faults(case: Case, options: Options) -> Iterator[str]:
+    name = options["name"]
+    if name and sum(entry.get("name") == name for entry in case.constraints) > 1:
+        yield f"another constraint is also named {name[:60]!r}"
+
+
+def limit_options(key: str, meaning: str, minimum: float | None = None) -> list[Option]:
+    """A limit as one number, and as a list with a number a period."""
+    return [
+        Option(key, None, meaning, kind=float, minimum=minimum),
+        Option(f"{key}_by_period", None, f"in place of {key}, a value a period", kind=list),
+    ]
+
+
+def has_limit(options: Options, key: str) -> bool:
+    return options[key] is not None or options[f"{key}_by_period"] is not None
+
+
+def limit_faults(case: Case, options: Options, key: str) -> Iterator[str]:
+    values = options[f"{key}_by_period"]
+    if values is None:
+        return
+    if options[key] is not None:
+        yield f"give {key} or {key}_by_period, not both"
+    elif not values or not all(map(is_number, values)):
+        yield f"{key}_by_period must be a list of numbers"
+    elif case.demand is not None and len(values) != len(case.demands):
+        yield f"{key}_by_period has {len(values)} values for {len(case.demands)} period(s)"
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= 1e30
+
+
+def limits(options: Options, key: str) -> list[tuple[int | None, float]]:
+    """Each limit with its period, which is None for one that always holds."""
+    if options[key] is not None:
+        return [(None, options[key])]
+    return list(enumerate(options[f"{key}_by_period"] or ()))
+
+
+def limit_in(options: Options, key: str, periods: Any) -> Array:
+    """The limit in each of these periods."""
+    if options[key] is not None:
+        return np.full(len(periods), options[key])
+    return np.array(options[f"{key}_by_period"], dtype=float)[periods]  # type: ignore[no-any-return]
