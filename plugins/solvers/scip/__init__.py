@@ -1,0 +1,23 @@
+"""SCIP on a plain model: an independent witness for the other solvers."""
+
+from __future__ import annotations
+
+from dispatchkit import FEATURES, Horizon, Problem, Solution, Solver
+
+
+def _solve(problem: Problem | Horizon) -> Solution:
+    from .search import solve
+
+    return solve(problem)
+
+
+SCIP = Solver(
+    "scip",
+    _solve,
+    description="The general global solver SCIP, on a plain mixed-integer model",
+    supports=FEATURES.keys() - {"general-losses"},
+    proves=True,
+    priority=60,
+    requires={"pyscipopt": "scip"},
+    solve_horizon=_solve,
+)

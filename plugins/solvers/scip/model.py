@@ -1,0 +1,199 @@
+"""The dispatch problem as a plain mixed-integer nonlinear program."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from pyscipopt import Model, exp, quicksum, sin
+
+from dispatchkit import TOLERANCE_MW, Costs, Horizon, Problem, Row, UnsupportedError
+
+# SCIP's tolerances are absolute, and suit incremental costs of about this size.
+_USUAL_SLOPES = (0.1, 1000.0)
+
+
+def build_model(problem: Problem | Horizon) -> tuple[Any, list[Any]]:
+    """A silent model with the gap set, and its output variables, period after period.
+
+    Its objective is the cost times `cost_scale`, which is 1 for an ordinary currency.
+    """
+    program = Program(problem)
+    program.hold_constraints()
+    program.minimise_cost()
+    return program.model, [output for period in program.outputs for output in period]
+
+
+def cost_scale(problem: Problem | Horizon) -> float:
+    """The power of ten that brings the costs into the range where SCIP is accurate."""
+    costs = problem.costs
+    slopes = np.abs(costs.linear) + np.abs(costs.quadratic * (costs.low + costs.high))
+    slopes += costs.valve_amplitude * costs.valve_frequency
+    slopes += costs.exp_amplitude * np.abs(costs.exp_rate)
+    if not slopes.any():
+        slopes = np.abs(costs.constant)
+    typical = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+    if _USUAL_SLOPES[0] <= typical <= _USUAL_SLOPES[1]:
+        return 1.0
+    return 10.0 ** (1 - round(math.log10(typical)))
+
+
+class Program:
+    """The outputs, their regions and their ramps. The rest is added as the question needs.
+
+    A unit with several pieces has a binary for each, of which exactly one is on.
+    """
+
+    def __init__(self, problem: Problem | Horizon) -> None:
+        self.problem = problem
+        self.model = Model()
+        self.model.hideOutput()
+        self.model.setParam("limits/gap", problem.gap)
+        self.periods = (
+            [problem]
+            if isinstance(problem, Problem)
+            else [problem.period(t) for t in range(len(problem.demands))]
+        )
+        self.pieces = [period.pieces() for period in self.periods]
+        self.outputs: list[list[Any]] = []
+        self.switches: list[list[dict[int, Any]]] = []
+        for period, pieces in zip(self.periods, self.pieces, strict=True):
+            self._add_period(period, pieces)
+        if isinstance(problem, Horizon):
+            self._add_ramps(problem)
+
+    def _add_period(self, period: Problem, pieces: Costs) -> None:
+        model = self.model
+        ranges = zip(period.lower.tolist(), period.upper.tolist(), strict=True)
+        outputs = [model.addVar(lb=low, ub=high) for low, high in ranges]
+        switches: list[dict[int, Any]] = [{} for _ in outputs]
+        for piece, unit in enumerate(pieces.unit.tolist()):
+            switches[unit][piece] = 1.0
+        for output, own in zip(outputs, switches, strict=True):
+            if len(own) > 1:
+                own.update({piece: model.addVar(vtype="B") for piece in own})
+                model.addCons(quicksum(own.values()) == 1)
+                model.addCons(output >= quicksum(pieces.low.item(k) * on for k, on in own.items()))
+                model.addCons(output <= quicksum(pieces.high.item(k) * on for k, on in own.items()))
+        self.outputs.append(outputs)
+        self.switches.append(switches)
+
+    def _add_ramps(self, horizon: Horizon) -> None:
+        steps = list(zip(horizon.step_up.tolist(), horizon.step_down.tolist(), strict=True))
+        for earlier, later in zip(self.outputs, self.outputs[1:], strict=False):
+            for before, after, (up, down) in zip(earlier, later, steps, strict=True):
+                if math.isfinite(up):
+                    self.model.addCons(after - before <= up)
+                if math.isfinite(down):
+                    self.model.addCons(before - after <= down)
+
+    def optimise(self, seconds: float = math.inf) -> str:
+        """Search, or go on searching, within the time left. Gives SCIP's status."""
+        model = self.model
+        seconds = max(min(seconds, self.problem.time_left()), 0.0)
+        if math.isfinite(seconds):
+            model.setParam("limits/time", min(model.getSolvingTime() + seconds, model.infinity()))
+        model.optimize()
+        if model.getStatus() == "userinterrupt":
+            raise KeyboardInterrupt
+        return str(model.getStatus())
+
+    def rows_in(self, period: int) -> list[tuple[int, Row]]:
+        """The rows that hold in a period, each with its position among the problem's."""
+        whole = isinstance(self.problem, Horizon)
+        rows = enumerate(self.problem.rows)
+        return [(k, row) for k, row in rows if not whole or row.period in (None, period)]
+
+    def hold_constraints(self) -> None:
+        for t, period in enumerate(self.periods):
+            self.model.addCons(self.delivered(t) == period.demand)
+            for _, row in self.rows_in(t):
+                self.model.addCons(self.row_sum(t, row) <= row.limit / row_scale(row))
+
+    def delivered(self, period: int) -> Any:
+        """Total output less loss."""
+        outputs, form = self.outputs[period], self.periods[period].losses.form
+        if form is None:
+            raise UnsupportedError("the loss model has no quadratic form at some demand")
+        terms = [(1 - share) * p for share, p in zip(form.linear.tolist(), outputs, strict=True)]
+        if form.matrix is not None:
+            for i, j in np.argwhere(np.triu(form.matrix)).tolist():
+                weight = form.matrix.item(i, j) * (1 if i == j else 2)
+                terms.append(-weight * outputs[i] * outputs[j])
+        return quicksum(terms) - form.constant
+
+    def row_sum(self, period: int, row: Row) -> Any:
+        """The sum of a row's terms, divided by its `row_scale`."""
+        terms, parts = row.terms, []
+        for unit, output in enumerate(self.outputs[period]):
+            if linear := terms.linear.item(unit):
+                parts.append(linear * output)
+            if quadratic := terms.quadratic.item(unit):
+                parts.append(quadratic * output * output)
+            if slope := terms.hinge_slope.item(unit):
+                above = self.model.addVar(lb=0.0)
+                self.model.addCons(above >= output - terms.hinge_at.item(unit))
+                parts.append(slope * above)
+            if amplitude := terms.exp_amplitude.item(unit):
+                parts.append(amplitude * exp(terms.exp_rate.item(unit) * output))
+        return quicksum(part * (1 / row_scale(row)) for part in parts)
+
+    def minimise_cost(self) -> None:
+        scale = cost_scale(self.problem)
+        costs = [
+            self._unit_cost(pieces, output, own, scale)
+            for pieces, outputs, switches in zip(
+                self.pieces, self.outputs, self.switches, strict=True
+            )
+            for output, own in zip(outputs, switches, strict=True)
+        ]
+        self.model.setObjective(quicksum(costs))
+
+    def _unit_cost(self, pieces: Costs, output: Any, switches: dict[int, Any], scale: float) -> Any:
+        curves = {piece: _curve(pieces, piece, scale) for piece in switches}
+        if len(set(curves.values())) == 1:
+            return self._curve_cost(curves[min(curves)], output, 1.0)
+        shares, costs = [], []
+        for piece, on in switches.items():
+            low, high = pieces.low.item(piece), pieces.high.item(piece)
+            share = self.model.addVar(lb=min(low, 0.0), ub=max(high, 0.0))
+            self.model.addCons(share >= low * on)
+            self.model.addCons(share <= high * on)
+            shares.append(share)
+            costs.append(self._curve_cost(curves[piece], share, on))
+        self.model.addCons(output == quicksum(shares))
+        return quicksum(costs)
+
+    def _curve_cost(self, curve: tuple[float, ...], output: Any, on: Any) -> Any:
+        """A linear expression for the cost, which is zero when `on` and `output` are."""
+        quadratic, linear, constant, valve, frequency, origin, growth, rate = curve
+        bends = [quadratic * output * output] if quadratic else []
+        if valve and frequency:
+            bends.append(valve * abs(sin(frequency * (output - origin * on))))
+        if growth:
+            bends.append(growth * (exp(rate * output) + (on - 1.0)))
+        cost = linear * output + constant * on
+        for bend in bends:
+            above = self.model.addVar(lb=None)
+            self.model.addCons(above >= bend)
+            cost += above
+        return cost
+
+
+def row_scale(row: Row) -> float:
+    """The amount of a row's measure that SCIP sees as 1, so that its tolerance suits the row's."""
+    return row.tolerance / TOLERANCE_MW if row.tolerance > 0 else 1.0
+
+
+def _curve(pieces: Costs, piece: int, scale: float) -> tuple[float, ...]:
+    return (
+        scale * pieces.quadratic.item(piece),
+        scale * pieces.linear.item(piece),
+        scale * pieces.constant.item(piece),
+        scale * pieces.valve_amplitude.item(piece),
+        pieces.valve_frequency.item(piece),
+        pieces.valve_origin.item(piece),
+        scale * pieces.exp_amplitude.item(piece),
+        pieces.exp_rate.item(piece),
+    )

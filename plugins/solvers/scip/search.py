@@ -1,0 +1,67 @@
+"""Running SCIP, and turning what it finds into a Solution."""
+
+from __future__ import annotations
+
+import math
+
+from dispatchkit import Horizon, Problem, Solution
+
+from .conflicts import explain
+from .model import Program, cost_scale
+from .polish import Point, polished
+
+# SCIP's own default comes first. It is tightened only when it spoils the proof.
+_FEASIBILITY_TOLERANCES = (1e-6, 1e-8)
+
+
+def solve(problem: Problem | Horizon) -> Solution:
+    best: Point | None = None
+    bound, nodes, status = -math.inf, 0, ""
+    for tolerance in _FEASIBILITY_TOLERANCES:
+        program = Program(problem)
+        program.hold_constraints()
+        program.minimise_cost()
+        model = program.model
+        model.setParam("numerics/feastol", tolerance)
+        # A second call resumes the search, to win back what polishing added to the cost.
+        for gap in (problem.gap, problem.gap / 2, 0.0):
+            model.setParam("limits/gap", gap)
+            status = program.optimise()
+            if status in ("infeasible", "inforunbd"):
+                break
+            if not model.isInfinity(abs(model.getDualbound())):
+                bound = max(bound, model.getDualbound() / cost_scale(problem))
+            point = polished(program) if model.getNSols() else None
+            if point is not None and (best is None or point.cost < best.cost):
+                best = point
+            if status != "gaplimit" or best is None or _is_proven(problem, best, bound):
+                break
+        nodes += model.getNTotalNodes()
+        if status not in ("optimal", "gaplimit") or (best and _is_proven(problem, best, bound)):
+            break
+    if best is None and status in ("infeasible", "inforunbd"):
+        return Solution(infeasible=True, message=explain(problem), iterations=nodes)
+    return _solution(problem, best, bound, status).replace(iterations=nodes)
+
+
+def _is_proven(problem: Problem | Horizon, point: Point, bound: float) -> bool:
+    return point.cost - bound <= problem.gap * abs(point.cost)
+
+
+def _solution(
+    problem: Problem | Horizon, best: Point | None, bound: float, status: str
+) -> Solution:
+    cause = {
+        "timelimit": "SCIP stopped at the time limit",
+        "memlimit": "SCIP ran out of memory",
+    }.get(status, "SCIP reached the limit of its precision")
+    if best is None:
+        return Solution(lower_bound=bound, message=f"{cause} before it found a dispatch")
+    periods = slice(None) if isinstance(problem, Horizon) else 0
+    return Solution(
+        best.outputs[periods],
+        lower_bound=bound,
+        price=None if best.prices is None else best.prices[periods],
+        row_prices=None if best.row_prices is None else best.row_prices[periods],
+        message="" if _is_proven(problem, best, bound) else cause,
+    )
