@@ -1,0 +1,109 @@
+"""The method of "An Improved Dynamic Programming Approach to Economic Power Dispatch with
+Generator Constraints and Transmission Losses", by R. Balamurugan and S. Subramanian.
+
+Letters, equation numbers and steps are the paper's: a unit costs a·P² + b·P + c.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, QuadraticForm, Solution
+
+_LEAST_BEND = 1e-8
+_COEFFICIENT_UPDATES = 20
+
+
+def improved_dynamic_programming(
+    problem: Problem, tolerance: float, max_iterations: int
+) -> Solution:
+    form, costs = problem.losses.form, problem.costs
+    assert form is not None
+    a, b = costs.quadratic, costs.linear
+    g, e = price_factors(costs), form.linear  # Equations 12 and 10.
+
+    outputs, price = _within_limits(problem, a, b, problem.demand)  # Step ii.
+    loss = float(form.value(outputs))  # Step iii.
+    trace: list[dict[str, float | None]] = []
+    message = ""
+    while True:
+        # With nearly linear costs the coefficients can cycle for ever. Once they are held,
+        # the loss alone settles.
+        if len(trace) < _COEFFICIENT_UPDATES:
+            d = modified_loss_coefficients(form, outputs)  # Step iv.
+        else:
+            message = f"The loss coefficients were held after {_COEFFICIENT_UPDATES} iterations."
+        previous = outputs
+        # Steps v to vii.
+        outputs, price = _within_limits(problem, a + g * d, b + g * e, problem.demand + loss)
+        loss = float(form.value(outputs))  # Step viii.
+        surplus = float(outputs.sum()) - problem.demand - loss
+        cost = float(problem.cost(outputs))
+        trace.append({"cost": cost, "price": price, "loss": loss, "surplus": surplus})
+        stuck = len(trace) > 1 and np.array_equal(outputs, previous)
+        if abs(surplus) <= tolerance or stuck:  # Step ix.
+            break
+        if len(trace) >= max_iterations or problem.time_left() <= 0:
+            cause = "max_iterations" if len(trace) >= max_iterations else "the time limit"
+            outputs, message = problem.repair(outputs), f"Stopped at {cause}, and rebalanced."
+            break
+    return Solution(outputs, price=price, iterations=len(trace), trace=trace, message=message)
+
+
+def price_factors(costs: Costs) -> Array:
+    """Equation 12: the cost of a MW at full output, or its limit b where that output is zero."""
+    full = costs.high
+    factors: Array = np.divide(costs.value(full), full, out=costs.linear.copy(), where=full > 0)
+    return factors
+
+
+def modified_loss_coefficients(form: QuadraticForm, outputs: Array) -> Array:
+    """Equation 9, which is (B·P)ᵢ / Pᵢ. A unit at zero keeps its own coefficient Bᵢᵢ."""
+    if form.matrix is None:
+        return np.zeros_like(outputs)
+    own = np.diag(form.matrix).copy()
+    running = np.abs(outputs) > TOLERANCE_MW
+    d: Array = np.divide(form.matrix @ outputs, outputs, out=own, where=running)
+    return d
+
+
+def recursion(a: Array, b: Array, total: float) -> Array:
+    """Equations 24 and 25: from the last stage back, split S between unit i and those before."""
+    alpha = 1 / np.cumsum(1 / a)
+    beta = np.cumsum(b / a) * alpha
+    outputs, s = np.empty(len(a)), total
+    for i in range(len(a) - 1, 0, -1):
+        outputs[i] = (2 * alpha[i - 1] * s + beta[i - 1] - b[i]) / (2 * alpha[i - 1] + 2 * a[i])
+        s -= outputs[i]
+    outputs[0] = s  # Equation 14.
+    return outputs
+
+
+def _within_limits(
+    problem: Problem, a: Array, b: Array, total: float
+) -> tuple[Array, float | None]:
+    """The recursion's outputs and incremental cost once limits, which it ignores, hold.
+
+    Only the side with the larger total violation is sure to stay at its limits. So fix those
+    units, and share what is left among the others.
+    """
+    lower, upper = problem.lower, problem.upper
+    outputs, price = lower.copy(), None
+    free = np.flatnonzero(upper > lower)
+    if not free.size:
+        return outputs, price
+    # The recursion divides by a, which is zero for a linear cost and can be less with losses.
+    steepest = float((np.abs(b) + 2 * np.abs(a * upper))[free].max()) or 1.0
+    typical = np.where(b != 0, np.maximum(np.abs(b), 1e-3 * steepest), 1e-3 * steepest)
+    a = np.maximum(a, _LEAST_BEND * typical / float(np.abs([lower, upper]).max()))
+    while free.size:
+        outputs[free] = 0.0
+        wanted = recursion(a[free], b[free], total - float(outputs.sum()))
+        flattest = int(a[free].argmin())
+        price = float((2 * a[free] * wanted + b[free])[flattest])
+        outputs[free] = np.clip(wanted, lower[free], upper[free])
+        cut = wanted - outputs[free]
+        if not cut.any():
+            break
+        free = free[cut <= 0] if cut.sum() >= 0 else free[cut >= 0]
+    return outputs, price

@@ -1,0 +1,138 @@
+"""Find the price at which the units meet the demand, update the penalty factors, and repeat."""
+
+from __future__ import annotations
+
+import bisect
+import math
+
+import numpy as np
+
+from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, Solution
+
+from ..convexity import require_rising_segments
+
+_LEAST_DELIVERED = 1e-6
+_PATIENCE = 12
+
+
+def iterate(problem: Problem, max_iterations: int) -> Solution:
+    require_rising_segments(problem)
+    pieces, losses = problem.pieces(), problem.losses
+    # A loss that comes from a power flow is itself only known to some digits.
+    precision, balance_mw = (1e-7, TOLERANCE_MW / 10) if losses.form is None else (1e-11, 1e-8)
+    outputs, price = (problem.lower + problem.upper) / 2, None
+    delivered = np.ones_like(outputs)
+    if losses.form is None or losses.form.matrix is not None or losses.form.linear.any():
+        outputs, price = _clear(problem, pieces, outputs, delivered, problem.demand, 0.0)
+        delivered = _delivered(problem, outputs)
+    surplus = float(problem.surplus(outputs))
+    damping, trace = _Damping(), []
+    while True:
+        needed = float(delivered @ outputs) - surplus
+        moved, price = _clear(problem, pieces, outputs, delivered, needed, damping.weight)
+        step, now_delivered = moved - outputs, _delivered(problem, moved)
+        surplus = float(problem.surplus(moved))
+        # How far the incremental costs just cleared are from the true ones at the new outputs.
+        drift = (price or 0.0) * (delivered - now_delivered)
+        if pieces.exp_amplitude.any():
+            drift += _exponential_error(pieces, outputs, moved)
+        scale = float(np.abs(problem.costs.slope(moved)).max()) or 1.0
+        error = float(np.abs(drift - damping.weight * step).max()) / scale
+        outputs, delivered = moved, now_delivered
+        trace.append(_record(problem, outputs, price, surplus))
+        settled = error <= precision
+        if settled and (abs(surplus) <= balance_mw or not step.any()):
+            return Solution(outputs, price=price, iterations=len(trace), trace=trace)
+        if len(trace) >= max_iterations or problem.time_left() <= 0:
+            cause = "max_iterations" if len(trace) >= max_iterations else "the time limit"
+            return Solution(
+                problem.repair(outputs),
+                price=price,
+                iterations=len(trace),
+                trace=trace,
+                message=f"Stopped at {cause}, before the penalty factors settled.",
+            )
+        damping.update(step, drift, error)
+
+
+class _Damping:
+    """A charge on moving, in currency/MW²h, that stands in for the curvature of the losses.
+
+    Without it a unit with a linear cost jumps between its limits as its penalty factor changes.
+    It vanishes with the step, so it does not shift the answer.
+    """
+
+    def __init__(self) -> None:
+        self.weight = 0.0
+        self._caution, self._least_error, self._stalled = 1.0, math.inf, 0
+
+    def update(self, step: Array, drift: Array, error: float) -> None:
+        self._stalled = 0 if error < 0.99 * self._least_error else self._stalled + 1
+        self._least_error = min(error, self._least_error)
+        if self._stalled >= _PATIENCE:
+            self._caution = 1.0 if self._caution > 4 else 2 * self._caution
+            self._least_error, self._stalled = math.inf, 0
+        if (moving := step != 0).any():
+            curvature = np.linalg.norm(drift[moving]) / np.linalg.norm(step)
+            self.weight = self._caution * float(curvature)
+
+
+def _delivered(problem: Problem, outputs: Array) -> Array:
+    """The share of each unit's next MW that reaches the load: one over its penalty factor."""
+    return np.maximum(1 - problem.losses.gradient(outputs), _LEAST_DELIVERED)
+
+
+def _clear(
+    problem: Problem, pieces: Costs, near: Array, delivered: Array, needed: float, damping: float
+) -> tuple[Array, float | None]:
+    """The outputs and price at which `delivered @ outputs` is `needed`, or else comes nearest.
+
+    Supply is linear between the prices at which a piece starts or stops rising. So bisect over
+    those prices, each taken without and then with the flat pieces that tie at it.
+    """
+    width = pieces.high - pieces.low
+    if not width.any():
+        return problem.lower.copy(), None
+    share, centre = delivered[pieces.unit], near[pieces.unit]
+    growth = pieces.exp_amplitude * pieces.exp_rate * np.exp(pieces.exp_rate * centre)
+    bend = growth * pieces.exp_rate + damping
+    start, stop = (
+        (2 * pieces.quadratic * end + pieces.linear + growth + bend * (end - centre)) / share
+        for end in (pieces.low, pieces.high)
+    )
+    prices = np.unique(np.concatenate([start[width > 0], stop[width > 0]]))
+    sloped = stop > start
+    span = np.where(sloped, stop - start, 1.0)
+
+    def filled(rung: int) -> Array:
+        price = prices[rung // 2]
+        flat = price >= start if rung % 2 else price > start
+        fill: Array = width * np.where(sloped, np.clip((price - start) / span, 0, 1), flat)
+        return fill
+
+    wanted = needed - float(delivered @ problem.lower)
+    rungs = range(2 * len(prices))
+    rung = bisect.bisect_left(rungs, wanted, 1, len(rungs) - 1, key=lambda k: share @ filled(k))
+    below, above = filled(rung - 1), filled(rung)
+    rise = float(share @ (above - below))
+    part = min(max((wanted - float(share @ below)) / rise, 0.0), 1.0) if rise > 0 else 0.0
+    added = np.bincount(pieces.unit, below + part * (above - below), len(near))
+    low_price, high_price = prices[(rung - 1) // 2], prices[rung // 2]
+    price = float(low_price + part * (high_price - low_price))
+    return np.minimum(problem.lower + added, problem.upper), price
+
+
+def _exponential_error(pieces: Costs, old: Array, new: Array) -> Array:
+    """What the tangent at `old` misses of each unit's exponential incremental cost at `new`."""
+    first = np.searchsorted(pieces.unit, np.arange(len(old)))
+    rate = pieces.exp_rate[first]
+    growth = pieces.exp_amplitude[first] * rate * np.exp(rate * old)
+    error: Array = growth * (np.expm1(rate * (new - old)) - rate * (new - old))
+    return error
+
+
+def _record(
+    problem: Problem, outputs: Array, price: float | None, surplus: float
+) -> dict[str, float | None]:
+    loss = float(outputs.sum()) - problem.demand - surplus
+    return {"cost": float(problem.cost(outputs)), "price": price, "loss": loss, "surplus": surplus}
