@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from dispatchkit import Case, Check, ConstraintType, Dispatch, Exclusion
+from dispatchkit import (
+    Case,
+    Check,
+    ConstraintType,
+    Dispatch,
+    Exclusion,
+    Option,
+    Problem,
+    Solution,
+    Splitter,
+)
 
 
 def _compile(case: Case) -> Iterator[Exclusion]:
@@ -25,11 +35,34 @@ def _verify(case: Case, dispatch: Dispatch) -> Iterator[Check]:
     yield Check("zone", depth, units=units, labels=lambda k: "zone {:g}-{:g}".format(*zones[k]))
 
 
+def _split(
+    problem: Problem,
+    solve_part: Callable[[Problem], Solution],
+    *,
+    zone_search: str,
+    max_spaces: int,
+) -> Solution:
+    from .search import search_zones
+
+    return search_zones(problem, solve_part, zone_search == "neighbours", max_spaces)
+
+
+_SEARCH_OPTIONS = (
+    Option(
+        "zone_search",
+        "complete",
+        "search all allowed regions, or those next to the dispatch that ignores zones",
+        choices=("complete", "neighbours"),
+    ),
+    Option("max_spaces", 5000, "refuse after solving this many decision spaces", minimum=1),
+)
+
 ZONES = ConstraintType(
     "zones",
     _compile,
     _verify,
     description="Prohibited operating zones, enumerated for solvers of continuous problems",
     unit_fields=("zones",),
+    splitter=Splitter("zones", _split, options=_SEARCH_OPTIONS),
     ignores_demand=True,
 )

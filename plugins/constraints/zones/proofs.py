@@ -1,0 +1,61 @@
+"""Proofs that a decision space holds no dispatch."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from dispatchkit import TOLERANCE_MW, Problem, Solution
+
+
+class Misses:
+    """Rules out spaces that cannot meet the demand, and remembers how near they came."""
+
+    def __init__(self, demand: float) -> None:
+        self._demand, self._below, self._above = demand, -math.inf, math.inf
+        self._attained = True
+
+    def rules_out(self, space: Problem) -> bool:
+        least, most = space.reach()
+        if most < self._demand - TOLERANCE_MW:
+            self._below, limit, corner = max(self._below, most), most, space.upper
+        elif least > self._demand + TOLERANCE_MW:
+            self._above, limit, corner = min(self._above, least), least, space.lower
+        else:
+            return False
+        # Where more output can deliver less, the limit is a bound that no dispatch need reach.
+        self._attained &= abs(float(space.surplus(corner)) + self._demand - limit) <= TOLERANCE_MW
+        return True
+
+    def explain(self) -> str:
+        """Why the demand cannot be met, once every space has been ruled out."""
+        ends = " and ".join(
+            _figure(end) for end in (self._below, self._above) if math.isfinite(end)
+        )
+        cause = f"the demand of {_figure(self._demand)} MW falls in a gap left by prohibited zones"
+        if self._attained:
+            return f"{cause}: the nearest demands that can be met are {ends} MW"
+        return f"{cause}, which reaches at least to {ends} MW"
+
+
+def _figure(megawatts: float) -> str:
+    return f"{megawatts:.6f}".rstrip("0").rstrip(".")
+
+
+def rows_conflict(space: Problem, miss: Solution) -> bool:
+    """Whether the prices of a failed answer prove that balance and rows cannot all hold.
+
+    With no costs, any dispatch would cost nothing. So a lower bound above nothing rules all out.
+    """
+    if miss.outputs is None or miss.price is None or miss.row_prices is None:
+        return False
+    zeros = np.zeros(len(space.costs.unit))
+    free = attrs.evolve(
+        space.costs, quadratic=zeros, linear=zeros, constant=zeros, exp_amplitude=zeros
+    )
+    bound = space.replace(costs=free).bound(miss.outputs, float(miss.price), miss.row_prices)
+    tolerances = np.array([row.tolerance for row in space.rows])
+    allowed = TOLERANCE_MW * abs(miss.price) + np.abs(miss.row_prices) @ tolerances
+    return bound is not None and bool(bound > allowed)

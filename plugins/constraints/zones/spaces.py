@@ -1,0 +1,90 @@
+"""Cutting a problem into decision spaces: one allowed region, or a run of them, for each unit."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from dispatchkit import TOLERANCE_MW, Array, Problem
+
+
+def count(problem: Problem) -> int:
+    return math.prod(len(gaps) + 1 for gaps in problem.gaps.values())
+
+
+def holds(space: Problem, outputs: Array) -> bool:
+    """Whether the outputs are within the space's outer limits."""
+    return bool(np.maximum(space.lower - outputs, outputs - space.upper).max() <= TOLERANCE_MW)
+
+
+def depth_in_zones(space: Problem, outputs: Array) -> tuple[float, int, tuple[float, float]]:
+    """The zone that an output is deepest in, or else nearest to: (MW inside, unit, zone)."""
+    levels = outputs.tolist()
+    return max(
+        (min(levels[unit] - low, high - levels[unit]), unit, (low, high))
+        for unit, gaps in space.gaps.items()
+        for low, high in gaps
+    )
+
+
+def halves(space: Problem, outputs: Array) -> list[Problem]:
+    """The space below and above the zone that matters most to `outputs`, the nearer first.
+
+    If any of several interchangeable units runs above the zone, it may as well be this one.
+    So the lower half keeps them all below, and their permutations are never searched.
+    """
+    _, unit, (low, high) = depth_in_zones(space, outputs)
+    ceiling, floor = space.upper.copy(), space.lower.copy()
+    ceiling[_twins(space, unit)], floor[unit] = low, high
+    both = [space.narrow(space.lower, ceiling), space.narrow(floor, space.upper)]
+    if outputs[unit] > (low + high) / 2:
+        both.reverse()
+    return [half for half in both if half is not None]
+
+
+def around(problem: Problem, outputs: Array, reach: int) -> Problem:
+    """Each unit's nearest region, and `reach` more on either side.
+
+    For a unit inside a zone, the first step takes in the region across that zone and no other.
+    """
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    for unit, gaps in problem.gaps.items():
+        regions, output = problem.regions(unit), outputs[unit]
+        nearest = sum(bool(output > (low + high) / 2) for low, high in gaps)
+        low, high = regions[nearest]
+        first = nearest - reach + (reach > 0 and output > high + TOLERANCE_MW)
+        last = nearest + reach - (reach > 0 and output < low - TOLERANCE_MW)
+        lower[unit], upper[unit] = regions[max(first, 0)][0], regions[min(last, len(gaps))][1]
+    narrowed = problem.narrow(lower, upper)
+    assert narrowed is not None
+    return narrowed
+
+
+def _twins(space: Problem, unit: int) -> list[int]:
+    """The units that could swap outputs with this one and change nothing, itself included."""
+    same_range = (space.lower == space.lower[unit]) & (space.upper == space.upper[unit])
+    return [
+        other
+        for other in np.flatnonzero(same_range).tolist()
+        if other == unit or _interchangeable(space, unit, other)
+    ]
+
+
+def _interchangeable(space: Problem, one: int, other: int) -> bool:
+    form, costs = space.losses.form, space.costs
+    if form is None or space.gaps.get(one) != space.gaps.get(other):
+        return False
+    curves = attrs.astuple(costs, recurse=False, filter=lambda field, _: field.name != "unit")
+    own, others = costs.unit == one, costs.unit == other
+    if not all(np.array_equal(values[own], values[others]) for values in curves):
+        return False
+    terms = [values for row in space.rows for values in attrs.astuple(row.terms, recurse=False)]
+    if any(values[one] != values[other] for values in [form.linear, *terms]):
+        return False
+    if form.matrix is None:
+        return True
+    swapped = form.matrix[other].copy()
+    swapped[[one, other]] = swapped[[other, one]]
+    return np.array_equal(form.matrix[one], swapped)
