@@ -1,0 +1,15 @@
+"""The conformance kit: subclass one of these in a pytest file, and name your plugin.
+
+class TestMine(SolverTests):
+    solver = "mine"
+"""
+
+from .._errors import require
+
+require("pytest", "testing")
+
+from ._constraints import ConstraintTests  # noqa: E402
+from ._losses import LossModelTests  # noqa: E402
+from ._solvers import SolverTests  # noqa: E402
+
+__all__ = ["ConstraintTests", "LossModelTests", "SolverTests"]

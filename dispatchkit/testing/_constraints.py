@@ -1,0 +1,172 @@
+"""What every constraint type must do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pytest
+
+from .._arrays import Array
+from .._errors import CaseError
+from .._files.load import FilePath
+from .._model.case import Case
+from .._pipeline.binding import Binding, bind
+from .._pipeline.checks import label_of
+from .._plugin.kinds import ConstraintType
+from .._plugin.registry import Registry
+from .._problem.costs import costs_of
+from ._probes import probes
+from ._sides import Sides
+from ._subject import (
+    DEFAULT_CASE,
+    errors_as_failures,
+    fail,
+    loaded,
+    per_class,
+    require_dispatch,
+    shown,
+    subject,
+)
+
+_GIVEN, _PROFILE = "as-given", "over-three-periods"
+_PROFILE_SHARES = np.array([1.0, 0.95, 1.02])
+_FEW = 12
+_each_span = pytest.mark.parametrize("span", [_GIVEN, _PROFILE])
+
+
+class ConstraintTests:
+    """Checks that what a constraint type compiles for solvers is what it verifies.
+
+    constraint: its name, or the ConstraintType.
+    options: the keys of its entry, unless the case already has one. They must make it bind.
+    case: a Case, a shipped name or a path; by default three units, G1 to G3, at 850 MW.
+    """
+
+    constraint: ClassVar[Any]
+    options: ClassVar[Mapping[str, Any]] = {}
+    case: ClassVar[Case | FilePath] = DEFAULT_CASE
+
+    @_each_span
+    def test_compile_agrees_with_verify(self, span: str) -> None:
+        sides, points = _bench(type(self), span)
+        with errors_as_failures():
+            solved, verified = sides.solved(points), sides.verified(points)
+        for lenient, strict, fault in (
+            (solved, verified, "compile allows it, but verify finds that it breaks {}"),
+            (verified, solved, "verify passes it, but compile forbids it through {}"),
+        ):
+            clash = np.where(lenient.worst <= 0, strict.worst, 0)
+            if clash.max() > 1:
+                worst = int(clash.argmax())
+                self._fail(points[worst], fault.format(strict.broken(worst)))
+
+    def test_the_case_puts_it_to_work(self) -> None:
+        sides, points = _bench(type(self), _GIVEN)
+        passes = np.maximum(sides.solved(points).worst, sides.verified(points).worst) <= 1
+        charges = sides.compiled.model.costs.value(points) != costs_of(sides.case).value(points)
+        if not passes.any() or (passes.all() and not charges.any()):
+            fail(
+                f"{_setup(type(self))[0].name} {'allows' if passes.any() else 'forbids'} every "
+                "dispatch that was tried, so the other tests show nothing. Choose `options` or "
+                "a `case` in which it binds"
+            )
+
+    def test_surcharge_agrees_with_charge(self) -> None:
+        sides, points = _bench(type(self), _GIVEN)
+        seen = sides.compiled.model.costs.value(points).sum(axis=(1, 2))
+        charged = sides.verification(points).unit_costs.reshape(len(points), -1).sum(axis=1)
+        worst = int(np.abs(seen - charged).argmax())
+        if not abs(seen[worst] - charged[worst]) <= 1e-9 * np.abs(seen).max():
+            self._fail(
+                points[worst],
+                f"the cost is {seen[worst]:.10g} with what compile yields as a Surcharge, "
+                f"but {charged[worst]:.10g} with what verify yields as a Charge",
+            )
+
+    @_each_span
+    def test_verify_judges_each_dispatch_by_itself(self, span: str) -> None:
+        sides, points = _bench(type(self), span)
+        points = _few(points)
+        for point, together in zip(points, sides.verified(points).worst, strict=True):
+            if not np.allclose(sides.verified(point[None]).worst, together, atol=0.01):
+                self._fail(
+                    point,
+                    "verify gives one excess for it alone and another among other dispatches. "
+                    "Each row of dispatch.outputs has its own demand, period and previous outputs",
+                )
+
+    def test_rows_are_named_as_their_checks(self) -> None:
+        sides, points = _bench(type(self), _GIVEN)
+        labels = [
+            label_of(check, column)
+            for check in sides.checks(points[:1])
+            if check.units is None
+            for column in range(check.excess.shape[1])
+        ]
+        for row in [*sides.compiled.model.rows, *[row for _, row in sides.lazy_rows(_few(points))]]:
+            if row.name not in labels:
+                fail(
+                    f"the row {row.name!r} has no Check of that name, so its shadow price is "
+                    f"lost. verify yields {', '.join(map(repr, labels[:8])) or 'none'}"
+                )
+
+    def test_ignores_demand_if_it_says_so(self) -> None:
+        handler, case, registry = _setup(type(self))
+        sides, points = _bench(type(self), _GIVEN)
+        if not handler.ignores_demand:
+            return
+        lower = _sides(handler, case.replace(demand=(0.9 * case.demands).tolist()), registry)
+        here, there = (
+            [side.solved(points).total, side.compiled.model.costs.value(points).sum(axis=(1, 2))]
+            for side in (sides, lower)
+        )
+        if not np.allclose(here, there):
+            fail(f"{handler.name} declares ignores_demand, but compiles anew for another demand")
+
+    def test_the_case_solves(self) -> None:
+        require_dispatch(*_setup(type(self))[1:])
+
+    def _fail(self, schedule: Array, fault: str) -> NoReturn:
+        outputs = shown(schedule if len(schedule) > 1 else schedule[0])
+        fail(f"{_setup(type(self))[0].name}: take the dispatch {outputs} MW: {fault}")
+
+
+@per_class
+def _setup(tests: type[ConstraintTests]) -> tuple[ConstraintType, Case, Registry]:
+    handler, registry = subject(tests, "constraint", ConstraintType)
+    with errors_as_failures():
+        case = loaded(tests.case, registry)
+        if tests.options or all(entry["type"] != handler.name for entry in case.constraints):
+            entry = {**tests.options, "type": handler.name}
+            case = case.replace(constraints=[*case.constraints, entry])
+    return handler, case, registry
+
+
+def _sides(handler: ConstraintType, case: Case, registry: Registry) -> Sides:
+    """The handler by itself, so that the case's other limits do not hide its own."""
+    entries = [entry for entry in bind(case, registry).constraints if entry[0] is handler]
+    sides = Sides(Binding(case, entries, None, {}))
+    if sides.compiled.impossible:
+        fail(f"{handler.name} leaves nothing to test: {sides.compiled.impossible}")
+    return sides
+
+
+@per_class
+def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
+    handler, case, registry = _setup(tests)
+    with errors_as_failures():
+        bind(case, registry)
+        if span == _PROFILE:
+            try:
+                case = case.replace(demand=(case.demands[0] * _PROFILE_SHARES).tolist())
+                bind(case, registry)
+            except CaseError as error:
+                pytest.skip(f"the case is tied to its own periods: {error}")
+        sides = _sides(handler, case, registry)
+        return sides, probes(sides)
+
+
+def _few(points: Array) -> Array:
+    return points[:: max(1, len(points) // _FEW)]

@@ -1,0 +1,169 @@
+"""What every loss model must do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+import pytest
+
+from .._arrays import TOLERANCE_MW, Array
+from .._files.load import FilePath
+from .._model.case import Case
+from .._pipeline.binding import bind
+from .._pipeline.request import with_loss_model
+from .._pipeline.solve import problem_of
+from .._plugin.kinds import LossModel
+from .._plugin.registry import Registry, describe_failure
+from .._problem.losses import Losses, losses_at
+from .._problem.problem import Problem
+from ._subject import (
+    DEFAULT_CASE,
+    errors_as_failures,
+    fail,
+    loaded,
+    per_class,
+    require_dispatch,
+    shown,
+    subject,
+)
+
+_POINTS = 6
+_STEP_MW = 0.01
+_GRADIENT_PRECISION = 1e-5
+_LOSS_PRECISION_MW = TOLERANCE_MW / 10
+
+
+@attrs.frozen
+class _Bench:
+    """The model on its case, and dispatches that meet that case's first demand but for losses."""
+
+    name: str
+    case: Case
+    registry: Registry
+    points: Array
+
+    def losses(self, demand: float | None = None) -> Losses:
+        case = self.case if demand is None else self.case.replace(demand=demand)
+        with errors_as_failures():
+            return losses_at(bind(case, self.registry).build_losses(), case.demands.item(0))
+
+    def call(self, part: str, function: Callable[[Array], Array], outputs: Array) -> Array:
+        given = outputs.copy()
+        try:
+            answer = np.array(function(given), dtype=float)
+        except Exception as error:
+            fail(
+                f"{self.name}: {part} broke on outputs of shape {outputs.shape}: "
+                + describe_failure(error)
+            )
+        wanted = outputs.shape if part == "gradient" else outputs.shape[:-1]
+        if answer.shape != wanted:
+            fail(
+                f"{self.name}: for outputs of shape {outputs.shape}, {part} must have the shape "
+                f"{wanted}, not {answer.shape}. The units are on the last axis"
+            )
+        if not np.array_equal(given, outputs):
+            fail(f"{self.name}: {part} changed the outputs that it was given")
+        return answer
+
+    def each(self, part: str, function: Callable[[Array], Array]) -> Array:
+        return np.array([self.call(part, function, point) for point in self.points])
+
+    def compare(self, sides: dict[str, Array], precision: float) -> None:
+        """Two ways to the same figures, which have a row a point and may have a column a unit."""
+        (first_name, first), (second_name, second) = sides.items()
+        error = np.nan_to_num(np.abs(first - second), nan=np.inf)
+        worst = np.unravel_index(error.argmax(), error.shape)
+        if error[worst] > precision:
+            unit = f" for {self.case.unit_names[worst[1]]}" if error.ndim > 1 else ""
+            fail(
+                f"{self.name}: at {shown(self.points[worst[0]])} MW, {first_name} gives "
+                f"{first[worst]:.8g}{unit}, but {second_name} gives {second[worst]:.8g}"
+            )
+
+
+class LossModelTests:
+    """Checks that a loss model's value, gradient and quadratic form tell one story.
+
+    loss_model: its name, the LossModel, or a plain function.
+    options: its options, beside any that the case's `losses` table has.
+    case: a Case, a shipped name or a path; by default three units with no loss data.
+    """
+
+    loss_model: ClassVar[Any]
+    options: ClassVar[Mapping[str, Any]] = {}
+    case: ClassVar[Case | FilePath] = DEFAULT_CASE
+
+    @pytest.mark.parametrize("part", ["value", "gradient"])
+    def test_population_agrees_with_single_dispatches(self, part: str) -> None:
+        bench = _bench(type(self))
+        function = getattr(bench.losses(), part)
+        alone = bench.each(part, function)
+        # Backwards, so that an answer which depends on earlier calls shows too.
+        backwards = bench.points[::-1]
+        for shape in (backwards.shape, (2, _POINTS // 2, -1)):
+            together = bench.call(part, function, backwards.reshape(shape))
+            sides = {
+                f"{part} of one dispatch": alone,
+                f"{part} of a population": together.reshape(alone.shape)[::-1],
+            }
+            bench.compare(sides, _LOSS_PRECISION_MW)
+
+    def test_gradient_matches_finite_differences(self) -> None:
+        bench = _bench(type(self))
+        losses = bench.losses()
+
+        def value(outputs: Array) -> Array:
+            return bench.call("value", losses.value, outputs)
+
+        steps = _STEP_MW * np.eye(len(bench.case.units))
+        rises = [[value(at + step) - value(at - step) for step in steps] for at in bench.points]
+        sides = {
+            "gradient": bench.each("gradient", losses.gradient),
+            "a finite difference of value": np.array(rises) / (2 * _STEP_MW),
+        }
+        bench.compare(sides, _GRADIENT_PRECISION)
+
+    def test_quadratic_form_matches_value(self) -> None:
+        bench = _bench(type(self))
+        losses = bench.losses()
+        if losses.form is None:
+            pytest.skip(f"{bench.name} has no quadratic form")
+        # Proofs rest on the form all over the units' ranges, not only near the balance.
+        ends = np.array([bench.case.column("p_min"), bench.case.column("p_max")])
+        anywhere = np.random.default_rng(0).uniform(ends[0], ends[1], bench.points.shape)
+        bench = attrs.evolve(bench, points=np.vstack([bench.points, ends, anywhere]))
+        sides = {
+            "the quadratic form": bench.each("the quadratic form", losses.form.value),
+            "value": bench.each("value", losses.value),
+        }
+        bench.compare(sides, _LOSS_PRECISION_MW)
+
+    def test_follows_the_demand(self) -> None:
+        bench = _bench(type(self))
+        demand = 0.95 * bench.case.demands.item(0)
+        moved = losses_at(bench.losses(), demand)
+        way = "at_demand" if bench.losses().at_demand else "the same Losses, with no at_demand,"
+        sides = {
+            f"the model built for {demand:g} MW": bench.each("value", bench.losses(demand).value),
+            way: bench.each("value", moved.value),
+        }
+        bench.compare(sides, _LOSS_PRECISION_MW)
+
+    def test_the_case_solves(self) -> None:
+        bench = _bench(type(self))
+        require_dispatch(bench.case, bench.registry)
+
+
+@per_class
+def _bench(tests: type[LossModelTests]) -> _Bench:
+    model, registry = subject(tests, "loss_model", LossModel)
+    with errors_as_failures():
+        case = loaded(tests.case, registry)
+        case = with_loss_model(case, {**tests.options, "model": model.name}, registry)
+        lossless = problem_of(case.replace(losses=None), registry=registry)
+    first = lossless if isinstance(lossless, Problem) else lossless.period(0)
+    return _Bench(model.name, case, registry, first.sample(_POINTS))

@@ -1,0 +1,126 @@
+"""Running a solver through the core while recording what it was given and what it said."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import TOLERANCE_MW
+from .._errors import UnsupportedError
+from .._model.result import Result
+from .._pipeline.solve import problem_of, solve
+from .._plugin.kinds import Solver
+from .._plugin.registry import Registry, describe_failure
+from .._problem.horizon import Horizon
+from .._problem.problem import Problem
+from .._problem.solution import Solution
+from ._examples import Example
+from ._subject import changed, contents, errors_as_failures, shown
+
+PRECISION = 1e-6
+"""How closely, relative to the cost, an optimum is known and a verified dispatch can meet it."""
+
+_WITNESSES = 200
+
+
+@attrs.define
+class Call:
+    """One call of the solver. Where the core splits a problem, there is one for each part."""
+
+    model: Problem | Horizon
+    claim: Solution | None = None
+    crash: str | None = None
+    changed: list[str] = attrs.Factory(list)
+
+
+@attrs.define
+class Trial:
+    """`result` is the core's verdict, or None after a `refusal`."""
+
+    calls: list[Call] = attrs.Factory(list)
+    result: Result | None = None
+    refusal: str = ""
+
+    def recording(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def recorded(model: Problem | Horizon, **options: Any) -> Any:
+            def inputs() -> dict[str, Any]:
+                return {**contents(model, "problem"), **contents(options, "options")}
+
+            self.calls.append(call := Call(model))
+            before = inputs()
+            try:
+                answer = function(model, **options)
+            except UnsupportedError:
+                raise
+            except (Exception, SystemExit) as error:
+                call.crash = describe_failure(error)
+                raise
+            finally:
+                call.changed = changed(before, inputs())
+            call.claim = answer if isinstance(answer, Solution) else Solution(answer)
+            return answer
+
+        return recorded
+
+
+def try_solver(
+    solver: Solver, example: Example, options: Mapping[str, Any], registry: Registry, **run: Any
+) -> Trial:
+    trial = Trial()
+    watched = attrs.evolve(
+        solver,
+        solve=trial.recording(solver.solve),
+        solve_horizon=solver.solve_horizon and trial.recording(solver.solve_horizon),
+    )
+    own_options = copy.deepcopy(dict(options))
+    with errors_as_failures():
+        try:
+            trial.result = solve(
+                example.case, watched, options=own_options, registry=registry, **run
+            )
+        except UnsupportedError as error:
+            trial.refusal = str(error)
+    return trial
+
+
+def false_claims(trial: Trial, example: Example, registry: Registry) -> Iterator[str]:
+    """Test what the solver itself said, which the core may have ignored or had to believe."""
+    whole = problem_of(example.case, registry=registry)
+    for call in trial.calls:
+        if call.crash:
+            yield f"stopped with {call.crash}"
+        claim = call.claim
+        if claim is None or not (claim.infeasible or claim.lower_bound is not None):
+            continue
+        known = _witness(call.model)
+        if example.optimum is not None and _covers(call.model, whole):
+            known = example.optimum, f"the optimum is {example.optimum:.10g}"
+        if known is None:
+            continue
+        cost, evidence = known
+        if claim.infeasible:
+            yield f"said infeasible, but {evidence}. One that gives up returns Solution(message=…)"
+        elif not claim.lower_bound <= cost + PRECISION * abs(cost):  # type: ignore[operator]
+            yield f"gave the lower bound {claim.lower_bound:.10g}, but {evidence}"
+
+
+def _covers(part: Problem | Horizon, whole: Problem | Horizon) -> bool:
+    return bool(np.array_equal([part.lower, part.upper], [whole.lower, whole.upper]))
+
+
+def _witness(model: Problem | Horizon) -> tuple[float, str] | None:
+    """The cheapest of some random feasible dispatches."""
+    if isinstance(model, Horizon):
+        return None
+    shape = (_WITNESSES, len(model.names))
+    points = model.repair(np.random.default_rng(0).uniform(model.lower, model.upper, shape))
+    points = points[model.violation(points) <= TOLERANCE_MW / 1000]
+    if not len(points):
+        return None
+    costs = model.costs.value(points).sum(axis=1)
+    best = costs.argmin()
+    return costs[best], f"the dispatch {shown(points[best])} is feasible at {costs[best]:.10g}"
