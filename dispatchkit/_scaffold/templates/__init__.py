@@ -1,0 +1,1 @@
+"""Files with $placeholders. This is a package so that they ship in the wheel."""
