@@ -1,0 +1,58 @@
+"""Tables in CSV, TSV, spaced text and xlsx: units, losses, demand, dispatches and results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from typing import Any
+
+from dispatchkit import Option, Reader, Writer
+
+_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".md", ".tex", ".xlsx", ".xlsm", "")
+
+
+def _text(name: str, text: str, *choices: str) -> Option:
+    return Option(name, None, text, kind=str, choices=choices)
+
+
+_COLUMNS = _text("columns", "What a unit table's columns hold: all in order, or HEADING=NAME,...")
+_SHEET = _text("sheet", "The workbook's sheet of units, by name or number.")
+_LOSS_SHEET = _text("loss_sheet", "The sheet of loss coefficients, or none.")
+_DEMAND_SHEET = _text("demand_sheet", "The sheet of demand, or none.")
+_DEMAND_COLUMN = _text("demand_column", "The heading of the demand, among several columns.")
+_DISPATCH_SHEET = _text("dispatch_sheet", "The sheet of a dispatch to check.")
+_DISPATCH_COLUMN = _text("dispatch_column", "The heading of the dispatch to check, among several.")
+_DECIMAL = _text("decimal", "The decimal mark, where a table leaves it open.", "point", "comma")
+_DATE_ORDER = _text("date_order", "How to read 01/02/2024.", "day-first", "month-first")
+_BASE_MVA = Option(
+    "base_mva", None, "The base of per-unit tables; 1 for losses in 1/MW.", kind=float, minimum=1e-6
+)
+
+
+def _lazy(module: str, function: str) -> Callable[..., Any]:
+    def call(*arguments: Any, **options: Any) -> Any:
+        return getattr(import_module(f"{__name__}.{module}"), function)(*arguments, **options)
+
+    return call
+
+
+def dispatchkit_readers() -> Iterator[Reader]:
+    losses = (_LOSS_SHEET, _BASE_MVA)
+    demand = (_DEMAND_SHEET, _DEMAND_COLUMN, _DATE_ORDER)
+    readers: list[tuple[str, Any, str, tuple[Option, ...]]] = [
+        ("table", "case", "A table of units", (_COLUMNS, _SHEET, *losses, *demand)),
+        ("loss-table", "losses", "B, B0 and B00", losses),
+        ("demand-table", "demand", "A demand profile", demand),
+        ("dispatch-table", "dispatch", "Outputs to check", (_DISPATCH_SHEET, _DISPATCH_COLUMN)),
+    ]
+    for name, kind, description, options in readers:
+        read = _lazy("readers", kind)
+        yield Reader(
+            name, kind, _SUFFIXES, read, description=description, options=(*options, _DECIMAL)
+        )
+
+
+def dispatchkit_writers() -> Iterator[Writer]:
+    for name, description in (("csv", "Tables, one below another"), ("xlsx", "A sheet a table")):
+        write = _lazy("write", f"write_{name}")
+        yield Writer(name, "table", (f".{name}",), write, description=description)

@@ -1,0 +1,304 @@
+"""A dispatch to audit: a row, a column, named values, or a schedule with a row a period."""
+
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from attrs import evolve
+
+from dispatchkit import CaseError
+
+from .grid import CellError, Faults, Grid, Row, counts_up, is_remark, is_total, listing, quote
+from .headings import is_named, key, stated_measure
+from .labels import Labels
+from .named_values import paired
+from .numbers import Numbers, is_number
+from .timestamps import has_date, has_time
+
+_OUTPUT = re.compile("(?:unit|optimal)?(?:p|pg|pi|power|output|dispatch|generation|mw)+")
+_COST = re.compile("(?:total|claimed|best|minimum|min)?(?:fuel|generation|operating)?cost")
+_SUMMARY = re.compile(".*(?:total|loss|cost|demand|load|time|emission|lambda|price).*|pl|pd|sum")
+_PERIOD = re.compile(r"(?:t|h|hr|hour|period)?[0-9]+")
+
+
+class _Cell(NamedTuple):
+    text: str
+    row: int
+    label: str = ""  # the heading over it or beside it, which may give its unit
+
+
+class _Found(NamedTuple):
+    periods: list[list[_Cell]]
+    costs: list[_Cell]
+
+
+def read_dispatch(
+    grid: Grid,
+    note: Callable[[str], None],
+    unit_names: Sequence[str],
+    *,
+    column: str | None,
+    decimal: str | None,
+    summary: Grid | None = None,
+) -> dict[str, Any]:
+    """The outputs in the case's order, as text with the digits that were given."""
+    labels = Labels(unit_names)
+    # Our own CSV goes on with a summary and other tables, which may name units too.
+    end = next((n for n, row in enumerate(grid.rows) if row.cells == ["item", "value"]), 0)
+    if [row.at(0) for row in grid.rows[:2]] == ["item", "case"]:
+        raise CaseError("this result has no dispatch")
+    if end and grid.rows[end - 1].cells == ["Summary"]:
+        grid, summary = evolve(grid, rows=grid.rows[: end - 1]), evolve(grid, rows=grid.rows[end:])
+    grid = paired(grid)
+    grid.check_width(max((len(row.cells) for row in grid.rows), default=0))
+    found = (
+        _down(grid, labels, column, note, numbered=False)
+        or _across(grid, labels)
+        or _down(grid, labels, column, note, numbered=True)
+        or _unlabelled(grid, labels)
+    )
+    if summary:
+        found = found._replace(costs=_claimed_cost(summary, None) or found.costs)
+    cells = [cell for period in found.periods for cell in period]
+    texts = (cell.text for cell in [*cells, *found.costs])
+    numbers = Numbers(texts, note, decimal, presume_point=grid.separator != ";")
+    faults = Faults()
+
+    def digits(cell: _Cell, what: str) -> str:
+        try:
+            return numbers.digits(cell.text)
+        except CellError as error:
+            faults.add(f"{grid.place(cell.row)}, {what}: {error}")
+            return "0"
+
+    shifts = {label: _shift(label) for label in {cell.label for cell in cells}}
+    outputs = [
+        [
+            _shifted(digits(cell, f"unit {quote(name)}"), shifts[cell.label])
+            for cell, name in zip(period, unit_names, strict=True)
+        ]
+        for period in found.periods
+    ]
+    dispatch: dict[str, Any] = {"outputs": outputs}
+    if found.costs:
+        dispatch["cost"] = digits(found.costs[0], "cost")
+    faults.raise_any()
+    return dispatch
+
+
+def _shift(label: str) -> int:
+    """The power of ten that turns the unit in a heading into MW."""
+    measure = stated_measure(label)
+    if measure.megawatts == 0:
+        raise CaseError(f"{quote(label)}: give the outputs in MW, not per unit")
+    return Decimal(str(measure.megawatts)).adjusted() if measure.quantity == "power" else 0
+
+
+def _shifted(digits: str, shift: int) -> str:
+    return str(Decimal(digits).scaleb(shift)) if shift else digits
+
+
+def _down(
+    grid: Grid, labels: Labels, column: str | None, note: Callable[[str], None], *, numbered: bool
+) -> _Found | None:
+    """A row a unit, under its name or, if `numbered`, its number."""
+    size = len(labels.names)
+    for index in range(4):
+        hits = [
+            (row, unit)
+            for row in grid.rows
+            if is_number(row.at(index)) == numbered
+            and (unit := labels.find(row.at(index))) is not None
+        ]
+        if not any(any(map(is_number, row.cells[index + 1 :])) for row, _ in hits):
+            continue
+        if numbered:
+            plain_rows = [row for row in grid.rows if is_number(row.at(index))]
+            as_schedule = size > 1 and all(len(row.cells) == size + 1 for row in plain_rows)
+            heads = (row.at(index) for row in grid.rows[:5])
+            is_headed = any(key(head).startswith(("unit", "gen")) for head in heads)
+            complete = len(hits) == len(plain_rows) and len({unit for _, unit in hits}) == size
+            if not complete or (as_schedule and not is_headed):
+                continue
+        return _read_down(grid, labels, hits, index, column, note)
+    return None
+
+
+def _read_down(
+    grid: Grid,
+    labels: Labels,
+    hits: list[tuple[Row, int]],
+    index: int,
+    column: str | None,
+    note: Callable[[str], None],
+) -> _Found:
+    size, first = len(labels.names), hits[0][0]
+    above = [row for row in grid.rows if row.number < first.number and len(row.filled) > 1]
+    header = above[-1] if above and not is_remark(above[-1]) else Row(0, [])
+    if grid.spaced and len(header.cells) != len(first.cells):
+        header = Row(0, ["", " ".join(header.cells)] if len(first.cells) == 2 else [])
+    # A list by period and unit repeats the names; a later table of results may too.
+    if not (index and len(hits) % size == 0):
+        later = next((n for n in range(size, len(hits)) if _is_apart(hits, n)), len(hits))
+        hits = hits[:later]
+    periods = [hits[n : n + size] for n in range(0, len(hits), size)] if index else [hits]
+    faults = Faults()
+    for period in periods:
+        _check_units(grid, labels, [(row.number, unit) for row, unit in period], faults)
+    for row in grid.rows:
+        label = row.at(index)
+        near = first.number <= row.number <= hits[-1][0].number + 1 and row.at(index + 1)
+        if near and re.search(r"\d$", label) and labels.find(label) is None:
+            faults.add(f"{grid.place(row.number)}: the case has no unit {quote(label)}")
+    faults.raise_any()
+    chosen = _value_columns(header, first, index, column, note)
+    found = [
+        [
+            _Cell(row.at(at), row.number, header.at(at) or row.at(index))
+            for row, _ in sorted(period, key=lambda hit: hit[1])
+        ]
+        for period in periods
+        for at in chosen
+    ]
+    return _Found(found, _claimed_cost(grid, chosen[0] if len(chosen) == 1 else None))
+
+
+def _is_apart(hits: list[tuple[Row, int]], position: int) -> bool:
+    return hits[position][0].number - hits[position - 1][0].number > 2
+
+
+def _check_units(grid: Grid, labels: Labels, seen: list[tuple[int, int]], faults: Faults) -> None:
+    given: set[int] = set()
+    for number, unit in seen:
+        if unit in given:
+            faults.add(f"{grid.place(number)}: unit {quote(labels.names[unit])} is given twice")
+        given.add(unit)
+    if missing := [quote(name) for unit, name in enumerate(labels.names) if unit not in given]:
+        faults.add(f"there is no output for {listing(missing)}")
+
+
+def _value_columns(
+    header: Row, first: Row, index: int, column: str | None, note: Callable[[str], None]
+) -> list[int]:
+    numeric = [at for at in range(index + 1, len(first.cells)) if is_number(first.cells[at])]
+    if column is not None:
+        chosen = [at for at in numeric if key(column) in key(header.at(at))]
+        chosen = [at for at in chosen if key(column) == key(header.at(at))] or chosen
+        if not chosen and re.fullmatch("[0-9]{1,6}", column):
+            chosen = numeric[int(column) - 1 : int(column)]
+    elif all(_is_period(header.at(at)) for at in numeric):
+        return numeric
+    else:
+        chosen = [at for at in numeric if is_named(header.at(at), _OUTPUT)] or numeric
+    if len(chosen) != 1:
+        choices = listing(quote(header.at(at) or str(n)) for n, at in enumerate(numeric, 1))
+        raise CaseError(f"choose the column of outputs with --dispatch-column, from {choices}")
+    if len(numeric) > 1:
+        note(f"read {quote(header.at(chosen[0]) or str(column))} as the outputs")
+    return chosen
+
+
+def _is_period(label: str) -> bool:
+    return bool(_PERIOD.fullmatch(key(label))) or has_time(label) or has_date(label)
+
+
+def _claimed_cost(grid: Grid, index: int | None) -> list[_Cell]:
+    for row in grid.rows:
+        values = [cell for cell in row.filled[1:] if is_number(cell)]
+        if values and is_named(row.filled[0], _COST):
+            if len(values) == 1:
+                return [_Cell(values[0], row.number)]
+            if index is not None and is_number(row.at(index)):
+                return [_Cell(row.at(index), row.number)]
+    return []
+
+
+def _across(grid: Grid, labels: Labels) -> _Found | None:
+    """A column a unit, under a header of their names."""
+    for position, header in enumerate(grid.rows[:-1][:100]):
+        hits = [(at, labels.find(cell)) for at, cell in enumerate(header.cells)]
+        units = [(at, unit) for at, unit in hits if unit is not None]
+        if header.cells[-len(labels.names) :] == list(labels.names):  # even one called "time"
+            units = units[-len(labels.names) :]
+        numeric = [cell for cell in header.cells if is_number(cell)]
+        if numeric and not (len(numeric) == len(units) == len(labels.names) > 1):
+            continue
+        if not units or (len(header.filled) == 1 < len(labels.names)):
+            continue
+        faults = Faults()
+        _check_units(grid, labels, [(header.number, unit) for _, unit in units], faults)
+        for at, unit in hits:
+            if unit is None and re.fullmatch(r"(?:p|pg|g|unit)\d+", key(header.cells[at])):
+                faults.add(f"the case has no unit {quote(header.cells[at])}")
+        faults.raise_any()
+        units.sort(key=lambda hit: hit[1])
+        below = [row for row in grid.rows[position + 1 :] if not is_remark(row)]
+        below = below[not any(map(is_number, below[0].cells)) :] if below else []
+        rows = list(takewhile(_is_period_row, below))
+        for row in rows:
+            if (grid.separator and len(row.cells) > len(header.cells)) or (
+                grid.spaced and len(row.cells) != len(header.cells)
+            ):
+                count = f"{len(row.cells)} cells for {len(header.cells)} columns"
+                faults.add(f"{grid.place(row.number)}: {count}")
+        faults.raise_any()
+        if not rows:
+            raise CaseError(f"{grid.place(header.number)}: no outputs follow the unit names")
+        found = [[_Cell(row.at(at), row.number, header.at(at)) for at, _ in units] for row in rows]
+        costs = [
+            _Cell(rows[0].at(at), rows[0].number)
+            for at, unit in hits
+            if len(rows) == 1 and unit is None and is_named(header.at(at), _COST) and rows[0].at(at)
+        ]
+        return _Found(found, costs or _claimed_cost(grid, None))
+    return None
+
+
+def _is_period_row(row: Row) -> bool:
+    first = row.filled[0]
+    return any(map(is_number, row.cells)) and not is_total(first) and not is_named(first, _COST)
+
+
+def _unlabelled(grid: Grid, labels: Labels) -> _Found:
+    """Values in the order of the units."""
+    size, heading = len(labels.names), ""
+    periods: list[list[_Cell]] = []
+    for row in grid.rows:
+        first = row.filled[0]
+        if is_remark(row) or (not is_number(first) and is_named(first, _SUMMARY) and periods):
+            continue
+        if not periods and not any(map(is_number, row.cells)) and not re.match(r"[-\d]", first):
+            heading = row.filled[-1]
+            if len(row.filled) == size > 1 and not grid.spaced:
+                raise CaseError(f"{grid.place(row.number)}: the case has no unit {quote(first)}")
+            continue
+        start = row.cells.index(first)
+        if not is_number(first) and len(row.filled) > 1:
+            if not (
+                is_named(first, _OUTPUT) or _is_period(first) or len(row.filled) == size + 1 > 2
+            ):
+                place = grid.place(row.number)
+                raise CaseError(f"{place}: the case has no unit {quote(first)}")
+            heading, start = first, start + 1
+        periods.append([_Cell(cell, row.number, heading) for cell in row.cells[start:]])
+    if not periods:
+        raise CaseError("found no outputs")
+    widths = {len(period) for period in periods}
+    if widths == {size + 1} and counts_up([period[0].text for period in periods]):
+        periods = [period[1:] for period in periods]
+    elif widths != {size}:
+        total = sum(map(len, periods))
+        if total == size:  # a column, or a row that runs over several lines
+            periods = [[cell for period in periods for cell in period]]
+        elif size in widths:
+            raise CaseError(
+                f"{grid.place(period[0].row)}: {len(period)} outputs for {size} units"
+                for period in periods
+                if len(period) != size
+            )
+        else:
+            count = total if 1 in (len(periods), max(widths)) else f"rows of {max(widths)}"
+            raise CaseError(f"there are {count} outputs, and the case has {size} units")
+    return _Found(periods, _claimed_cost(grid, None))

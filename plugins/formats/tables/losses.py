@@ -1,0 +1,205 @@
+"""A table of B-coefficients: B, and B0 and B00 where they are given."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from attrs import Factory, define
+
+from dispatchkit import CaseError
+
+from .grid import CellError, Faults, Grid, Row, counts_up, quote, tidy
+from .headings import key, typed
+from .numbers import Numbers, is_number, plain, scaled
+from .text import split_text
+
+# A B of this size in 1/MW loses a tenth of a 100 MW unit's output, so a larger one is per unit.
+_LARGEST_IN_MW_TERMS = 1e-3
+
+_PARTS = {
+    "B": re.compile("b(?:ij|mn|matrix|coefficients?)?"),
+    "B0": re.compile("b(?:[0o][ij]?|i[0o])"),
+    "B00": re.compile("b(?:00|oo)"),
+}
+_POWER_OF_TEN = r"(?:10\s?\^\s?[({]?|10(?=-)|1(?:\.0*)?e)([-+]?\d{1,2})[)}]?"
+_MULTIPLIER = re.compile(
+    rf"(?<![\w.])(?:{_POWER_OF_TEN}\s?\.?[*x](?!\s?10)|(?<![\d.] )[*x]\s?{_POWER_OF_TEN}(?![\d.]))"
+    rf"|(?<![\w.*])(?<![*x] )10\s?\^\s?[({{]?([-+]?\d{{1,2}})[)}}]?",
+    re.IGNORECASE,
+)
+_LABEL = re.compile(r"(?<![a-z])(b[_ ]?\{?(?:00|oo|[0o][ij]?|i[0o]|ij)?\}?) ?[=:]", re.IGNORECASE)
+_BASE = re.compile(
+    r"base\D{0,20}?(\d+(?:\.\d+)?)(?![\d.,]*\s?kv)|(\d+(?:\.\d+)?)\W?(?:mva|mw)\W{0,2}base"
+)
+_IN_MW_TERMS = re.compile(r"1/mw|mw\s?\^?\(?-1|per mw")
+
+
+@define
+class _Part:
+    rows: list[Row] = Factory(list)
+    factor: float = 1.0
+
+
+def split_matrix(text: str, decimal: str | None) -> Grid:
+    """Like any table, but also as MATLAB, Python or LaTeX writes a matrix."""
+    text = plain(text)
+    if not re.search(r"[\[=\\]", text):
+        return split_text(text, decimal)
+    lines: list[tuple[int, list[str]]] = []
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        line = line.replace("\\times", "*")
+        line = re.sub(r"\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{\w+\}", "]", line)
+        line = _LABEL.sub(r"\n\1\n", line).replace("\\\\", "\n")
+        line = re.sub(r"\\(?:left|right|quad)|[\\$&]|\.\.\.", " ", line)
+        for piece in re.split(r"[\n\[\];]", _MULTIPLIER.sub(r"\n\g<0>\n", line)):
+            cells = re.split(
+                r",?\s+|,$" if decimal == "comma" else r"[,\s]+", piece.strip("(), \t")
+            )
+            is_values = all(map(is_number, filter(None, cells)))
+            lines.append((number, cells if is_values else [piece]))
+    return Grid(tidy(lines), " ")
+
+
+def read_losses(
+    grid: Grid, note: Callable[[str], None], *, base_mva: float | None, decimal: str | None
+) -> dict[str, Any]:
+    cells = (cell for row in grid.rows for cell in row.cells)
+    numbers = Numbers(cells, note, decimal, presume_point=grid.separator != ";")
+    parts, words = _parts(grid)
+    faults = Faults()
+
+    def values(row: Row, factor: float) -> list[float]:
+        found = []
+        for position, cell in enumerate(row.cells, 1):
+            try:
+                found.append(scaled(numbers.value(cell), factor))
+            except CellError as error:
+                faults.add(f"{grid.place(row.number)}, value {position}: {error}")
+        return found
+
+    _split_unlabelled(parts, grid)
+    read = {name: [values(row, part.factor) for row in part.rows] for name, part in parts.items()}
+    faults.raise_any()
+    matrix = _square(read["B"], parts["B"].rows, grid, note)
+    losses: dict[str, Any] = {"B": matrix}
+    for name, size in (("B0", len(matrix)), ("B00", 1)):
+        flat = [value for row in read[name] for value in row]
+        if flat and len(flat) != size:
+            place = grid.place(parts[name].rows[0].number)
+            faults.add(f"{place}: {name} has {len(flat)} values, and needs {size}")
+        elif flat:
+            losses[name] = flat if name == "B0" else flat[0]
+    faults.raise_any()
+    base = _base(base_mva, words, matrix, note)
+    note(
+        f"read {', '.join(losses)} for {len(matrix)} units in the case's order, "
+        f"on a base of {base:g} MVA"
+    )
+    return {"base_mva": base, **losses}
+
+
+def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:
+    """The rows of numbers under each label, and all the words around them."""
+    parts = {name: _Part() for name in _PARTS}
+    part, words, beside = parts["B"], [], False
+    for row in grid.rows:
+        start = next((n for n, cell in enumerate(row.cells) if is_number(cell)), len(row.cells))
+        text = typed(" ".join(row.filled))
+        numeric = sum(map(is_number, row.filled))
+        is_prose = len(row.filled) - numeric > max(numeric, 1) and row.filled[0][:1].isalpha()
+        if _BASE.search(text) or not numeric or is_prose or _MULTIPLIER.fullmatch(text):
+            start = len(row.cells)
+        label = typed(" ".join(row.cells[:start])).strip()
+        words.append(label)
+        multiplier = _MULTIPLIER.search(label)
+        name = key(re.sub(r"[(\[].*", "", _MULTIPLIER.sub("", label)))
+        named = next((one for one, pattern in _PARTS.items() if pattern.fullmatch(name)), None)
+        part = parts[named] if named else part
+        beside |= len(row.filled) > 2 and not numeric and key(row.filled[-1]) in ("b0", "b0i")
+        if multiplier:
+            exponent = int(next(filter(None, multiplier.groups())))
+            if exponent > 0 or part.factor != 1:
+                place = grid.place(row.number)
+                raise CaseError(f"{place}: cannot tell how {quote(label)} applies; multiply it out")
+            part.factor = 10.0**exponent
+        if start < len(row.cells):
+            stray = [cell for cell in row.cells[:start] if re.match(r"[-.\d#=]|nan|inf", cell)]
+            part.rows.append(Row(row.number, stray + row.cells[start:]))
+    matrix = parts["B"].rows = _without_numbering(parts["B"].rows)
+    if beside and not parts["B0"].rows:
+        parts["B0"].rows = [Row(row.number, [row.cells.pop()]) for row in matrix]
+    if not matrix:
+        raise CaseError("found no matrix of loss coefficients")
+    return parts, "\n".join(words)
+
+
+def _without_numbering(rows: list[Row]) -> list[Row]:
+    """Drop unit numbers above and beside the matrix."""
+    if rows and counts_up(rows[0].cells):
+        rows = rows[1:]
+    size = len(rows[0].cells) - 1 if rows else 0
+    if len(rows) >= size and counts_up([row.cells[0] for row in rows[:size]]):
+        return [Row(row.number, row.cells[1:]) for row in rows[:size]] + rows[size:]
+    return rows
+
+
+def _split_unlabelled(parts: dict[str, _Part], grid: Grid) -> None:
+    """Rows past the square are B0 and then B00."""
+    rows = parts["B"].rows
+    size = len(rows[0].cells)
+    if size == 1 and len(rows) > 1 and len(rows[1].cells) == 2:  # a lower triangle
+        size = next((n for n, row in enumerate(rows) if len(row.cells) != n + 1), len(rows))
+    rows, rest = rows[:size], rows[size:]
+    parts["B"].rows = rows
+    if rest and parts["B"].factor != 1:
+        raise CaseError(
+            f"{grid.place(rest[0].number)}: cannot tell whether the multiplier of B holds here "
+            "too; label the rows B0 and B00"
+        )
+    for name, length in (("B0", size), ("B00", 1)):
+        if rest and len(rest[0].cells) == length and not parts[name].rows:
+            parts[name].rows = [rest.pop(0)]
+    if rest:
+        raise CaseError(
+            f"{grid.place(rest[0].number)}: after the {size} rows of B there can only be "
+            f"a row of {size} values for B0 and one value for B00"
+        )
+
+
+def _square(
+    matrix: list[list[float]], rows: list[Row], grid: Grid, note: Callable[[str], None]
+) -> list[list[float]]:
+    size, lengths = len(matrix), [len(row) for row in matrix]
+    if size > 1 and lengths in (list(range(1, size + 1)), list(range(size, 0, -1))):
+        note("B is given as a triangle, and is mirrored")
+        if lengths[0] == 1:
+            return [[matrix[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+        return [[matrix[min(i, j)][abs(i - j)] for j in range(size)] for i in range(size)]
+    if set(lengths) != {size}:
+        raise CaseError(
+            f"{grid.place(row.number)}: {length} values, but B has {size} rows and must be square"
+            for row, length in zip(rows, lengths, strict=True)
+            if length != size
+        )
+    return matrix
+
+
+def _base(
+    given: float | None, words: str, matrix: list[list[float]], note: Callable[[str], None]
+) -> float:
+    match = _BASE.search(words)
+    stated = float(match[1] or match[2]) if match else 1.0 if _IN_MW_TERMS.search(words) else None
+    if given is not None:
+        if stated not in (None, given):
+            note(f"the file speaks of a base of {stated:g} MVA, but --base-mva is {given:g}")
+        return given
+    if stated is not None:
+        return stated
+    small = max(abs(value) for row in matrix for value in row) < _LARGEST_IN_MW_TERMS
+    if small and not re.search(r"\bp\.?u\b|per.unit", words):
+        note("no --base-mva is given and B is small, so it is taken to be in 1/MW, not per unit")
+        return 1.0
+    raise CaseError(
+        "the base of the loss coefficients is not given; pass --base-mva 100 if they are "
+        "per unit on 100 MVA, or --base-mva 1 if B is in 1/MW"
+    )

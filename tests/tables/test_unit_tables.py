@@ -1,0 +1,292 @@
+import pytest
+from tables.tools import SAMPLES, WOOD, File, read, refusal, wood
+
+from dispatchkit import CaseError, case_names, load
+
+ROW = "{name},{p_min},{p_max},{quadratic},{linear},{constant}"
+BACKWARDS = "{name},{p_min},{p_max},{constant},{linear},{quadratic}"
+SPACED = ROW.replace(",", " ")
+ABC = "unit,pmin,pmax,a,b,c"
+
+
+def units(content, **options):
+    found = read("case", content, **options)["units"]
+    return [{key: value for key, value in unit.items() if value != []} for unit in found]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        wood("Unit No.,Pg min,Pg max,a_i,b_i,c_i"),
+        wood("GENERATOR,MINIMUM OUTPUT,MAXIMUM OUTPUT,C2,C1,C0"),
+        wood("Gen,Min MW,Max MW,a0,a1,a2", BACKWARDS),
+        wood("Plant,Lower limit,Upper limit,α,β,γ", BACKWARDS),
+        wood("name,pmin_mw,pmax_mw,cost_a,cost_b,cost_c"),
+        wood("name,P(min),Capacity [MW],Quadratic cost coefficient,Linear cost,No-load cost"),
+        wood("name,Pmin/MW,Pmax in MW,$/MW²h,$/MWh,$/h"),
+        wood(r"Unit,P_i^{\min},P_i^{\max},a_i (\$/MW ²),b_i (\$/MW),c_i (\$)"),
+        wood('Unit,"Pmin\n(MW)","Pmax\n(MW)",a (Rs/(MW)2hr),b (Rs/MWhr),c (Rs/hr)'),
+        wood("Unit,Limits (MW),,Cost coefficients,,\n,min,max,a,b,c"),
+        wood(",Output,,Fuel cost,,\nUnit,min,max,a,b,c\n-,MW,MW,$/MW2h,$/MWh,$/h"),
+        wood(",pmin,pmax,a,b,c"),
+        wood("Kraftwerk,pmin,pmax,a,b,c"),
+        wood(
+            "Table 1: Data, 3 units\n\n" + ABC, footer="Total,300,1200\nSource: Wood, 1996, p. 31"
+        ),
+        wood("sep=;\n" + ABC.replace(",", ";"), ROW.replace(",", ";")),
+        wood(ABC.replace(",", ";"), ROW.replace(",", ";")).replace(".", ","),
+        wood(ABC.replace(",", " "), SPACED).replace(".", ","),
+        wood("Table 1. Data of the 3 units\nUnit P min (MW) P max (MW) a ($/MW2 h) b c", SPACED),
+        wood("Unit Pmin Pmax a b c\n(MW) (MW) ($/MW2h) ($/MWh) ($/h)", SPACED),
+        wood("# name pmin pmax a b c", SPACED),
+        wood("Unit  Min  Max  a  b  c  Owned by", SPACED.replace(" ", "  ") + "  The city"),
+        wood(
+            "| Unit | Pmin | Pmax | **a** | b | c |\n|--|--:|---|---|---|---|", f"|{ROW}|"
+        ).replace(",", " | "),
+        wood(
+            "\\begin{tabular}{lrrrrr}\\hline\n"
+            r"Unit & $P^{\min}$ & $P^{\max}$ & $\alpha_i$ & $\beta_i$ & $\gamma_i$ \\ \hline",
+            BACKWARDS.replace(",", " & ") + r" \\",
+            r"\end{tabular}",
+        ),
+        wood("unit,range (MW),a,b,c", ROW.replace("},{p_max", "}-{p_max")),
+        wood(ABC, "{name},{p_min} MW,{p_max} MW,{quadratic:E},${linear},${constant}"),
+        wood(
+            "unit,min (kW),max (kW),a ($/MW2h),b ($/MWh),c ($/h)",
+            "{name},{p_min}000,{p_max}000,{quadratic},{linear},{constant}",
+        ),
+        wood(
+            "unit,pmin,pmax,cost", "{name},{p_min},{p_max},{quadratic}P² + {linear}P + {constant}"
+        ),
+        wood(
+            "unit cost min max", "{name} {constant} + {linear}*P + {quadratic}*P**2 {p_min} {p_max}"
+        ),
+        wood(ABC + ",Fuel,Zone,Qmin,Min up (h)", ROW + ",coal,North,-20,8"),
+        wood(ABC + ",status", ROW + ",1", "G4,10,20,0.001,5,100,0"),
+        wood("unit,pmin,pmax,a ($/MW2h),b,c,fuel price", ROW + ",2"),
+        "unit,pmin,pmax,a (×10⁻³),b,c\n"
+        "G1,150,600,1.562,7.92,561\nG2,100,400,1.94,7.85,310\nG3,50,200,4.82,7.97,78",
+        f"{ABC},{ABC}\nG1,150,600,0.001562,7.92,561,G3,50,200,4.82×10−3,7.97,78\n"
+        "G2,100,400,0.00194,7.85,310",
+        "G1 G2 G3\nP min (MW) 150 100 50\nP max (MW) 600 400 200\n"
+        "a 561 310 78\nb 7.92 7.85 7.97\nc 0.001562 0.00194 0.00482",
+        "Three units\nParameter,Units,G1,G2,G3\nPmin,MW,150,100,50\nPmax,MW,600,400,200\n"
+        "a,$/h,561,310,78\nb,$/MWh,7.92,7.85,7.97\nc,$/MW2h,0.001562,0.00194,0.00482",
+    ],
+)
+def test_every_layout_gives_the_same_units(text):
+    assert units(text) == WOOD
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ((SAMPLES / "ambiguous.csv").read_text(), "'a' or 'c' could be the quadratic.*--columns"),
+        ((SAMPLES / "no_header.txt").read_text(), "--columns"),
+        (wood("unit,pmin,pmax,a ($/h),b ($/MWh),c ($/MW2h)"), "units say one thing"),
+        (wood(ABC, footer="G4,50,200,78,7.97,0.00482"), "could be the quadratic"),
+        (wood(ABC + ",alpha,beta,gamma", ROW + ",13.8,0.32,0.004"), "cost terms or emission"),
+        ("min,max,alpha,beta,gamma\n10,75,80,-0.805,0.018", "cost terms or emission"),
+        ("min,max,alpha (kg/h),beta,gamma\n10,75,80,0.805,0.018", "no column for linear"),
+        (wood(ABC + ",fuel price", ROW + ",2"), "in money, or in heat"),
+        (wood("unit,pmin,pmax,a (MBtu/MW2h),b,c"), "no column for fuel_price"),
+        (wood(ABC + ",d", ROW + ",1e-7"), "what 'd' stands for"),
+        (wood(ABC + ",cubic", ROW + ",1e-7"), "cubic costs are not supported"),
+        (wood(ABC + ",ramp (%/min)", ROW + ",2"), "percentages"),
+        (wood(ABC + ",ramp (MW/period)", ROW + ",2"), "cannot tell what 'ramp"),
+        (wood("unit,pmin,pmax,a (×10^3),b,c"), "multiply or divide"),
+        (wood("unit,pmin (kW),pmax (kW),a,b,c"), "limits are not in MW"),
+        (wood("unit,floor,pmax,a,b,c"), "no column for p_min; not recognised: 'floor'"),
+        (wood("unit,pmin,pmax,q,linear,constant"), "no column for quadratic"),
+        (wood(ABC + ",max", ROW + ",5"), "could both be p_max"),
+        (wood(ABC).replace(".", ","), "row 2: 8 cells for 6 columns"),
+        (wood(ABC.replace(",", " "), SPACED, "G4 50 200 7.9 78"), "row 5: 5 cells"),
+        ("min;max;linear\n100;1.200;7", "could be 1.200 or 1200; pass --decimal"),
+        (ABC, "no units follow"),
+        ("", "no table of units"),
+    ],
+)
+def test_doubt_is_refused(text, words):
+    with pytest.raises(CaseError, match=words):
+        read("case", text)
+
+
+def test_all_faults_are_listed_with_row_unit_and_cause():
+    message = refusal("case", wood(ABC).replace("7.92", "about 8").replace("400", ""))
+    assert "row 2, unit 'G1', 'b': 'about 8' is not a number" in message
+    assert "row 3, unit 'G2', 'pmax': the cell is empty" in message
+
+
+def test_the_reading_is_reported():
+    file = File(wood(ABC + ",owner", BACKWARDS + ",us", "Total,300"))
+    read("case", file)
+    notes = "\n".join(file.notes)
+    assert "'a' as constant, 'b' as linear, 'c' as quadratic; ignored 'owner'" in notes
+    assert "row 5 'Total'" in notes
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        "a=quadratic",
+        "c=constant, a=quadratic",
+        "name,p_min,p_max,quadratic,linear,constant",
+        "pmin,pmax,quadratic,linear,constant",
+        "-,pmin,pmax,quadratic,b,c",
+    ],
+)
+def test_columns_option_settles_doubt(columns):
+    first = units((SAMPLES / "ambiguous.csv").read_text(), columns=columns)[0]
+    assert (first["quadratic"], first["linear"], first["constant"]) == (0.4, 3, 0.6)
+
+
+def test_columns_option_names_foreign_headings():
+    text = wood("机组,下限,上限,二次,一次,常数")
+    assert units(text, columns="name,p_min,p_max,quadratic,linear,constant") == WOOD
+    assert (
+        units(text, columns="下限=p_min,上限=p_max,二次=quadratic,一次=linear,常数=constant")
+        == WOOD
+    )
+    assert "names 3 columns" in refusal("case", text, columns="p_min,p_max,linear")
+    assert "not a known column" in refusal("case", wood(ABC), columns="a=qaudratic")
+    assert "no column has that heading" in refusal("case", wood(ABC), columns="z=linear")
+
+
+@pytest.mark.parametrize(
+    "zones",
+    [
+        "[210 – 240][350 – 380]",
+        "210-240; 350-380",
+        "210-240,350-380",
+        "(210, 240), (350, 380)",
+        "[[210,240],[350,380]]",
+        "[210 240; 350 380]",
+        "[210 240] [350 380]",
+        "210 to 240 and 350 to 380 MW",
+        "210~240 / 350~380",
+        "210,0-240,0 350,0-380,0",
+    ],
+)
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_spellings_of_zones(zones, separator):
+    cell = f'"{zones}"' if ",0" in zones else zones
+    text = "pmin,pmax,linear,POZ\n100,500,7,@\n50,200,9,-\n50,200,9".replace(",", separator)
+    assert [unit.get("zones") for unit in units(text.replace("@", cell))] == [
+        [[210, 240], [350, 380]],
+        None,
+        None,
+    ]
+
+
+@pytest.mark.parametrize("zones", ["210", "240-210", "210-240-350-380", "2024-10-12", "[210][240]"])
+def test_broken_zones_are_refused(zones):
+    assert "row 2" in refusal(
+        "case",
+        f"pmin,pmax,linear,zones (MW)\n100,500,7,{zones}".replace("zones", "prohibited zones"),
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,min,max,linear,Zone 1,Zone 2\nA,100,500,7,210-240,350-380",
+        "unit,min,max,linear,POZ,\nA,100,500,7,210-240,350-380",
+        "unit,min,max,linear,poz1_lo,poz1_hi,poz2_lo,poz2_hi\nA,100,500,7,210,240,350,380",
+        "unit,min,max,linear,zones\nA,100,500,7,210-240\n,,,,350-380",
+        "unit,min,max,linear\nA,100,500,7\n\nTable 2\nunit,Prohibited zones\nA,[210-240][350-380]",
+    ],
+)
+def test_layouts_of_zones(text):
+    assert [unit["zones"] for unit in units(text)] == [[[210, 240], [350, 380]]]
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [
+        ("F1(P1) = 561 + 7.92 P1 + 0.001562 P1^2 $/h", (0.001562, 7.92, 561)),
+        ("310 + 7.85P_2 + 0.00194P_2^2", (0.00194, 7.85, 310)),
+        ("1.562e-3*P*P − 7.92·P + 561", (0.001562, -7.92, 561)),
+        ("561+7.92P+0.001562P2", (0.001562, 7.92, 561)),
+        ("561 + 7,92 Pg + 1,562×10^-3 Pg²", (0.001562, 7.92, 561)),
+        ("2(5 + 4x + 0.5x^{2})", (1, 8, 10)),
+        ("0.5P^2+|300 sin(0.0315(100 - P))|", (0.5, 0, 0, 300, 0.0315)),
+        ("8P + abs(300*sin(0.0315*(Pmin - P)))", (0, 8, 0, 300, 0.0315)),
+    ],
+)
+def test_formulas(formula, terms):
+    unit = units(f"min\tmax\tcost function\n100\t600\t{formula}")[0]
+    fields = ("quadratic", "linear", "constant", "valve_amplitude", "valve_frequency")
+    assert tuple(unit[field] for field in fields if field in unit) == terms
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("__import__('os').getcwd()", "not expected"),
+        ("1 + 2P + 3P^3", "powers 1 and 2"),
+        ("9^9^9^9", "powers 1 and 2"),
+        ("5 + 0.1P2", "P squared or"),
+        ("5 7.9P", "no sign"),
+        ("P + |3 sin(0.1(50 - P))|", "valve-point term"),
+        ("(" * 50 + "P" + ")" * 50, "nested"),
+        ("P+" * 300 + "1", "longer than 500"),
+    ],
+)
+def test_formulas_that_are_refused(formula, words):
+    assert words in refusal("case", f"min\tmax\tcost\n100\t600\t{formula}")
+
+
+def test_heat_rates_and_prices():
+    text = "name,capacity,min,heat rate (Btu/kWh),fuel price ($/MMBtu),VOM\nA,100,0,9500,3,2"
+    assert units(text)[0]["linear"] == 9.5 * 3 + 2
+    text = "min,max,a (GJ/h),b (GJ/MWh),c (GJ/MW2h),fuel cost ($/GJ)\n0,100,50,8,0.002,3"
+    assert [units(text)[0][term] for term in ("constant", "linear", "quadratic")] == [
+        150,
+        24,
+        0.006,
+    ]
+
+
+def test_units_of_measure_are_converted():
+    text = "min (p.u.),max (p.u.),a ($/pu2h),b ($/puh),c,ramp (MW/min)\n0.05,0.5,100,200,10,2"
+    assert "--base-mva" in refusal("case", text)
+    assert units(text, base_mva=100)[0] == {
+        "name": "G1",
+        "p_min": 5,
+        "p_max": 50,
+        "quadratic": 0.01,
+        "linear": 2,
+        "constant": 10,
+        "ramp_up": 120,
+        "ramp_down": 120,
+    }
+
+
+def test_counts_reserve_and_demand():
+    case = read("case", "Demand = 850 MW\nunit,min,max,price,reserve,No. of units\nA,1,9,5,3,2")
+    assert [(unit["name"], unit["reserve_max"]) for unit in case["units"]] == [
+        ("A-1", 3),
+        ("A-2", 3),
+    ]
+    assert case["demand"] == 850
+
+
+LETTERS = {"valve_amplitude": "e", "valve_frequency": "f", "linear": "b"}
+LETTERS |= {"p_previous": "P0", "ramp_up": "UR", "ramp_down": "DR", "p_min": "Pmin"}
+EMISSION = {"constant": "α", "linear": "β", "quadratic": "γ", "exp_amplitude": "ζ", "exp_rate": "λ"}
+
+
+@pytest.mark.parametrize("ends", ["ac", "ca"])
+@pytest.mark.parametrize("system", case_names())
+def test_published_systems_read_back_from_bare_letters(system, ends):
+    expected = load(system).to_dict()["units"]
+    letters = {**LETTERS, "quadratic": ends[0], "constant": ends[1]}
+    rows = []
+    for unit in expected:
+        for number, curve in enumerate(unit.get("fuels", [unit])):
+            row = {letters.get(field, field): value for field, value in curve.items()}
+            row |= {EMISSION[term]: value for term, value in row.pop("emission", {}).items()}
+            rows.append({**row, "name": "" if number else unit["name"]})
+    header = list(dict.fromkeys(label for row in rows for label in row))
+    lines = [header, *([str(row.get(label, "-")) for label in header] for row in rows)]
+    assert units("\n".join(map("\t".join, lines))) == expected
