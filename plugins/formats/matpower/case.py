@@ -1,0 +1,175 @@
+"""MATPOWER's tables as a case: its running units, its total load and its network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dispatchkit import Array, Case, CaseError, Source
+
+from ...network import tables
+from .costs import cost_fields
+from .fields import Fields, Matrix
+
+# Columns, from 0, as MATPOWER's CASEFORMAT lists them.
+_BUS_TYPE, _GEN_STATUS, _P_MAX, _P_MIN, _BRANCH_STATUS, _DC_STATUS = 1, 7, 8, 9, 10, 2
+_RAMPS, _ANGLE_LIMITS = slice(16, 19), slice(11, 13)
+_LOAD_BUS, _REFERENCE_BUS, _ISOLATED_BUS = 1, 3, 4
+_LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "gencost": 4}
+_NETWORK_COLUMNS = {
+    "buses": ("bus", (0, 2, 3, 4, 5, 7, 8)),
+    "branches": ("branch", (0, 1, 2, 3, 4, 5, 8, 9)),
+    "generators": ("gen", (0, 0, 1, 2, 5)),
+}
+_EXTENSIONS = {
+    "A": "the extra constraints",
+    "N": "the extra costs",
+    "if": "the interface limits",
+    "reserves": "the reserve zones",
+    "softlims": "the soft limits",
+}
+
+
+def case_data(fields: Fields, source: Source) -> dict[str, Any]:
+    if faults := list(_table_faults(fields.matrices)):
+        raise CaseError(faults)
+    bus, gen, branch = (fields.matrices[name] for name in ("bus", "gen", "branch"))
+    isolated = bus.values[:, _BUS_TYPE] == _ISOLATED_BUS
+    cut_off = bus.values[isolated, 0]
+    lines = _padded(branch, _LEAST_COLUMNS["branch"])
+    kept = {
+        "bus": np.flatnonzero(~isolated),
+        "gen": np.flatnonzero(
+            (gen.values[:, _GEN_STATUS] > 0) & ~np.isin(gen.values[:, 0], cut_off)
+        ),
+        "branch": np.flatnonzero(
+            (lines[:, _BRANCH_STATUS] > 0) & ~np.isin(lines[:, :2], cut_off).any(axis=1)
+        ),
+    }
+    if not kept["gen"].size:
+        raise CaseError("no generator is in service")
+    units = _units(fields, kept["gen"].tolist(), faults)
+    source.unit_places = [gen.place(row) for row in kept["gen"].tolist()]
+    columns = _network_columns(fields, kept, [unit["name"] for unit in units])
+
+    def place(table: str, row: int) -> str:
+        name = _NETWORK_COLUMNS[table][0]
+        return fields.matrices[name].place(kept[name][row])
+
+    faults += [*_code_faults(bus, gen, branch), *tables.value_faults(columns, place)]
+    if faults:
+        raise CaseError([*faults, *_unit_faults(units)])
+    network: dict[str, Any] = {"base_mva": fields.matrices["baseMVA"].values.item()}
+    references = bus.values[bus.values[:, _BUS_TYPE] == _REFERENCE_BUS, 0]
+    if (references := references[np.isin(references, columns["generators"]["bus"])]).size:
+        network["reference_bus"] = int(references[0])
+    for note in _notes(fields, units, isolated):
+        source.note(note)
+    demand = round(math.fsum(columns["buses"]["load"]), 9)
+    return {"demand": demand, "units": units, "network": {**network, **tables.plain(columns)}}
+
+
+def _padded(matrix: Matrix, width: int) -> Array:
+    return np.pad(matrix.values, ((0, 0), (0, max(width - matrix.values.shape[1], 0))))
+
+
+def _table_faults(matrices: dict[str, Matrix]) -> Iterator[str]:
+    if not matrices:
+        yield "this is not a MATPOWER case: it has none of baseMVA, bus, gen and branch"
+        return
+    base = matrices.get("baseMVA")
+    if base is None or base.values.size != 1 or not 0 < base.values.item() < 1e12:
+        yield "baseMVA must be one number above zero"
+    sizes = {name: len(matrix.values) for name, matrix in matrices.items()}
+    for name, least in _LEAST_COLUMNS.items():
+        if name == "gencost" and not sizes.get(name):
+            yield "it has no generator costs (gencost), so there is nothing to dispatch by"
+        elif name not in sizes or not (sizes[name] or name == "branch"):
+            yield f"it has no {name} table"
+        elif sizes[name] > tables.MOST_ROWS:
+            yield f"{name} is above the limit of {tables.MOST_ROWS:,} rows"
+        elif sizes[name] and (width := matrices[name].values.shape[1]) < least:
+            yield f"{matrices[name].place(0)}: it has {width} columns, and needs {least} or more"
+    units, costs = sizes.get("gen"), sizes.get("gencost")
+    # A second block of rows prices reactive power, which a dispatch does not decide.
+    if units and costs and costs not in (units, 2 * units):
+        yield f"gencost has {costs} rows for {units} generators"
+
+
+def _code_faults(bus: Matrix, gen: Matrix, branch: Matrix) -> Iterator[str]:
+    for row in np.flatnonzero(~np.isin(bus.values[:, _BUS_TYPE], (1, 2, 3, 4))).tolist():
+        yield f"{bus.place(row)}: the bus type is {bus.values[row, _BUS_TYPE]:g}, not 1 to 4"
+    for matrix, column in ((gen, _GEN_STATUS), (branch, _BRANCH_STATUS)):
+        for row in np.flatnonzero(np.isnan(matrix.values[:, column : column + 1])).tolist():
+            yield f"{matrix.place(row)}: the status is not a number"
+
+
+def _unit_faults(units: list[dict[str, Any]]) -> tuple[str, ...]:
+    """What the core would find next, so that one message has all of a file's faults."""
+    try:
+        Case.from_dict({"units": units})
+    except CaseError as error:
+        return error.faults
+    return ()
+
+
+def _units(fields: Fields, rows: list[int], faults: list[str]) -> list[dict[str, Any]]:
+    gen, gencost = _padded(fields.matrices["gen"], _RAMPS.stop), fields.matrices["gencost"]
+    units = []
+    for row in rows:
+        values = gen[row].tolist()
+        p_min, p_max = values[_P_MIN], values[_P_MAX]
+        unit = {"name": f"G{row + 1}", "p_min": p_min, "p_max": p_max}
+        try:
+            unit.update(cost_fields(gencost.values[row].tolist(), p_min, p_max))
+        except CaseError as error:
+            faults.append(f"{gencost.place(row)}, unit {unit['name']}: {error}")
+        if fields.version > 1 and (ramp := _hourly_ramp(*values[_RAMPS])) not in (0, math.inf):
+            unit.update(ramp_up=ramp, ramp_down=ramp)
+        units.append(unit)
+    return units
+
+
+def _hourly_ramp(per_minute: float, in_ten_minutes: float, in_half_an_hour: float) -> float:
+    """From the column that spans the longest time, since that is the rate a unit can keep up."""
+    if per_minute == in_ten_minutes == in_half_an_hour:
+        return 60 * per_minute  # One rate has been copied into all three columns.
+    return 2 * in_half_an_hour or 6 * in_ten_minutes or 60 * per_minute
+
+
+def _network_columns(
+    fields: Fields, kept: dict[str, Any], names: list[str]
+) -> dict[str, tables.Columns]:
+    rows = {name: _padded(fields.matrices[name], _ANGLE_LIMITS.stop)[kept[name]] for name in kept}
+    columns = {
+        table: dict(zip(tables.DEFAULTS[table], rows[name][:, picked].T, strict=False))
+        for table, (name, picked) in _NETWORK_COLUMNS.items()
+    }
+    branches, generators = columns["branches"], columns["generators"]
+    branches["rating"][branches["rating"] == np.inf] = 0.0
+    branches["tap"][branches["tap"] == 0] = 1.0
+    angles = np.clip(rows["branch"][:, _ANGLE_LIMITS], -360, 360)
+    angles[~angles.any(axis=1) | (fields.version == 1)] = (-360, 360)
+    branches["angle_min"], branches["angle_max"] = angles.T
+    generators["unit"] = np.array(names, dtype=object)
+    load_buses = rows["bus"][rows["bus"][:, _BUS_TYPE] == _LOAD_BUS, 0]
+    generators["voltage"][np.isin(generators["bus"], load_buses)] = 0.0
+    return columns
+
+
+def _notes(fields: Fields, units: list[dict[str, Any]], isolated: Any) -> Iterator[str]:
+    if isolated.any():
+        load = sum(fields.matrices["bus"].values[isolated, 2].tolist())
+        yield f"{isolated.sum()} isolated bus(es) are left out, with their units and {load:g} MW"
+    if "dcline" in fields.matrices:
+        status = _padded(fields.matrices["dcline"], _DC_STATUS + 1)[:, _DC_STATUS]
+        if count := np.count_nonzero(status > 0):
+            yield f"{count} DC line(s) are ignored"
+    for name, meaning in _EXTENSIONS.items():
+        if fields.version > 1 and name in fields.others:
+            yield f"{meaning} in mpc.{name} are ignored"
+    if count := sum("ramp_up" in unit for unit in units):
+        yield f"{count} unit(s) have ramp limits, which hold between periods but not from Pg"
