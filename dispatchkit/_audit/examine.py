@@ -1,0 +1,155 @@
+"""The audit itself: verify the dispatch, then set its cost beside the claim and the optimum."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import TOLERANCE_MW
+from .._errors import UnsupportedError, UsageError, brief
+from .._files.load import Reading
+from .._model.case import Case
+from .._model.result import Result
+from .._pipeline.binding import bind
+from .._pipeline.checks import label_of
+from .._pipeline.request import DEFAULT_GAP, LossChoice, make_request
+from .._pipeline.solve import solve
+from .._pipeline.verify import Verification, dispatch_of, verify
+from .._plugin.registry import Registry
+from .._problem.costs import costs_of
+from .._problem.run import Progress
+from .allowance import Allowances
+from .audit import Audit, Violation
+from .digits import last_place
+from .given import Given, read_given
+
+DEFAULT_SECONDS = 10.0
+
+
+def check(
+    case: Case,
+    dispatch: Any,
+    *,
+    claimed_cost: float | str | None = None,
+    rounding: float | None = None,
+    demand: float | Sequence[float] | None = None,
+    loss_model: LossChoice = None,
+    time_limit: float | None = DEFAULT_SECONDS,
+    encoding: str | None = None,
+    registry: Registry | None = None,
+    **options: Any,
+) -> Audit:
+    """Audit anyone's dispatch: its cost, its balance, each limit, and how near the best it is.
+
+    dispatch: a file, numbers as text, a Result, or outputs in MW in the units' order or by
+        name, with a row or a list of periods for a schedule.
+    claimed_cost: replaces any cost that the dispatch comes with. Text keeps trailing zeros.
+    rounding: how far each output may be off, in MW. By default it follows from the digits.
+    time_limit: seconds for the default solver to find the optimum; 0 leaves that out.
+    options: for the file's reader, as in `load`.
+    """
+    request = make_request(case, demand=demand, loss_model=loss_model, registry=registry)
+    reading = Reading(request.registry, encoding, options)
+    given = read_given(request.case, dispatch, claimed_cost, reading)
+    return examine(request.case, given, request.registry, rounding, time_limit)
+
+
+def examine(
+    case: Case,
+    given: Given,
+    registry: Registry,
+    rounding: float | None,
+    time_limit: float | None,
+    progress: Progress | None = None,
+) -> Audit:
+    if rounding is not None:
+        if not (isinstance(rounding, Real) and 0 <= rounding < math.inf):
+            raise UsageError(f"the rounding must be 0 MW or more, not {brief(rounding)}")
+        given = attrs.evolve(given, rounding=np.full_like(given.outputs, rounding))
+    binding = bind(case, registry)
+    losses = binding.build_losses()
+    # Outputs far beyond the limits may overflow, and absent limits are infinite.
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = verify(binding, losses, dispatch_of(case, given.outputs))
+        allowances = Allowances(binding, losses, found, given.rounding)
+    best = _best(case, registry, time_limit, progress)
+
+    whole = isinstance(case.demand, tuple)
+    hours, periods = (case.period_hours, slice(None)) if whole else (1.0, 0)
+    cost = float(found.unit_costs.sum()) * hours
+    cost_allowance = float((allowances.unit_costs + 1e-9 * np.abs(found.unit_costs)).sum()) * hours
+    claimed = matches = below_bound = None
+    if given.cost is not None:
+        claimed, half_step = float(given.cost), 0.5 * 10.0 ** last_place(given.cost)
+        cost_allowance += half_step
+        matches = abs(claimed - cost) <= cost_allowance < math.inf
+        if best.lower_bound is not None:
+            below_bound = claimed + half_step < best.lower_bound - _leeway(case, best, hours)
+    return Audit(
+        cost=cost,
+        claimed_cost=claimed,
+        cost_allowance=cost_allowance,
+        claim_matches=matches,
+        claim_below_bound=below_bound,
+        balance_error=found.surplus[periods],
+        loss=found.loss[periods],
+        violations=_violations(found, allowances, whole),
+        optimum=best.cost if best.status == "optimal" else None,
+        best_cost=best.cost,
+        lower_bound=best.lower_bound,
+        solver=best.solver or None,
+        solver_status=best.status if best.solver else None,
+        solver_message=best.message,
+        case_name=case.name,
+        demand=case.demands[periods],
+        unit_names=case.unit_names,
+        outputs=given.outputs[periods],
+        rounding=given.rounding[periods],
+        unit_costs=found.unit_costs[periods],
+    )
+
+
+def _best(
+    case: Case, registry: Registry, time_limit: float | None, progress: Progress | None
+) -> Result:
+    reason = ""
+    if time_limit != 0:
+        try:
+            return solve(case, time_limit=time_limit, progress=progress, registry=registry)
+        except UnsupportedError as error:
+            reason = str(error)
+    return Result(status="failed", solver="", message=reason)
+
+
+def _leeway(case: Case, best: Result, hours: float) -> float:
+    """How far below the bound a dispatch can be that is right only to the verifier's tolerance."""
+    slopes = best.incremental_costs
+    if slopes is None:
+        slopes = np.tile(costs_of(case).slope(case.column("p_max")), len(case.demands))
+    saved = TOLERANCE_MW * hours * float(np.abs(slopes).sum())
+    return saved + DEFAULT_GAP * abs(best.lower_bound or 0.0)
+
+
+def _violations(found: Verification, allowances: Allowances, whole: bool) -> tuple[Violation, ...]:
+    violations = []
+    for position, period, column in found.violations():
+        limit = found.checks[position]
+        amount = float(limit.excess[period, column])
+        allowance = float(allowances.checks[position][period, column])
+        violations.append(
+            Violation(
+                constraint=label_of(limit, column) if position else "balance",
+                unit=None if limit.units is None else found.dispatch.names[limit.units[column]],
+                period=period + 1 if whole else None,
+                amount=amount,
+                measure=limit.measure,
+                allowance=allowance,
+                within_rounding=amount - allowance <= limit.tolerance,
+            )
+        )
+    return tuple(sorted(violations, key=lambda one: (one.within_rounding, one.period or 0)))

@@ -1,0 +1,159 @@
+"""A dispatch in any form that a user has it, put into the order of the case."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._arrays import Array
+from .._errors import CaseError, UsageError, brief, listing, suggestion
+from .._files.load import Reading, faults_in
+from .._files.source import Source
+from .._model import limits
+from .._model.case import Case
+from .._model.result import Result
+from .digits import half_steps, written
+
+_TYPED = "the dispatch"
+
+
+@attrs.frozen
+class Given:
+    """Outputs with a row a period, how far rounding may have moved each, and the cost claimed."""
+
+    outputs: Array
+    rounding: Array
+    cost: Decimal | None
+
+
+def read_given(case: Case, dispatch: Any, claimed_cost: Any, reading: Reading) -> Given:
+    name = _TYPED
+    data: Mapping[str, Any]
+    if isinstance(dispatch, str | os.PathLike):
+        source, suffix = _source(dispatch, reading)
+        data = reading.read("dispatch", source, suffix, unit_names=case.unit_names)
+        name = source.name
+    else:
+        data = _from_python(dispatch, case)
+    reading.finish(name)
+    periods = len(case.demands)
+    with faults_in(name):
+        numbers = _numbers(_in_order(data["outputs"], data.get("names"), case, periods), case)
+        cost = _cost(data.get("cost"), CaseError) if claimed_cost is None else None
+    outputs = np.array(numbers, dtype=float).reshape(periods, -1)
+    exact = isinstance(dispatch, Result)
+    rounding = np.zeros_like(outputs) if exact else half_steps(numbers).reshape(outputs.shape)
+    return Given(outputs, rounding, _cost(claimed_cost, UsageError) if cost is None else cost)
+
+
+def _source(dispatch: str | os.PathLike[str], reading: Reading) -> tuple[Source, str]:
+    text = os.fspath(dispatch)
+    looks_typed = re.search(r"\d", text) and not re.search(r"\.[A-Za-z]+$|^[\w.~-]*[/\\]", text)
+    if isinstance(dispatch, str) and not text.strip():
+        raise CaseError("there are no outputs in it", _TYPED)
+    if isinstance(dispatch, str) and looks_typed and not os.path.exists(text):
+        suffix = ".json" if text.lstrip().startswith("{") else ""
+        return Source(_TYPED, text.encode(errors="replace"), "utf-8"), suffix
+    return reading.source(text), ""
+
+
+def _from_python(dispatch: Any, case: Case) -> dict[str, Any]:
+    names: Sequence[Any] | None = None
+    cost = None
+    if isinstance(dispatch, Result):
+        if dispatch.outputs is None:
+            raise UsageError(f"the result is {dispatch.status}, and has no dispatch to check")
+        names, cost = dispatch.unit_names or None, repr(dispatch.cost)
+        dispatch = dispatch.outputs
+    elif hasattr(dispatch, "to_numpy") and hasattr(dispatch, "keys"):
+        dispatch = _from_pandas(dispatch, case)
+    if isinstance(dispatch, Mapping):
+        names, dispatch = list(dispatch), list(dispatch.values())
+        if dispatch and all(map(_is_series, dispatch)):
+            if len(set(map(len, dispatch))) > 1:
+                raise CaseError("the units have different numbers of periods", _TYPED)
+            dispatch = list(zip(*dispatch, strict=True))
+    if not _is_series(dispatch):
+        raise UsageError(
+            f"a dispatch is a file, outputs in order or by name, or a Result, not {brief(dispatch)}"
+        )
+    rows = list(dispatch)
+    return {"outputs": rows if any(map(_is_series, rows)) else [rows], "names": names, "cost": cost}
+
+
+def _from_pandas(table: Any, case: Case) -> Any:
+    """By name where the labels are text, and in order otherwise."""
+    labels = list(table.keys())
+    if table.ndim == 2 and "output (MW)" in labels:
+        return _from_pandas(table["output (MW)"], case)
+    if not all(isinstance(label, str) for label in labels):
+        return table.to_numpy()
+    has_more_columns = table.ndim == 2 and set(case.unit_names) <= set(labels)
+    return {label: table[label] for label in (case.unit_names if has_more_columns else labels)}
+
+
+def _is_series(value: Any) -> bool:
+    if hasattr(value, "ndim"):
+        return bool(value.ndim)
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def _in_order(rows: Any, names: Any, case: Case, periods: int) -> list[list[Any]]:
+    units = len(case.units)
+    order = range(units) if names is None else _positions(names, case)
+    for period, row in enumerate(rows, 1):
+        when = f"period {period}: " if len(rows) > 1 else ""
+        if not _is_series(row):
+            raise CaseError(f"{when}expected a list of outputs, not {brief(row)}")
+        if len(row) != units:
+            raise CaseError(f"{when}there are {len(row)} outputs, and the case has {units} units")
+    if len(rows) != periods:
+        raise CaseError(f"there are outputs for {len(rows)} period(s), and the case has {periods}")
+    return [[row[position] for position in order] for row in map(list, rows)]
+
+
+def _positions(names: Any, case: Case) -> list[int]:
+    if not _is_series(names) or not all(isinstance(name, str) for name in names):
+        raise CaseError(f"the units' names must be text, not {brief(names)}")
+    places, known = {name: place for place, name in enumerate(names)}, set(case.unit_names)
+    missing = [name for name in case.unit_names if name not in places]
+    strangers = [name for name in places if name not in known]
+    faults = [f"the case has no unit {brief(n)}{suggestion(n, missing)}" for n in strangers[:10]]
+    faults += [f"unit {name} is given twice" for name, n in Counter(names).items() if n > 1]
+    if missing:
+        faults.append(f"there is no output for {listing(missing)}")
+    if faults:
+        raise CaseError(faults)
+    return [places[name] for name in case.unit_names]
+
+
+def _numbers(rows: list[list[Any]], case: Case) -> list[Decimal]:
+    numbers, faults = [], []
+    for period, row in enumerate(rows, 1):
+        when = f"period {period}, " if len(rows) > 1 else ""
+        for name, value in zip(case.unit_names, row, strict=True):
+            try:
+                numbers.append(written(value, "the output", limits.MEGAWATTS))
+            except ValueError as error:
+                faults.append(f"{when}unit {name}: {error}")
+    if faults:
+        raise CaseError(faults)
+    return numbers
+
+
+def _cost(value: Any, error_type: type[CaseError | UsageError]) -> Decimal | None:
+    if value is None:
+        return None
+    # A float cannot say whether it was printed as 15450 or as 15450.0.
+    whole = isinstance(value, float) and value.is_integer()
+    try:
+        return written(int(value) if whole else value, "the claimed cost", limits.MAGNITUDE)
+    except ValueError as error:
+        raise error_type(str(error)) from None
