@@ -138,7 +138,10 @@ class _Search:
         """Try regions near an answer: a good dispatch, found early, lets the bounds prune."""
         if space.losses.form is not None:
             self._next_guess = self._solves + _SOLVES_BETWEEN_GUESSES
-            self.solve(spaces.around(space, space.repair(outputs), 0))
+            nearby = spaces.around(space, space.repair(outputs), 0)
+            least, most = nearby.reach()
+            if least <= space.demand <= most:
+                self.solve(nearby)
 
     def _is_beaten(self, bound: float) -> bool:
         cost = self._best_cost

@@ -24,7 +24,7 @@ IDP = Solver(
             minimum=1e-10,
             maximum=TOLERANCE_MW,
         ),
-        Option("max_iterations", 200, "the most updates of the loss", minimum=1),
+        Option("max_iterations", 300, "the most updates of the loss", minimum=1),
     ],
     priority=30,
 )

@@ -11,7 +11,7 @@ import numpy as np
 from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, QuadraticForm, Solution
 
 _LEAST_BEND = 1e-8
-_COEFFICIENT_UPDATES = 20
+_COEFFICIENT_UPDATES = 100
 
 
 def improved_dynamic_programming(

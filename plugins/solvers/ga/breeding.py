@@ -1,0 +1,65 @@
+"""The genetic algorithm of Balamurugan and Subramanian's Appendix 2.
+
+A string is held as a row of integers, one for each unit, with the leftmost bit the highest.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dispatchkit import Problem, Solution
+
+from ..population.contest import Contest
+
+Strings: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
+
+
+def evolve(
+    problem: Problem,
+    *,
+    bits: int,
+    crossover: str,
+    crossover_rate: float,
+    mutation_rate: float,
+    **size: int,
+) -> Solution:
+    contest, rng = Contest(problem, **size), problem.rng
+    resolution = (problem.upper - problem.lower) / (2**bits - 1)
+    pairs = round(crossover_rate * contest.size) // 2
+    strings = rng.integers(2**bits, size=(contest.size, len(problem.names)))
+    ranking = contest.score(problem.lower + resolution * strings).ranking()
+    for _ in contest.generations():
+        strings = strings[ranking]
+        # The strings are now in order, so the lower of two random places wins a tournament.
+        mothers, fathers = strings[rng.integers(contest.size, size=(2, 2, pairs)).min(axis=0)]
+        swapped = (mothers ^ fathers) & exchanged_bits(rng, crossover, mothers.shape, bits)
+        survivors = strings[: contest.size - 2 * pairs]
+        strings = np.vstack([survivors, mothers ^ swapped, fathers ^ swapped])
+        # The best survivor is spared, so that the population never loses ground.
+        mutate(rng, strings[min(len(survivors), 1) :], bits, mutation_rate)
+        ranking = contest.score(problem.lower + resolution * strings).ranking()
+    return contest.solution()
+
+
+def exchanged_bits(
+    rng: np.random.Generator, crossover: str, shape: tuple[int, ...], bits: int
+) -> Strings:
+    """For each pair of parents, a mask of the bits that they swap."""
+    if crossover == "uniform":
+        return rng.integers(2**bits, size=shape)
+    pairs, units = shape
+
+    def right_of_a_site() -> Strings:
+        site = rng.integers(1, units * bits, size=(pairs, 1))
+        mask: Strings = (1 << np.clip(bits * np.arange(1, units + 1) - site, 0, bits)) - 1
+        return mask
+
+    return right_of_a_site() if crossover == "one-point" else right_of_a_site() ^ right_of_a_site()
+
+
+def mutate(rng: np.random.Generator, strings: Strings, bits: int, rate: float) -> None:
+    """Flip each bit in place, with probability `rate`."""
+    for bit in range(bits):
+        strings[rng.random(strings.shape) < rate] ^= 1 << bit

@@ -1,0 +1,51 @@
+"""Sparing a loss model with no quadratic form, where one evaluation may be a power flow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dispatchkit import Array, Losses, Problem, QuadraticForm, Solution
+
+from .contest import Scored
+from .rows import toward_rows
+
+_ROUNDS = 3
+_PROBE_SHARE = 0.02
+
+
+def sparing_losses(problem: Problem, search: Callable[[Problem], Solution]) -> Solution:
+    """Search on a quadratic fit of the losses, made exact at the best dispatch before each round.
+
+    Only the winner of a round is balanced with the true model.
+    """
+    if problem.losses.form is not None:
+        return search(problem)
+    best = Scored.of(problem, problem.repair((problem.lower + problem.upper)[None] / 2))
+    matrix = _curvature(problem, best.outputs[0])
+    rounds: list[Solution] = []
+    anchor = best.outputs[0]
+    while len(rounds) < _ROUNDS and (not rounds or problem.time_left() > 0):
+        linear = problem.losses.gradient(anchor) - 2 * matrix @ anchor
+        constant = problem.losses.value(anchor) - anchor @ matrix @ anchor - linear @ anchor
+        fitted = Losses.from_form(QuadraticForm(matrix, linear, constant))
+        rounds.append(search(problem.replace(losses=fitted)))
+        balanced = toward_rows(problem, problem.repair(rounds[-1].outputs[None]))
+        best, anchor = best.best_with(Scored.of(problem, balanced)), balanced[0]
+    trace = [step for one in rounds for step in one.trace]
+    return rounds[-1].replace(outputs=best.outputs[0], iterations=len(trace), trace=trace)
+
+
+def _curvature(problem: Problem, centre: Array) -> Array:
+    """Half the loss's Hessian, from one more gradient for each unit that can move."""
+    gradient, room = problem.losses.gradient(centre), problem.upper - problem.lower
+    inward = np.where(centre > problem.lower + room / 2, -_PROBE_SHARE, _PROBE_SHARE) * room
+    hessian = np.zeros((len(centre), len(centre)))
+    for unit in np.flatnonzero(room):
+        if problem.time_left() <= 0:
+            break
+        probe = centre.copy()
+        probe[unit] += inward[unit]
+        hessian[unit] = (problem.losses.gradient(probe) - gradient) / inward[unit]
+    return (hessian + hessian.T) / 4

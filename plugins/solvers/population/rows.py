@@ -1,0 +1,46 @@
+"""Steering dispatches toward the coupling rows, which a random search seldom meets by chance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchkit import Array, Problem
+
+_STEPS = 6
+_SHARE_OF_TOLERANCE = 0.01
+
+
+def toward_rows(problem: Problem, outputs: Array) -> Array:
+    """Take Newton steps onto each dispatch's most broken row, along the power balance."""
+    if not problem.rows:
+        return outputs
+    outputs, pending = outputs.copy(), np.arange(len(outputs))
+    tolerances = np.array([[row.tolerance] for row in problem.rows])
+    room = problem.upper - problem.lower
+    for _ in range(_STEPS):
+        excesses = np.array([row.excess(outputs[pending]) for row in problem.rows])
+        broken = (excesses > _SHARE_OF_TOLERANCE * tolerances).any(axis=0)
+        if not broken.any():
+            break
+        pending, excesses = pending[broken], excesses[:, broken]
+        here, worst = outputs[pending], (excesses / tolerances).argmax(axis=0)
+        slopes = np.empty_like(here)
+        for row in np.unique(worst):
+            slopes[worst == row] = problem.rows[row].terms.slope(here[worst == row])
+        delivered = 1 - problem.losses.gradient(here)
+        direction = _descent(slopes, delivered, room)
+        blocked = np.where(direction > 0, here >= problem.upper, here <= problem.lower)
+        direction = _descent(slopes, delivered, room * ~blocked)
+        gain = -(direction * slopes).sum(axis=1)
+        usable = gain > 1e-12 * (room * slopes**2).sum(axis=1)
+        length = np.divide(excesses[worst, np.arange(len(here))], gain, out=0 * gain, where=usable)
+        outputs[pending] = problem.repair(here + length[:, None] * direction)
+    return outputs
+
+
+def _descent(slopes: Array, delivered: Array, freedom: Array) -> Array:
+    """The way down `slopes` that delivers the same power, each unit moving by its freedom."""
+    weight = np.maximum((freedom * delivered**2).sum(axis=1, keepdims=True), 1e-300)
+    level = (freedom * delivered * slopes).sum(axis=1, keepdims=True) / weight
+    direction: Array = freedom * (level * delivered - slopes)
+    return direction
