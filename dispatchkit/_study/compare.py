@@ -1,0 +1,150 @@
+"""The entry point: run a study, and judge its runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from numbers import Integral
+from typing import Any
+
+from .._errors import UnsupportedError, UsageError, brief, note
+from .._files.load import FilePath
+from .._model.case import Case
+from .._model.frozen import thaw
+from .._pipeline.request import DEFAULT_GAP, LossChoice, SolverChoice, start_run
+from .._plugin.registry import Registry, default_registry
+from .._problem.run import Progress
+from .comparison import Comparison
+from .judging import judge
+from .plan import Setting, make_plan
+from .pools import open_pool
+from .records import Reference, Remark, Trial
+from .runner import DEFAULT_TIME_LIMIT, Runner, Task
+from .store import Store
+from .versions import versions_of
+
+_MOST_SEEDS = 100_000
+
+
+def compare(
+    cases: Case | FilePath | Iterable[Case | FilePath],
+    solvers: SolverChoice | Iterable[SolverChoice | tuple[SolverChoice, Mapping[str, Any]]] = None,
+    *,
+    loss_models: LossChoice | Iterable[LossChoice] = None,
+    seeds: int | Iterable[int] = 1,
+    options: Mapping[str, Any] | None = None,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    store: FilePath | None = None,
+    workers: int | None = None,
+    dask: Any = None,
+    progress: Progress | None = None,
+    registry: Registry | None = None,
+) -> Comparison:
+    """Run each solver on each case under each loss model, and set the answers side by side.
+
+    solvers: as for `solve`, or pairs of a solver and its options; by default, all.
+    loss_models: as for `solve`; by default, each case's own.
+    seeds: how many, from 0, or the seeds themselves. Only random solvers are repeated.
+    options: each goes to every solver that takes it, or else to the cases' plugins.
+    time_limit: seconds for each run, or None. A run that goes well past it is stopped.
+    store: a file that keeps each finished run, and gives back those that still apply.
+    workers: how many runs go at once on this machine; by default one a core, up to 8.
+    dask: a Client, a scheduler's address, or "local" to start a cluster.
+
+    Bad input raises a DispatchError, as does a study that no solver supports. Whatever a
+    solver does costs only its own row.
+    """
+    registry, options = registry or default_registry(), options or {}
+    chosen = _seeds(seeds)
+    for seed in chosen:
+        start_run(seed, gap, time_limit, progress)
+    chosen = list(dict.fromkeys(map(int, chosen)))
+    limit = math.inf if time_limit is None else float(time_limit)
+    plan = make_plan(cases, solvers, loss_models, options, registry)
+    if not plan.settings:
+        raise _refusal(plan.skipped)
+    with open_pool(workers, dask) as pool:
+        used = {one.solver for setting in plan.settings for one in setting.entrants}
+        used.update(one.solver for setting in plan.settings for one in setting.referees[:1])
+        models = {setting.loss_model.partition(":")[0] for setting in plan.settings}
+        versions = versions_of(used, models, registry, pool)
+        kept = None if store is None else Store(store, pool.everywhere)
+        runner = Runner(chosen, limit, float(gap), pool, kept, progress)
+        runner.complete(plan.settings)
+
+    runs: list[Trial] = []
+    references: list[Reference] = []
+    contradictions: list[Remark] = []
+    skipped = list(plan.skipped)
+    for setting in plan.settings:
+        if shown := _shown(runner, setting, skipped):
+            # The default solver goes first, so that a proof is credited to it.
+            hidden = [*runner.referee_tasks(setting)]
+            tasks = [*hidden, *shown]
+            allowances = [runner.outcomes[task].allowance for task in tasks]
+            trials = [_trial(runner, task) for task in tasks]
+            judged, reference, refuted = judge(trials, allowances, gap)
+            runs += judged[len(hidden) :]
+            references.append(reference)
+            contradictions += refuted
+    if not runs:
+        raise _refusal(skipped)
+    return Comparison(
+        runs=runs,
+        references=references,
+        skipped=skipped,
+        contradictions=contradictions,
+        seeds=chosen,
+        time_limit=thaw(limit),
+        gap=float(gap),
+        options={key: _plain(value) for key, value in options.items()},
+        versions=versions,
+    )
+
+
+def _seeds(seeds: Any) -> list[int]:
+    given = range(seeds) if isinstance(seeds, Integral) else seeds
+    chosen = list(islice(given, _MOST_SEEDS + 1)) if isinstance(given, Iterable) else []
+    if not 0 < len(chosen) <= _MOST_SEEDS:
+        raise UsageError(f"a comparison takes 1 to {_MOST_SEEDS:,} seeds, not {brief(seeds)}")
+    return chosen
+
+
+def _plain(value: Any) -> Any:
+    value = thaw(value)
+    return value if isinstance(value, str | int | float | list | dict | None) else brief(value)
+
+
+def _shown(runner: Runner, setting: Setting, skipped: list[Remark]) -> list[Task]:
+    """The runs that get a row. A solver that refused every time joins `skipped`."""
+    shown = []
+    for entrant in setting.entrants:
+        tasks = runner.tasks(setting, entrant)
+        if all(runner.outcomes[task].refused for task in tasks):
+            trial = _trial(runner, tasks[0])
+            names = {"case": trial.case, "loss_model": trial.loss_model, "solver": trial.solver}
+            skipped.append(Remark(**names, message=trial.message))
+        else:
+            shown += tasks
+            outcomes = [runner.outcomes[task] for task in tasks]
+            costs = {outcome.figures.get("cost") for outcome in outcomes} - {None}
+            if len(costs) > 1 and not any(outcome.random for outcome in outcomes):
+                note(
+                    f"{entrant.label} on {setting.case} varies without drawing from problem.rng, "
+                    "so the seeds may not repeat its runs"
+                )
+    return shown
+
+
+def _trial(runner: Runner, task: Task) -> Trial:
+    setting = task.setting
+    return runner.outcomes[task].trial(
+        setting.case, setting.loss_model, task.entrant.label, task.seed
+    )
+
+
+def _refusal(skipped: Iterable[Remark]) -> UnsupportedError:
+    lines = [f"{one.solver or one.loss_model} on {one.case}: {one.message}" for one in skipped]
+    return UnsupportedError("\n  - ".join(["there is nothing to compare", *dict.fromkeys(lines)]))

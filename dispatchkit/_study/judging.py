@@ -1,0 +1,86 @@
+"""Setting the runs of one case against each other: which proofs stand, and what is best."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+
+from .records import Reference, Remark, Trial
+
+# A bound from floating-point arithmetic, or from another library, is only this exact.
+_BOUND_ACCURACY = 1e-7
+
+
+def judge(
+    runs: Sequence[Trial], allowances: Sequence[float], gap: float
+) -> tuple[list[Trial], Reference, list[Remark]]:
+    """The runs with their gaps and without refuted claims, the reference, and the refutations.
+
+    `allowances` has the cost that each run could have saved within the tolerances.
+    """
+    ceilings = [
+        (run.cost + allowance + _BOUND_ACCURACY * abs(run.cost), run)
+        for run, allowance in zip(runs, allowances, strict=True)
+        if run.cost is not None
+    ]
+    vetted = list(runs)
+    refuted: dict[str, Remark] = {}
+    if ceilings:
+        ceiling, witness = min(ceilings, key=lambda pair: pair[0])
+        for position, run in enumerate(runs):
+            if message := _refutation(run, witness, ceiling):
+                vetted[position] = attrs.evolve(
+                    run,
+                    status="failed" if run.cost is None else "feasible",
+                    lower_bound=None,
+                    message=message,
+                )
+                remark = Remark(
+                    case=run.case, loss_model=run.loss_model, solver=run.solver, message=message
+                )
+                refuted.setdefault(run.solver, remark)
+    # A solver that was caught out once is not believed on its other seeds either.
+    reference = _reference(vetted, [run for run in vetted if run.solver not in refuted], gap)
+    measured = [attrs.evolve(run, gap=_gap(run.cost, reference.cost)) for run in vetted]
+    return measured, reference, list(refuted.values())
+
+
+def _refutation(run: Trial, witness: Trial, ceiling: float) -> str | None:
+    found = f"{witness.solver} has a verified dispatch that costs {witness.cost:.10g}"
+    if run.status == "infeasible":
+        return f"it proves the case infeasible, but {found}"
+    if run.lower_bound is not None and run.lower_bound > ceiling:
+        return f"its lower bound is {run.lower_bound:.10g}, but {found}"
+    return None
+
+
+def _reference(runs: Sequence[Trial], believed: Sequence[Trial], gap: float) -> Reference:
+    unknown = Reference(case=runs[0].case, loss_model=runs[0].loss_model, status="failed")
+    bounds = [(run.lower_bound, run) for run in believed if run.lower_bound is not None]
+    bound, prover = max(bounds, key=lambda pair: pair[0], default=(None, None))
+    costs = [(run.cost, run) for run in runs if run.cost is not None]
+    if not costs:
+        for run in believed:
+            if run.status == "infeasible":
+                return attrs.evolve(unknown, status="infeasible", solver=run.solver)
+        return attrs.evolve(unknown, lower_bound=bound)
+    cost, finder = min(costs, key=lambda pair: pair[0])
+    provers = [run for run in believed if run.status == "optimal"]
+    if bound is not None and prover is not None and cost - bound <= gap * abs(cost):
+        provers.append(prover)
+    return attrs.evolve(
+        unknown,
+        status="optimal" if provers else "feasible",
+        cost=cost,
+        lower_bound=None if bound is None else min(bound, cost),
+        solver=(provers[0] if provers else finder).solver,
+    )
+
+
+def _gap(cost: float | None, least: float | None) -> float | None:
+    if cost is None or least is None:
+        return None
+    if least == 0:
+        return 0.0 if cost == 0 else None
+    return (cost - least) / abs(least)

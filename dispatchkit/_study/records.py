@@ -1,0 +1,66 @@
+"""The rows of a comparison. Unknown values are None."""
+
+from __future__ import annotations
+
+from typing import Any, get_args
+
+import attrs
+from attrs.converters import optional
+
+from .._model.frozen import freeze
+from .._model.result import Status
+
+
+def _figure() -> Any:
+    return attrs.field(default=None, converter=optional(float))
+
+
+@attrs.frozen(kw_only=True)
+class Trial:
+    """One solver's run on one case, under one loss model and seed."""
+
+    case: str = attrs.field(converter=str)
+    loss_model: str = attrs.field(converter=str)
+    solver: str = attrs.field(converter=str)
+    seed: int = attrs.field(converter=int)
+    status: Status = attrs.field(validator=attrs.validators.in_(get_args(Status)))
+    cost: float | None = _figure()
+    gap: float | None = _figure()
+    """How far the cost is above that of the case's Reference, relative to it."""
+    lower_bound: float | None = _figure()
+    loss: float | None = _figure()
+    """In MW; over several periods, the mean."""
+    residual: float | None = _figure()
+    iterations: int | None = attrs.field(default=None, converter=optional(int))
+    evaluations: int | None = attrs.field(default=None, converter=optional(int))
+    seconds: float | None = _figure()
+    message: str = attrs.field(default="", converter=str)
+    outputs: tuple[Any, ...] | None = attrs.field(default=None, converter=freeze, repr=False)
+    convergence: tuple[tuple[int, float], ...] = attrs.field(
+        default=(), converter=freeze, repr=False
+    )
+    """Pairs of an iteration, counted from 1, and its cost in the solver's trace."""
+
+
+@attrs.frozen(kw_only=True)
+class Reference:
+    """The least verified cost of a case under one loss model. Gaps are measured from it."""
+
+    case: str = attrs.field(converter=str)
+    loss_model: str = attrs.field(converter=str)
+    status: Status = attrs.field(validator=attrs.validators.in_(get_args(Status)))
+    """Only when it is "optimal" is the cost a proven optimum."""
+    cost: float | None = _figure()
+    lower_bound: float | None = _figure()
+    solver: str = attrs.field(default="", converter=str)
+    """Who gave the proof or, without one, the cost."""
+
+
+@attrs.frozen(kw_only=True)
+class Remark:
+    """Why a solver was skipped, or how its proof was contradicted."""
+
+    case: str = attrs.field(converter=str)
+    loss_model: str = attrs.field(converter=str)
+    solver: str = attrs.field(converter=str)
+    message: str = attrs.field(converter=str)

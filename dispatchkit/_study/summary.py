@@ -1,0 +1,77 @@
+"""Statistics over the seeds of each solver."""
+
+from __future__ import annotations
+
+import statistics
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import attrs
+
+from .records import Trial
+
+T = TypeVar("T")
+K = TypeVar("K")
+
+
+@attrs.frozen(kw_only=True)
+class Summary:
+    """Costs, gaps and loss are over the verified runs; effort is the mean of all that know it."""
+
+    case: str
+    loss_model: str
+    solver: str
+    status: str
+    runs: int
+    feasible_share: float
+    best: float | None
+    mean: float | None
+    worst: float | None
+    spread: float | None
+    """The sample standard deviation of the cost."""
+    best_gap: float | None
+    mean_gap: float | None
+    loss: float | None
+    residual: float | None
+    evaluations: float | None
+    seconds: float | None
+
+
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def summarise(runs: Iterable[Trial]) -> list[Summary]:
+    groups = grouped(runs, lambda run: (run.case, run.loss_model, run.solver))
+    return list(map(_summary, groups.values()))
+
+
+def _summary(runs: Sequence[Trial]) -> Summary:
+    def over(field: str, statistic: Callable[[list[float]], float], least: int = 1) -> float | None:
+        known = [value for run in runs if (value := getattr(run, field)) is not None]
+        return float(statistic(known)) if len(known) >= least else None
+
+    statuses = Counter(run.status for run in runs)
+    counted = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+    return Summary(
+        case=runs[0].case,
+        loss_model=runs[0].loss_model,
+        solver=runs[0].solver,
+        status=counted if len(statuses) > 1 else runs[0].status,
+        runs=len(runs),
+        feasible_share=(statuses["optimal"] + statuses["feasible"]) / len(runs),
+        best=over("cost", min),
+        mean=over("cost", statistics.mean),
+        worst=over("cost", max),
+        spread=over("cost", statistics.stdev, least=2),
+        best_gap=over("gap", min),
+        mean_gap=over("gap", statistics.mean),
+        loss=over("loss", statistics.mean),
+        residual=over("residual", max),
+        evaluations=over("evaluations", statistics.mean),
+        seconds=over("seconds", statistics.mean),
+    )
