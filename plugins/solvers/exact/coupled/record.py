@@ -1,0 +1,74 @@
+"""What a search has found and proven so far."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dispatchkit import Array
+
+from .local import local_optimum
+from .model import PROVEN_MW, Model, Point
+
+
+class Record:
+    """Costs and bounds are in the model's scale.
+
+    `floor` is the least bound of the boxes that were set aside without a proof of infeasibility.
+    `blamed` marks the rows that any such proof has used.
+    """
+
+    def __init__(self, model: Model, gap: float) -> None:
+        self.model, self.gap = model, gap
+        self.best: Point | None = None
+        self.cost = self.cutoff = self.floor = math.inf
+        self.nodes = 0
+        self.stopped_by = ""
+        self.blamed = np.zeros(len(model.rows.limit), dtype=bool)
+        self._is_polished = False
+        problem = model.problem
+        ends = np.abs(problem.costs.value(np.array([problem.lower, problem.upper])))
+        self._rounding = 1e-12 * float(ends.min(axis=0).sum() + np.median(ends)) / model.cells.scale
+
+    @property
+    def infeasible(self) -> bool:
+        return self.best is None and self.floor == math.inf
+
+    @property
+    def bound(self) -> float:
+        return min(self.floor, self.cost)
+
+    def allowance(self, cost: float) -> float:
+        """Half the gap: the rest is kept for rounding and for the last polish."""
+        return max(self.gap * abs(cost), self._rounding) / 2
+
+    def set_aside(self, bound: float) -> None:
+        self.floor = min(self.floor, bound)
+
+    def refutes(self, bound: float, row_prices: Array) -> bool:
+        """Whether a bound with no cost in it, at prices that sum to one, proves a box empty."""
+        if bound > PROVEN_MW:
+            self.blamed |= row_prices > 0
+        return bound > PROVEN_MW
+
+    def offer(self, point: Point, *, polished: bool = False) -> None:
+        """Keep a dispatch whose outputs are inside their regions, if it is feasible and cheaper."""
+        if not self.model.accepts(point.outputs):
+            return
+        cost = self.model.cost(point.outputs)
+        # A polished point has exact prices, which is worth a trace of cost.
+        trace = self.allowance(cost) / 2 * (polished - self._is_polished)
+        if cost < self.cost + trace:
+            cutoff = cost - self.allowance(cost)
+            self.best, self.cost, self.cutoff, self._is_polished = point, cost, cutoff, polished
+
+    def polish(self, start: Point) -> Point | None:
+        point = local_optimum(self.model, start)
+        if point is not None:
+            self.offer(point, polished=True)
+        return point
+
+    def finish(self) -> None:
+        if self.best is not None and not self._is_polished:
+            self.polish(self.best)
