@@ -1,0 +1,81 @@
+"""Choosing the picture for an item, and writing it."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._errors import UsageError, brief, note, require
+from .._files.load import FilePath
+from .._files.save import write_atomically
+from .._model.case import Case
+from .._model.result import Result, Sweep
+from .._plugin.registry import Registry
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .._study import Comparison
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_plot_path(path: FilePath) -> None:
+    """Refuse a picture that could not be written. Asking first keeps a long run from being lost."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise UsageError(f"{path}: the name of a picture must end in one of {', '.join(_SUFFIXES)}")
+    if not Path(path).parent.is_dir():
+        raise UsageError(f"{path}: cannot be written, since its folder does not exist")
+    require("matplotlib", "plot")
+
+
+def plot(
+    item: Result | Sweep | Comparison,
+    path: FilePath | None = None,
+    *,
+    case: Case | None = None,
+    registry: Registry | None = None,
+) -> Figure:
+    """Draw a result, a sweep or a comparison, and write it if given a .png, .svg or .pdf path.
+
+    A result does not hold its case: give `case` to see ranges, zones and cost curves as well.
+    """
+    if path is not None:
+        check_plot_path(path)
+    require("matplotlib", "plot")
+    figure = _drawn(item, case, registry)
+    if path is not None:
+        write_atomically(path, _rendered(figure, path))
+    return figure
+
+
+def _drawn(item: object, case: Case | None, registry: Registry | None) -> Figure:
+    if isinstance(item, Result) and not isinstance(item.demand, np.ndarray):
+        from .period import draw_period
+
+        return draw_period(item, case, registry)
+    if isinstance(item, Result | Sweep):
+        from .schedule import draw_schedule
+
+        return draw_schedule(item)
+    from .._study import Comparison
+
+    if not isinstance(item, Comparison):
+        raise UsageError(f"plot takes a Result, a Sweep or a Comparison, not {brief(item)}")
+    from .comparison import draw_comparison
+
+    return draw_comparison(item)
+
+
+def _rendered(figure: Figure, path: FilePath) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(buffer, format=Path(path).suffix.lower()[1:])
+    if any("missing from" in str(warning.message) for warning in caught):
+        note(f"{path}: the font lacks some letters of the names; see matplotlib's font.family")
+    return buffer.getvalue()

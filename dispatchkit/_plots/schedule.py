@@ -1,0 +1,168 @@
+"""Many periods or demands: the outputs stacked, and the price below."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._arrays import Array
+from .._display.views import status_counts
+from .._model.result import Result, Sweep
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    LITERAL,
+    RED,
+    colours,
+    dress,
+    label,
+    legend,
+    new_figure,
+    say_empty,
+)
+
+_MOST_BANDS = 15
+_MOST_STEPS = 400
+# Whole hours, days and weeks of hourly, half-hourly and quarter-hourly periods.
+_BLOCKS = (1, 2, 4, 6, 12, 24, 48, 96, 168, 336, 672)
+
+
+class _Steps:
+    """The horizontal axis. Periods too many to tell apart are merged into blocks."""
+
+    def __init__(self, edges: Array) -> None:
+        count = len(edges) - 1
+        least = math.ceil(count / _MOST_STEPS)
+        self.block = next((size for size in _BLOCKS if size >= least), least)
+        self.starts = np.arange(0, count, self.block)
+        self.edges = edges[[*self.starts, count]]
+
+    def mean(self, values: Array) -> Array:
+        """The mean of the known values in each block."""
+        known = np.add.reduceat(~np.isnan(values), self.starts, dtype=float)
+        total = np.add.reduceat(np.nan_to_num(values), self.starts)
+        return np.asarray(total / np.where(known, known, np.nan))
+
+    def band(self, axes: Axes, low: Any, high: Array, **look: Any) -> Artist:
+        x = np.repeat(self.edges, 2)[1:-1]
+        low = np.broadcast_to(low, high.shape)
+        return axes.fill_between(x, np.repeat(low, 2), np.repeat(high, 2), linewidth=0, **look)
+
+    def line(self, axes: Axes, values: Array, **look: Any) -> Artist:
+        return axes.plot(np.repeat(self.edges, 2)[1:-1], np.repeat(values, 2), **look)[0]
+
+
+def draw_schedule(item: Result | Sweep) -> Figure:
+    name = item.case_name or "Dispatch"
+    prices: Any
+    if isinstance(item, Sweep):
+        demands, prices = item.demands, item.prices
+        titles = f"{name}: {status_counts(item)}, by {item.solver}", ""
+    else:
+        demands, prices = np.asarray(item.demand), item.price
+        titles = f"{name}: {item.status}", item.message
+        if item.cost is not None:
+            titles = f"{titles[0]}, total cost {item.cost:.10g}, by {item.solver}", ""
+    figure = new_figure(10, 6.2, *titles)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1.1))
+    edges, meaning = _axis(bottom, item, demands)
+    steps = _Steps(edges)
+
+    entries = [] if item.outputs is None else _stack(top, steps, item.outputs, item.unit_names)
+    thin = len(steps.starts) > 100
+    demand = steps.line(top, steps.mean(demands), color=INK, linewidth=0.7 if thin else 1.4)
+    entries.insert(0, (demand, "demand"))
+    top.update_datalim([(edges[0], 0.0)])
+    top.autoscale_view()
+    if item.outputs is not None and (missing := np.isnan(item.outputs[:, 0])).any():
+        marks = np.where(steps.mean(missing.astype(float)) > 0, 1.0, np.nan)
+        strip = steps.band(
+            top, 0.0, marks, color=RED, alpha=0.15, zorder=0.4, transform=top.get_xaxis_transform()
+        )
+        entries.insert(1, (strip, "no dispatch" if steps.block == 1 else "some with no dispatch"))
+    legend(top, entries)
+    dress(top, y="output (MW)")
+    if steps.block > 1:
+        top.set_title(f"Each step is the mean of {steps.block} in a row", fontsize=9, loc="left")
+    _draw_prices(bottom, steps, np.full(len(demands), np.nan) if prices is None else prices)
+    dress(bottom, meaning, "price (per MWh)")
+    bottom.set_xlim(edges[0], edges[-1])
+    return figure
+
+
+def _axis(axes: Axes, item: Result | Sweep, demands: Array) -> tuple[Array, str]:
+    """Set the ticks, and give the edges of the periods and what the axis shows."""
+    count = len(demands)
+    if (starts := _dates(item.timestamps)) is not None:
+        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        return np.append(starts, 2 * starts[-1] - starts[-2]), "time"
+    if item.timestamps:
+        places = range(0, count, math.ceil(count / 6))
+        axes.set_xticks(places, [label(item.timestamps[place]) for place in places], **LITERAL)
+        return np.arange(count + 1.0), "time"
+    if isinstance(item, Sweep) and count > 1 and (np.diff(demands) > 0).all():
+        padded = np.pad(demands, 1, "reflect", reflect_type="odd")
+        return (padded[:-1] + padded[1:]) / 2, "demand (MW)"
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return np.linspace(0.5, count + 0.5, count + 1), "period"
+
+
+def _dates(timestamps: tuple[str, ...]) -> Array | None:
+    """Rising timestamps as matplotlib's days, on the clock of the first."""
+    try:
+        times = [datetime.fromisoformat(text) for text in timestamps]
+        days = np.array([(time - times[0]).total_seconds() / 86400 for time in times])
+    except (ValueError, TypeError):
+        return None
+    if len(days) < 2 or (np.diff(days) <= 0).any():
+        return None
+    first = dates.date2num(times[0].replace(tzinfo=None))  # type: ignore[no-untyped-call]
+    return np.asarray(first + days)
+
+
+def _stack(
+    axes: Axes, steps: _Steps, outputs: Array, names: tuple[str, ...]
+) -> list[tuple[Artist, str]]:
+    """The key to the bands, from the top down. What a unit takes in is stacked below zero."""
+    means = np.nan_to_num(steps.mean(outputs))
+    own = np.arange(len(names))
+    if len(names) > _MOST_BANDS:
+        # The units that move most tell the story; the others make one band at the bottom.
+        order = np.lexsort((-np.abs(means).sum(axis=0), -means.std(axis=0).round(6)))
+        own = np.sort(order[: _MOST_BANDS - 1])
+    bands = [
+        (names[k], colour, means[:, [k]]) for k, colour in zip(own, colours(len(own)), strict=True)
+    ]
+    if others := len(names) - len(own):
+        bands.insert(0, (f"{others:,} steadier units", GREY, np.delete(means, own, axis=1)))
+    above, below, entries = np.zeros(len(means)), np.zeros(len(means)), []
+    for name, colour, members in bands:
+        given, taken = np.maximum(members, 0).sum(axis=1), np.minimum(members, 0).sum(axis=1)
+        entries.append((steps.band(axes, above, above + given, color=colour), name))
+        if taken.any():
+            steps.band(axes, below + taken, below, color=colour)
+        above, below = above + given, below + taken
+    return entries[::-1]
+
+
+def _draw_prices(axes: Axes, steps: _Steps, prices: Array) -> None:
+    if np.isnan(prices).all():
+        say_empty(axes, "no prices")
+        return
+    mean = steps.line(axes, steps.mean(prices), color=INK, linewidth=1.2)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if steps.block > 1:
+        low, high = (pick.reduceat(prices, steps.starts) for pick in (np.fmin, np.fmax))
+        spread = steps.band(axes, low, high, color=BLUE, alpha=0.5)
+        legend(axes, [(mean, "mean"), (spread, "least to most")])
