@@ -8,6 +8,7 @@ import attrs
 
 from .._arrays import Array
 from .._display.table import Table
+from .._errors import printable
 from .._model.frozen import thaw
 from .._model.result import Status, _figures
 from .._model.schema import FORMAT
@@ -112,4 +113,4 @@ class Audit:
         return audit_text(self)
 
     def __repr__(self) -> str:
-        return f"<Audit {self.case_name!r}: {self.message}>"
+        return f"<Audit {self.case_name!r}: {printable(self.message)}>"

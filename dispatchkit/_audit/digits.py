@@ -41,8 +41,8 @@ def last_place(number: Decimal) -> int:
 def half_steps(numbers: Sequence[Decimal]) -> Array:
     """For numbers printed together, how far each can be from the value that it was rounded from.
 
-    Tables drop trailing zeros, so 455 beside 63.0411 stands for 455.0000. A table keeps either
-    a number of decimals or a number of significant digits, and the looser reading is taken.
+    Tables drop trailing zeros, and keep either a number of decimals or of significant digits.
+    The looser reading is taken, so 455 beside 63.0411 stands for 455.000.
     """
     last = np.array([last_place(number) for number in numbers])
     first = np.array([number.adjusted() if number else -300 for number in numbers])
