@@ -21,8 +21,6 @@ from dispatchkit import Array, DispatchError
 
 from .grid import Grid
 
-_NEWTON = ppoption(VERBOSE=0, PF_TOL=1e-9, PF_MAX_IT=30)
-
 
 def divergence(where: str) -> DispatchError:
     return DispatchError(
@@ -67,6 +65,9 @@ class AcNetwork:
         self._fixed = self.own_demand * self.shares - buses["load"] - 1j * buses["reactive_load"]
         np.add.at(self._fixed, self.unit_bus, 1j * grid.generators["reactive_output"])
         self._stacks: dict[int, _Stack] = {}
+        # Rounding leaves a mismatch that grows with the stiffest branch.
+        tolerance = max(1e-11, 1e-14 * abs(self.admittance).max())
+        self._options = ppoption(VERBOSE=0, PF_TOL=tolerance, PF_MAX_IT=30)
 
     def _admittance(self, grid: Grid, buses: dict[str, Any], position: Any) -> Any:
         bus = np.zeros((self.size, 13))
@@ -99,7 +100,7 @@ class AcNetwork:
         else:
             with warnings.catch_warnings(action="ignore"):
                 voltages, converged, _ = newtonpf(
-                    self.admittance, injections, start, *buses, _NEWTON
+                    self.admittance, injections, start, *buses, self._options
                 )
         missing = (self.power(voltages) - injections)[self.slack].real
         return (voltages, float(missing) * self.base) if converged else None

@@ -101,7 +101,7 @@ class Grid:
 
     def _shared_faults(self, shorted: Any, lack: str) -> Iterator[str]:
         if shorted.any():
-            names = [self.line_name(branch) for branch in np.flatnonzero(shorted)]
+            names = [self.line_name(branch) for branch in np.flatnonzero(shorted).tolist()]
             yield f"the network's {_some(names)} has no {lack}"
         if (stranded := ~self.live & (self.buses["load"] != 0)).any():
             names = [self.bus_names[bus] for bus in np.flatnonzero(stranded)]

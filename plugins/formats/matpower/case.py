@@ -166,7 +166,7 @@ def _notes(fields: Fields, units: list[dict[str, Any]], isolated: Any) -> Iterat
         yield f"{isolated.sum()} isolated bus(es) are left out, with their units and {load:g} MW"
     if "dcline" in fields.matrices:
         status = _padded(fields.matrices["dcline"], _DC_STATUS + 1)[:, _DC_STATUS]
-        if count := np.count_nonzero(status > 0):
+        if count := int((status > 0).sum()):
             yield f"{count} DC line(s) are ignored"
     for name, meaning in _EXTENSIONS.items():
         if fields.version > 1 and name in fields.others:

@@ -1,0 +1,114 @@
+"""The cost-against-emission front, by evenly spaced caps.
+
+Caps reach the parts of a non-convex front that no emission price does.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dispatchkit import (
+    FEATURES,
+    Array,
+    Case,
+    CaseError,
+    Registry,
+    Result,
+    Solver,
+    Table,
+    Unit,
+    UsageError,
+    solve,
+)
+
+from ...constraints.emission import curve_faults, emitted
+
+_CAP = "the front's cap"
+_NO_COST = dict.fromkeys(("quadratic", "linear", "constant", "valve_amplitude"), 0.0)
+
+
+@attrs.frozen
+class Point:
+    """`abatement` is what one unit less of emission would cost. Unknown values are None."""
+
+    status: str
+    emission: float | None
+    cost: float | None
+    abatement: float | None
+    outputs: Array | None
+
+
+def _with(case: Case, **constraint: Any) -> Case:
+    return case.replace(constraints=[*case.constraints, constraint])
+
+
+def _point(case: Case, result: Result) -> Point:
+    emission = None if result.outputs is None else float(emitted(case, result.outputs).sum())
+    price: Any = next((row.shadow_price for row in result.rows if row.name == _CAP), None)
+    return Point(result.status, emission, result.cost, price, result.outputs)
+
+
+def _is_curved(unit: Unit) -> bool:
+    curve = unit.emission
+    return curve is not None and bool(curve.quadratic or curve.exp_amplitude * curve.exp_rate)
+
+
+def _check(case: Case) -> None:
+    faults = list(curve_faults(case))
+    if len(case.demands) > 1:
+        faults.append("a front is for one period: choose a demand with --demand")
+    if any(entry["type"] == "emission-price" for entry in case.constraints):
+        faults.append("a front sets cost apart from emission, so take out the emission-price")
+    if faults:
+        raise CaseError(faults)
+
+
+def trace_front(
+    registry: Registry, case: Case, *, points: int, solver: str | None, time_limit: float | None
+) -> list[Point]:
+    _check(case)
+    case = case.replace(demand=case.demands.item())
+
+    def solved(variant: Case) -> Result:
+        return solve(variant, solver, time_limit=time_limit, registry=registry)
+
+    def end(variant: Case) -> tuple[Result, float]:
+        result = solved(variant)
+        if result.outputs is None:
+            raise UsageError(f"{case.name} has no front ({result.status}): {result.message}")
+        return result, float(emitted(case, result.outputs).sum())
+
+    def capped(limit: float) -> Point:
+        return _point(case, solved(_with(case, type="emission-cap", limit=limit, name=_CAP)))
+
+    cheapest, most = end(case)
+    free = [unit.replace(**_NO_COST, fuels=(), cost_points=()) for unit in case.units]
+    cleanest, least = end(_with(case.replace(units=free), type="emission-price", price=1.0))
+    if most - least <= 1e-7 * abs(most):
+        return [_point(case, cheapest)]
+
+    # Handing the cleanest dispatch back has the core verify and price it on the real costs.
+    replay = Solver(cleanest.solver, lambda problem: cleanest.outputs, supports=FEATURES)
+    priced = solve(case, replay, registry=registry)
+    last = attrs.evolve(_point(case, priced), status=cleanest.status)
+    if not all(map(_is_curved, case.units)):
+        # Several dispatches may be cleanest, and the front ends at the cheapest of them.
+        tied = capped(least + 1e-9 * (most - least))
+        last = attrs.evolve(last, status="feasible") if tied.cost is None else tied
+    caps = np.linspace(most, least, points)[1:-1].tolist()
+    return [_point(case, cheapest), *map(capped, caps), attrs.evolve(last, abatement=None)]
+
+
+def tables(case: Case, front: list[Point]) -> list[Table]:
+    figures = {"emission (per h)": ".6g", "cost (per h)": ".4f", "marginal abatement cost": ".6g"}
+    numbered = list(enumerate(front, 1))
+    rows = [(n, one.emission, one.cost, one.abatement, one.status) for n, one in numbered]
+    outputs = [(n, *one.outputs) for n, one in numbered if one.outputs is not None]
+    names = case.unit_names
+    return [
+        Table("Cost against emission", ("point", *figures, "status"), rows, figures),
+        Table("Outputs (MW)", ("point", *names), outputs, dict.fromkeys(names, ".3f")),
+    ]
