@@ -24,7 +24,7 @@ from ._plugin.kinds import Command, ConstraintType, LossModel, Reader, Solver, S
 from ._plugin.options import Option
 from ._plugin.registry import Registry, register
 from ._problem.costs import Costs
-from ._problem.effects import Exclusion, Limits, Steps, Surcharge
+from ._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
 from ._problem.features import FEATURES
 from ._problem.horizon import Horizon
 from ._problem.losses import Losses, QuadraticForm
@@ -69,6 +69,7 @@ __all__ = [
     "DispatchError",
     "Emission",
     "Exclusion",
+    "ExtraLoad",
     "Fuel",
     "Horizon",
     "LazyRows",

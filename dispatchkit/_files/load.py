@@ -124,7 +124,7 @@ def read_case(
         changes["losses"] = reading.read("losses", reading.source(loss_file))
     with faults_in(source.name):
         check_format(data, "case")
-        if data.get("kind") in ("result", "sweep"):
+        if data.get("kind") in ("result", "sweep", "comparison", "audit", "tables"):
             raise CaseError("this is a saved result, not a case")
         data = {"name": Path(source.name).stem, **data, **changes}
         if changes:
@@ -143,11 +143,15 @@ def _located(name: str) -> str:
     raise CaseError(f"there is no file or shipped case {brief(name)}{hint}")
 
 
-def load_result(path: FilePath, *, registry: Registry | None = None) -> Result | Sweep:
-    """Read a result or a sweep that was saved as JSON."""
+def load_result(path: FilePath, *, registry: Registry | None = None) -> Any:
+    """Read a Result, a Sweep or a Comparison that was saved as JSON."""
     reading = Reading(registry or default_registry(), None, {})
     source = reading.source(path)
     with faults_in(source.name):
         data = reading.read("case", source, ".json")
         check_format(data, "result")
+        if data.get("kind") == "comparison":
+            from .._study import Comparison
+
+            return Comparison.from_dict(data)
         return (Sweep if data.get("kind") == "sweep" else Result).from_dict(data)

@@ -14,9 +14,9 @@ from .._errors import PluginError, UnsupportedError, brief
 from .._model.case import Case
 from .._plugin.kinds import ConstraintType
 from .._problem.costs import Costs, costs_of
-from .._problem.effects import Exclusion, Limits, Steps, Surcharge
+from .._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
 from .._problem.horizon import Horizon
-from .._problem.losses import Losses, is_lossless, losses_at
+from .._problem.losses import Losses, fixed_at, is_lossless, raised_by
 from .._problem.problem import Problem
 from .._problem.regions import EmptyRangeError, Intervals, merged, trimmed
 from .._problem.rows import LazyRows, Row
@@ -27,6 +27,8 @@ from .binding import Binding, guarded
 @attrs.frozen
 class Compiled:
     binding: Binding
+    losses: Losses
+    """The loss model's own, for the verifier."""
     model: Problem | Horizon
     lazy_rows: list[tuple[ConstraintType, LazyRows]]
     features: dict[str, Sequence[int]]
@@ -48,6 +50,7 @@ class _Draft:
         self.exclusions: dict[int, list[Exclusion]] = {}
         self.steps: list[Steps] = []
         self.rows: list[Row] = []
+        self.extra_load = 0.0
         self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
 
     def take(self, handler: ConstraintType, options: dict[str, Any]) -> None:
@@ -64,6 +67,8 @@ class _Draft:
                 self.rows.append(checked_row(effect, units, len(self.lower)))
             elif isinstance(effect, LazyRows):
                 self.lazy_rows.append((handler, effect))
+            elif isinstance(effect, ExtraLoad):
+                self.extra_load += effect.megawatts
             elif isinstance(effect, Surcharge):
                 self.costs = _surcharged(self.costs, effect, units)
             else:
@@ -135,11 +140,13 @@ def compile_case(binding: Binding, run: Run) -> Compiled:
     for handler, options in binding.constraints:
         guarded(handler, functools.partial(draft.take, handler, options))
     losses = binding.build_losses()
+    if not isinstance(case.demand, tuple):
+        losses = fixed_at(losses, case.demands.item())
     build = _horizon if isinstance(case.demand, tuple) else _problem
     shared = {"names": case.unit_names, "costs": draft.costs, "rows": tuple(draft.rows), "run": run}
-    model, empty = build(draft, losses, shared)
+    model, empty = build(draft, raised_by(losses, draft.extra_load), shared)
     impossible = None if empty is None else draft.explain_empty(*empty)
-    return Compiled(binding, model, draft.lazy_rows, _features(draft, model), impossible)
+    return Compiled(binding, losses, model, draft.lazy_rows, _features(draft, model), impossible)
 
 
 def _problem(
@@ -151,7 +158,6 @@ def _problem(
     except EmptyRangeError as error:
         empty = (0, error.unit)
     demand = draft.case.demands.item()
-    losses = losses_at(losses, demand)
     problem = Problem(demand=demand, lower=lower, upper=upper, gaps=gaps, losses=losses, **shared)
     return problem, empty
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,6 +10,9 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from .._arrays import TOLERANCE_MW
+from .._errors import UnsupportedError
+from .._plugin.kinds import ConstraintType
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.rows import Row
@@ -72,7 +76,29 @@ def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) ->
         bounds = (solution.lower_bound, own_bound(model, solution))
         best = max((bound for bound in bounds if bound is not None), default=None)
         solution = solution.replace(lower_bound=best)
+    if not (needed or method.solver.proves) and _gave_up(model, solution):
+        return _proof_by_splitting(method, compiled, model) or solution
     return solution
+
+
+def _gave_up(problem: Problem, solution: Solution) -> bool:
+    return solution.outputs is None or bool(problem.violation(solution.outputs) > TOLERANCE_MW)
+
+
+def _proof_by_splitting(method: Method, compiled: Compiled, problem: Problem) -> Solution | None:
+    """A heuristic cannot prove that there is no dispatch, but a splitter may."""
+
+    def give_up(part: Problem) -> Solution:
+        raise UnsupportedError("a part that is within reach ends the attempt at a proof")
+
+    for handler in method.registry.all(ConstraintType):
+        splitter = handler.splitter
+        if splitter is not None and splitter.feature in compiled.features:
+            defaults = {option.name: option.default for option in splitter.options}
+            with contextlib.suppress(UnsupportedError):
+                if (found := splitter.split(problem, give_up, **defaults)).infeasible:
+                    return found
+    return None
 
 
 def _split(

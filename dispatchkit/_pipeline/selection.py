@@ -22,6 +22,7 @@ class Method:
     solver: Solver
     options: dict[str, Any]
     splitters: list[tuple[Splitter, dict[str, Any]]]
+    registry: Registry
 
 
 def splitters_for(solver: Solver, registry: Registry) -> list[Splitter]:
@@ -47,7 +48,7 @@ def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> M
         return {option.name: values[option.name] for option in options}
 
     splitters = [(splitter, own(splitter.options)) for splitter in splitters_for(solver, registry)]
-    return Method(solver, own(solver.options), splitters)
+    return Method(solver, own(solver.options), splitters, registry)
 
 
 def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool) -> str | None:

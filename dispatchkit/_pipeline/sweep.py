@@ -125,7 +125,7 @@ class _Sweeper:
                 solver, lambda: solve_sweep(problem, self.demands[batch], **self.method.options)
             )
         dispatch = dispatch_of(binding.case, claims.outputs, self.demands[batch])
-        found = verify(binding, problem.losses, dispatch)
+        found = verify(binding, self.compiled.losses, dispatch)
         costs = found.unit_costs.sum(axis=1)
         bounds = claims.lower_bounds if solver.proves else np.full(len(batch), np.nan)
         # Whatever is in doubt is left for a solve of its own, which explains itself.

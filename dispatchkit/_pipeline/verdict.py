@@ -78,7 +78,7 @@ def _verified_fields(
 ) -> dict[str, Any]:
     try:
         dispatch = dispatch_of(compiled.binding.case, claim.outputs)
-        found = verify(compiled.binding, model.losses, dispatch)
+        found = verify(compiled.binding, compiled.losses, dispatch)
     except DispatchError as error:
         return {"message": f"the dispatch from {solver} could not be verified: {error}"}
     if not found.passed.all():

@@ -14,6 +14,7 @@ from .._errors import brief
 from .._model.case import Case
 from .._model.unit import CURVE_FIELDS, Unit
 from .._plugin.kinds import ConstraintType
+from .._problem.effects import ExtraLoad
 from .._problem.losses import Losses
 from .binding import Binding, guarded
 from .checks import Charge, Check, Dispatch, label_of
@@ -81,17 +82,26 @@ def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification
     loss = np.zeros(len(outputs))
     if binding.loss_model is not None:
         loss = guarded(binding.loss_model, lambda: _loss(losses, dispatch))
-    surplus = outputs.sum(axis=1) - loss - dispatch.demands
     everyone = np.arange(len(case.units))
     checks = [
-        Check("the balance", np.abs(surplus)[:, None]),
         Check("p_min", case.column("p_min") - outputs, units=everyone),
         Check("p_max", outputs - case.column("p_max"), units=everyone),
     ]
     unit_costs = _unit_costs(case, outputs)
+
+    def collect(handler: ConstraintType, options: dict[str, Any]) -> None:
+        for item in handler.verify(case, dispatch, **options):
+            if isinstance(item, Charge):
+                unit_costs[:] += item.amounts
+            elif isinstance(item, ExtraLoad):
+                loss[:] += item.megawatts
+            else:
+                checks.append(_with_columns(item, len(outputs)))
+
     for handler, options in binding.constraints:
-        collect = functools.partial(_collect, handler, options, case, dispatch, checks, unit_costs)
-        guarded(handler, collect)
+        guarded(handler, functools.partial(collect, handler, options))
+    surplus = outputs.sum(axis=1) - loss - dispatch.demands
+    checks.insert(0, Check("the balance", np.abs(surplus)[:, None]))
 
     usual = [c.excess for c in checks if c.measure == "MW" and c.tolerance == TOLERANCE_MW]
     residual = np.concatenate(usual, axis=1).max(axis=1)
@@ -112,27 +122,14 @@ def _loss(losses: Losses, dispatch: Dispatch) -> Array:
     return loss
 
 
-def _collect(
-    handler: ConstraintType,
-    options: dict[str, Any],
-    case: Case,
-    dispatch: Dispatch,
-    checks: list[Check],
-    unit_costs: Array,
-) -> None:
-    periods = len(dispatch.outputs)
-    for item in handler.verify(case, dispatch, **options):
-        if isinstance(item, Charge):
-            unit_costs += item.amounts
-        elif not isinstance(item, Check):
-            raise TypeError(f"verify yielded {brief(item)}, not a Check or a Charge")
-        elif isinstance(item.excess, np.ndarray) and item.excess.shape[:-1] == (periods,):
-            checks.append(item)
-        elif np.shape(item.excess)[:1] == (periods,):
-            excess = np.asarray(item.excess, dtype=float).reshape(periods, -1)
-            checks.append(attrs.evolve(item, excess=excess))
-        else:
-            raise ValueError(f"the excess of {item.name} needs a row for each period")
+def _with_columns(check: Check, periods: int) -> Check:
+    if not isinstance(check, Check):
+        raise TypeError(f"verify yielded {brief(check)}, not a Check")
+    if isinstance(check.excess, np.ndarray) and check.excess.shape[:-1] == (periods,):
+        return check
+    if np.shape(check.excess)[:1] != (periods,):
+        raise ValueError(f"the excess of {check.name} needs a row for each period")
+    return attrs.evolve(check, excess=np.asarray(check.excess, dtype=float).reshape(periods, -1))
 
 
 def _curve_cost(outputs: Array, p_min: Any, *coefficients: Any) -> Array:

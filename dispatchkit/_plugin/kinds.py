@@ -15,7 +15,7 @@ from .options import Option
 if TYPE_CHECKING:
     from .._display.table import Table
     from .._pipeline.checks import Charge, Check
-    from .._problem.effects import Effect
+    from .._problem.effects import Effect, ExtraLoad
     from .._problem.losses import Losses
     from .._problem.solution import Solution, Solutions
 
@@ -107,9 +107,9 @@ class Splitter:
 class ConstraintType:
     """A kind of constraint, stated twice: once for solvers and once for the verifier.
 
-    `compile(case, **options)` yields Limits, Exclusion, Steps, Row, LazyRows or Surcharge.
-    `verify(case, dispatch, **options)` yields Check or Charge. Both run for each of the
-    case's `constraints` of this type, whose other keys are the options.
+    `compile(case, **options)` yields Limits, Exclusion, Steps, Row, LazyRows, Surcharge or
+    ExtraLoad. `verify(case, dispatch, **options)` yields Check, Charge or ExtraLoad. Both run
+    for each of the case's `constraints` of this type, whose other keys are the options.
 
     unit_fields: the unit keys that it claims. When a unit sets one, it also runs unlisted.
     needs_entry: it runs only when listed, because its unit fields by themselves limit nothing.
@@ -120,7 +120,7 @@ class ConstraintType:
 
     name: str = attrs.field(converter=_name)
     compile: Callable[..., Iterable[Effect]]
-    verify: Callable[..., Iterable[Check | Charge]]
+    verify: Callable[..., Iterable[Check | Charge | ExtraLoad]]
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
     unit_fields: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)

@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
+from .costs import Costs, select_pieces
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -38,12 +40,16 @@ def dual_bound(
     if form is None:
         return None
     row_slopes, row_value = np.zeros_like(outputs), 0.0
+    pieces = problem.pieces()
     for row, row_price in zip(problem.rows, row_prices, strict=False):
         if row_price > 0:
-            row_slopes += row_price * row.terms.slope(outputs)
-            row_value += row_price * float(row.excess(outputs))
+            smooth = row.terms
+            if smooth.hinge_slope.any():
+                pieces = _with_hinge(pieces, row_price * smooth.hinge_slope, smooth.hinge_at)
+                smooth = attrs.evolve(smooth, hinge_slope=0.0)
+            row_slopes += row_price * smooth.slope(outputs)
+            row_value += row_price * (float(smooth.value(outputs).sum()) - row.limit)
 
-    pieces = problem.pieces()
     starts = np.searchsorted(pieces.unit, np.arange(len(outputs)))
     centre = outputs[pieces.unit]
     tangent = pieces.exp_amplitude * np.exp(pieces.exp_rate * centre)
@@ -64,6 +70,18 @@ def dual_bound(
     marginal = (problem.costs.slope(outputs) + row_slopes) / np.maximum(delivered, 1e-9)
     trials = _implied_prices(problem, outputs, marginal) + ([] if price is None else [price])
     return max((bound for bound in map(dual, trials) if math.isfinite(bound)), default=None)
+
+
+def _with_hinge(pieces: Costs, slope: Array, kink: Array) -> Costs:
+    """Add a hinge to each unit's cost exactly, since no one tangent is tight at a kink."""
+    at = kink[pieces.unit]
+    kept = np.column_stack((pieces.low <= at, pieces.high > at)).ravel()
+    low = np.column_stack((pieces.low, np.maximum(pieces.low, at))).ravel()
+    high = np.column_stack((np.minimum(pieces.high, at), pieces.high)).ravel()
+    chosen, above = np.divmod(np.flatnonzero(kept), 2)
+    cut = select_pieces(pieces, chosen, low[kept], high[kept])
+    added = above * slope[cut.unit]
+    return attrs.evolve(cut, linear=cut.linear + added, constant=cut.constant - added * at[chosen])
 
 
 def _least(bend: Array, tilt: Array, left: Array, right: Array) -> Array:

@@ -47,4 +47,14 @@ class Surcharge:
     constant: Any = 0.0
 
 
-Effect: TypeAlias = Limits | Exclusion | Steps | Surcharge | Row | LazyRows
+@attrs.frozen
+class ExtraLoad:
+    """Constant consumption beyond the demand, which solvers and results count as loss.
+
+    `verify` yields it too.
+    """
+
+    megawatts: float = attrs.field(converter=float)
+
+
+Effect: TypeAlias = Limits | Exclusion | Steps | Surcharge | ExtraLoad | Row | LazyRows

@@ -80,6 +80,32 @@ def losses_at(losses: Losses, demand: float) -> Losses:
     return losses if losses.at_demand is None else losses.at_demand(demand)
 
 
+def fixed_at(losses: Losses, demand: float) -> Losses:
+    """The losses at one demand, without building them again when asked for that demand."""
+    at_demand = losses.at_demand
+    if at_demand is None:
+        return losses
+    here = at_demand(demand)
+    return Losses(
+        here.value,
+        here.gradient,
+        form=here.form,
+        at_demand=lambda other: here if other == demand else at_demand(other),
+    )
+
+
+def raised_by(losses: Losses, megawatts: float) -> Losses:
+    if not megawatts:
+        return losses
+    form, at_demand = losses.form, losses.at_demand
+    return Losses(
+        lambda outputs: losses.value(outputs) + megawatts,
+        losses.gradient,
+        form=form and attrs.evolve(form, constant=form.constant + megawatts),
+        at_demand=at_demand and (lambda demand: raised_by(at_demand(demand), megawatts)),
+    )
+
+
 def is_lossless(losses: Losses) -> bool:
     form = losses.form
     return (

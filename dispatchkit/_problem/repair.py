@@ -47,7 +47,7 @@ def _choose_regions(problem: Problem, wanted: Array, low: Array, high: Array) ->
     chosen = (wanted[:, units, None] > middles).sum(axis=-1)
     crossings = np.zeros_like(chosen)
     pending = np.arange(len(wanted))
-    for _ in range(8 * int(counts.sum())):
+    for _ in range(3 * int(counts.sum())):
         cells = np.ix_(pending, units)
         low[cells], high[cells] = np.moveaxis(ends[places, chosen[pending]], -1, 0)
         short, over = -problem.surplus(high[pending]), problem.surplus(low[pending])

@@ -1,0 +1,59 @@
+"""Every example in the README and the manual runs, and prints what the page says it does."""
+
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
+each_page = pytest.mark.parametrize("page", PAGES, ids=[str(p.relative_to(ROOT)) for p in PAGES])
+
+# Python blocks share one namespace, as a notebook's cells do, in a process of their own.
+CELL_RUNNER = """
+import ast, sys
+for cell in sys.stdin:
+    exec(compile(ast.literal_eval(cell), "the page", "exec"))
+    print("cell done", flush=True)
+"""
+
+
+def run_console(text, cli):
+    for session in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
+        line, _, expected = session.partition("\n")
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "dispatchkit", f"{line} cannot run here: fence it as sh"
+        outcome = cli(*arguments)
+        code = re.search(r"# exit (\d+)$", line)
+        assert outcome.code == (int(code[1]) if code else 0), f"{line}\n{outcome.err}"
+        printed = outcome.err + outcome.out
+        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        matches = doctest.OutputChecker().check_output(expected, printed, flags)
+        assert matches or not expected.strip(), f"{line}\n{printed}"
+
+
+@each_page
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONUTF8": "1"}
+    with subprocess.Popen([sys.executable, "-c", CELL_RUNNER], env=environment, **pipes) as python:
+        for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+            if title:
+                (tmp_path / title).write_text(text, encoding="utf-8")
+            elif language == "console":
+                run_console(text, cli)
+            elif language == "python":
+                print(ascii(text), file=python.stdin, flush=True)
+                assert "cell done\n" in python.stdout, text
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
