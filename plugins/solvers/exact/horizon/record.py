@@ -1,0 +1,107 @@
+"""The best schedule and the best bound so far, which are whole at every moment."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchkit import Solution
+
+from .relax import middle
+from .span import ACCEPTED_MISS_MW, Point, Span
+
+_SHARE_OF_GAP = 0.8
+
+
+class Record:
+    def __init__(self, span: Span) -> None:
+        self.span, self.nodes = span, 0
+        self.best: Point | None = None
+        self.bound, self.cost = -np.inf, np.inf
+        self.trace: list[dict[str, float]] = []
+        costs = span.horizon.costs
+        self._estimate = span.cost(middle(span).outputs)
+        # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
+        self._rounding = 1e-12 * np.abs(costs.value(np.array([span.lower, span.upper]))).sum()
+
+    @property
+    def allowed_gap(self) -> float:
+        cost = self.cost if self.best else self._estimate
+        return float(max(self.span.horizon.gap * abs(cost), self._rounding))
+
+    @property
+    def tolerance(self) -> float:
+        """The gap to aim for, so that the sum over many parts is still within the allowed one."""
+        return _SHARE_OF_GAP * self.allowed_gap
+
+    @property
+    def is_proven(self) -> bool:
+        return self.cost - self.bound <= self.allowed_gap
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+            self._announce()
+
+    def offer(self, point: Point | None, margin: float = 0.0) -> bool:
+        """Keep a schedule that saves more than `margin`."""
+        if point is None or (cost := self.span.cost(point.outputs)) >= self.cost - margin:
+            return False
+        if not self.span.is_met_by(point.outputs):
+            return False
+        self.best, self.cost = point, cost
+        self.trace.append({"iteration": len(self.trace) + 1, "cost": cost})
+        self._announce()
+        return True
+
+    def offer_parts(self, parts: list[tuple[int, Point]]) -> None:
+        """Take each run of parts that agree on the ramps, fit the best schedule, and save."""
+        span, best, margin = self.span, self.best, self.tolerance / len(self.span) / 20
+        if best is None:
+            if sum(len(part.outputs) for _, part in parts) == len(span):
+                self.offer(span.pasted(span.unpriced(span.lower), parts))
+            return
+        old, new = best.outputs, span.pasted(best, parts).outputs
+        saving = (span.horizon.costs.value(old) - span.horizon.costs.value(new)).sum(axis=1)
+        # The cheapest way through the periods, on the old outputs or the new in each.
+        gains, choices = np.array([0.0, saving[0]]), []
+        both = np.array([old, new])
+        fits = (
+            span.ramp_excess(both[:, None, 1:] - both[None, :, :-1]).max(axis=-1)
+            <= ACCEPTED_MISS_MW
+        )
+        switches = np.zeros(len(span), dtype=bool)
+        for start, part in parts:
+            switches[start] = switches[(start + len(part.outputs)) % len(span)] = True
+        for period in range(1, len(span)):
+            allowed = fits[:, :, period - 1] & (switches[period] | np.eye(2, dtype=bool))
+            options = np.where(allowed, gains, -np.inf)
+            choices.append(options.argmax(axis=1))
+            gains = options.max(axis=1) + np.array([0.0, saving[period]])
+        taken = [int(gains.argmax())]
+        for choice in reversed(choices):
+            taken.append(choice[taken[-1]])
+        self.offer(span.pasted(best, [part for part in parts if taken[-1 - part[0]]]), margin)
+
+    def _announce(self) -> None:
+        if self.best is not None:
+            gap = max(self.cost - self.bound, 0.0) / (abs(self.cost) or 1.0)
+            known = f", within {100 * gap:.2g}% of the optimum" if np.isfinite(gap) else ""
+            self.span.clock.status = f"a schedule found{known}"
+
+    def solution(self, message: str) -> Solution:
+        horizon, rows, best = self.span.horizon, self.span.rows, self.best
+        bound = min(self.bound, self.cost) if np.isfinite(self.bound) else None
+        if best is None:
+            return Solution(lower_bound=bound, iterations=self.nodes, message=message)
+        row_prices = np.zeros((len(self.span), len(horizon.rows)))
+        is_slack = rows.excess(best.outputs) * rows.weight < -1e-3
+        row_prices[rows.period, rows.position] = np.where(is_slack, 0.0, best.row_prices)
+        return Solution(
+            np.clip(best.outputs, horizon.lower, horizon.upper),
+            lower_bound=bound,
+            price=best.prices,
+            row_prices=row_prices,
+            iterations=self.nodes,
+            message=message,
+            trace=self.trace,
+        )
