@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import io
+import marshal
 import site
 import sys
 import sysconfig
@@ -50,7 +51,7 @@ def pack_plugins(registry: Registry) -> Parcel:
 
 def _pack(content: object, components: list[Any], known_by: object = None) -> Parcel:
     def pack() -> Parcel:
-        return Parcel(cloudpickle.dumps(content), _fingerprint(known_by or content))
+        return Parcel(_dumped(_Sender, content), _fingerprint(known_by or content))
 
     try:
         with _by_value(_own_modules(components)):
@@ -84,6 +85,15 @@ def _by_value(modules: set[types.ModuleType]) -> Iterator[None]:
         yield
 
 
+class _Sender(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps the file names in code, which cloudpickle drops and messages need."""
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, types.CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 class _Fingerprinter(cloudpickle.Pickler):  # type: ignore[misc]
     """Leaves out what differs between processes: set order, cell names and class identities."""
 
@@ -100,6 +110,10 @@ class _Fingerprinter(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def _fingerprint(content: object) -> str:
+    return hashlib.sha256(_dumped(_Fingerprinter, content)).hexdigest()
+
+
+def _dumped(pickler: type[Any], content: object) -> bytes:
     stream = io.BytesIO()
-    _Fingerprinter(stream).dump(content)
-    return hashlib.sha256(stream.getvalue()).hexdigest()
+    pickler(stream).dump(content)
+    return stream.getvalue()

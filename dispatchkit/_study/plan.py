@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from .._errors import DispatchError, UsageError, brief, suggestion
+from .._errors import DispatchError, UsageError, brief, note, suggestion
 from .._files.load import faults_in, load
 from .._model.case import Case
 from .._model.frozen import thaw
@@ -172,6 +172,8 @@ def _add_setting(
     parcel = Parcel(pickle.dumps(request.case), hashlib.sha256(data.encode()).hexdigest())
     able, judges = ([one for one in some if not reasons[one]] for some in (entrants, referees))
     if able:
+        if compiled.binding.ignores_network:
+            note(f"the network of {name} is not used with the loss model {model}")
         plan.settings.append(Setting(name, model, parcel, plugins, able, judges))
     plan.skipped.extend(
         Remark(case=name, loss_model=model, solver=one.label, message=reasons[one])

@@ -49,7 +49,7 @@ class Runner:
             for task in self._wanted(setting)
             if task not in self.outcomes
         ]:
-            for task in tasks if self.store else ():
+            for task in tasks:
                 if self.store and (outcome := self.store.get(self._key(task))):
                     self.outcomes[task] = outcome
                     resumed += 1
@@ -78,7 +78,7 @@ class Runner:
         return tasks if random or varies else tasks[:1]
 
     def referee_tasks(self, setting: Setting) -> Iterator[Task]:
-        """The default solver's run, unless one among those compared serves as well.
+        """The default solver's run, unless it is among those compared.
 
         A short limit is for the solvers under test, and should not cost them their reference.
         """
@@ -86,7 +86,7 @@ class Runner:
         for referee in setting.referees:
             twin = next((one for one in setting.entrants if _same(one, referee)), None)
             outcome = self.outcomes[self.tasks(setting, twin)[0]] if twin else None
-            if outcome is None or (limit > self.time_limit and _is_open(outcome)):
+            if outcome is None:
                 yield (task := Task(setting, referee, self.seeds[0], limit))
                 outcome = self.outcomes.get(task)
             if outcome is None or not outcome.refused:
@@ -140,7 +140,3 @@ class Runner:
 
 def _same(one: Entrant, other: Entrant) -> bool:
     return bool(one.parcel and other.parcel and one.parcel.fingerprint == other.parcel.fingerprint)
-
-
-def _is_open(outcome: Outcome) -> bool:
-    return not outcome.refused and outcome.figures["status"] in ("feasible", "failed")

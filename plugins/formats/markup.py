@@ -25,6 +25,7 @@ _LATEX = str.maketrans(
     }
 )
 _LONGEST_UNWRAPPED = 60
+_PAGE_CHARACTERS = 75
 
 
 def _one_line(text: str) -> str:
@@ -72,11 +73,15 @@ def _latex(table: Table) -> Iterator[str]:
     yield from (r"\begin{table}[htbp]", r"\centering")
     if table.title:
         yield rf"\caption{{{_latex_text(table.title)}}}"
+    wide = sum(min(len(text), _LONGEST_UNWRAPPED // 2) + 2 for text in heading) > _PAGE_CHARACTERS
+    if wide:
+        yield r"\providecommand{\resizebox}[3]{#3}% load graphicx to have the table fit the page"
+        yield r"\resizebox{\linewidth}{!}{%"
     yield rf"\begin{{tabular}}{{{''.join(columns)}}}"
     for block in ([heading], rows):
         yield r"\hline"
         yield from (rf"{' & '.join(row)} \\" for row in block)
-    yield from (r"\hline", r"\end{tabular}", r"\end{table}")
+    yield from (r"\hline", r"\end{tabular}" + "}" * wide, r"\end{table}")
 
 
 def _writing(lines: Callable[[Table], Iterator[str]]) -> Callable[[Sequence[Table]], bytes]:
