@@ -16,7 +16,6 @@ from .._pipeline.binding import Binding, bind
 from .._pipeline.checks import label_of
 from .._plugin.kinds import ConstraintType
 from .._plugin.registry import Registry
-from .._problem.costs import costs_of
 from ._probes import probes
 from ._sides import Sides
 from ._subject import (
@@ -30,9 +29,13 @@ from ._subject import (
     subject,
 )
 
-_GIVEN, _PROFILE = "as-given", "over-three-periods"
+_GIVEN, _PROFILE = "as-given", "under-a-profile"
 _PROFILE_SHARES = np.array([1.0, 0.95, 1.02])
 _FEW = 12
+_ADVICE = {
+    "cost": "Each Surcharge needs its Charge",
+    "extra load": "Both must yield the same ExtraLoad",
+}
 _each_span = pytest.mark.parametrize("span", [_GIVEN, _PROFILE])
 
 
@@ -65,25 +68,24 @@ class ConstraintTests:
     def test_the_case_puts_it_to_work(self) -> None:
         sides, points = _bench(type(self), _GIVEN)
         passes = np.maximum(sides.solved(points).worst, sides.verified(points).worst) <= 1
-        charges = sides.compiled.model.costs.value(points) != costs_of(sides.case).value(points)
-        if not passes.any() or (passes.all() and not charges.any()):
+        without = Sides(Binding(sides.case, [], None, {}))
+        if not passes.any() or (passes.all() and _compiles_alike(sides, without, points)):
             fail(
                 f"{_setup(type(self))[0].name} {'allows' if passes.any() else 'forbids'} every "
                 "dispatch that was tried, so the other tests show nothing. Choose `options` or "
                 "a `case` in which it binds"
             )
 
-    def test_surcharge_agrees_with_charge(self) -> None:
+    def test_both_add_the_same_cost_and_load(self) -> None:
         sides, points = _bench(type(self), _GIVEN)
-        seen = sides.compiled.model.costs.value(points).sum(axis=(1, 2))
-        charged = sides.verification(points).unit_costs.reshape(len(points), -1).sum(axis=1)
-        worst = int(np.abs(seen - charged).argmax())
-        if not abs(seen[worst] - charged[worst]) <= 1e-9 * np.abs(seen).max():
-            self._fail(
-                points[worst],
-                f"the cost is {seen[worst]:.10g} with what compile yields as a Surcharge, "
-                f"but {charged[worst]:.10g} with what verify yields as a Charge",
-            )
+        for name, (seen, verified) in sides.additions(points).items():
+            worst = int(np.abs(seen - verified).argmax())
+            if not abs(seen[worst] - verified[worst]) <= 1e-9 * np.abs(seen).max():
+                self._fail(
+                    points[worst],
+                    f"compile makes the {name} {seen[worst]:.10g}, but verify makes it "
+                    f"{verified[worst]:.10g}. {_ADVICE[name]}",
+                )
 
     @_each_span
     def test_verify_judges_each_dispatch_by_itself(self, span: str) -> None:
@@ -118,11 +120,7 @@ class ConstraintTests:
         if not handler.ignores_demand:
             return
         lower = _sides(handler, case.replace(demand=(0.9 * case.demands).tolist()), registry)
-        here, there = (
-            [side.solved(points).total, side.compiled.model.costs.value(points).sum(axis=(1, 2))]
-            for side in (sides, lower)
-        )
-        if not np.allclose(here, there):
+        if not _compiles_alike(sides, lower, points):
             fail(f"{handler.name} declares ignores_demand, but compiles anew for another demand")
 
     def test_the_case_solves(self) -> None:
@@ -160,12 +158,22 @@ def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
         bind(case, registry)
         if span == _PROFILE:
             try:
-                case = case.replace(demand=(case.demands[0] * _PROFILE_SHARES).tolist())
+                periods = len(case.demands) if len(case.demands) > 1 else len(_PROFILE_SHARES)
+                shares = np.resize(_PROFILE_SHARES, periods)
+                case = case.replace(demand=(case.demands * shares).tolist())
                 bind(case, registry)
             except CaseError as error:
                 pytest.skip(f"the case is tied to its own periods: {error}")
         sides = _sides(handler, case, registry)
         return sides, probes(sides)
+
+
+def _compiles_alike(one: Sides, other: Sides, points: Array) -> bool:
+    first, second = (
+        [sides.solved(points).total, *[seen for seen, _ in sides.additions(points).values()]]
+        for sides in (one, other)
+    )
+    return bool(np.allclose(first, second, rtol=1e-9, atol=0))
 
 
 def _few(points: Array) -> Array:

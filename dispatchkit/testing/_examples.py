@@ -25,6 +25,7 @@ from .._problem.rows import Row, Terms
 
 _MOST_UNITS_SHIPPED = 6
 _PAIR_COST, _PAIR_PRICE = 4550 / 3, 34 / 3
+_NO_CURVE = {"quadratic": None, "linear": None}
 
 
 @attrs.frozen
@@ -90,6 +91,7 @@ def _corners() -> dict[str, Example]:
     tiny = _pair({"quadratic": 1e-8, "linear": 1e-5}, {"quadratic": 2e-8, "linear": 8e-6})
     negative = _pair({"linear": -10}, {"linear": -12})
     gapped = _pair({"zones": [[20, 180]]}, {"p_max": 50}, demand=100)
+    kinked = _pair({**_NO_CURVE, "cost_points": [[0, 0], [50, 500], [200, 2600]]})
     slow = {"quadratic": 0, "ramp_up": 20, "ramp_down": 20}
     two_hours = _pair(slow, {"quadratic": 0, "linear": 50}, demand=[50, 100])
     return {
@@ -103,6 +105,7 @@ def _corners() -> dict[str, Example]:
         # Without limits G1 is too high and G3 too low, yet only G3 ends on one: 40, 70, 40.
         "opposite-limits": Example(_pair({"p_max": 60}, {}, dear), 1634, 10.8),
         "ramp-window": Example(_pair({"p_previous": 20, "ramp_up": 10}), 1557, 12.8),
+        "convex-kink": Example(kinked, 1500, 12),
         # Each of these three rows holds G1 to 50 MW, where it has a slope of 1.
         "quadratic-row": Example(_with_row(25, quadratic=[0.01, 0]), 1525, 12, 1),
         "hinged-row": Example(_with_row(30, hinge_slope=[1, 0], hinge_at=20), 1525, 12, 1),
@@ -122,7 +125,6 @@ def _features() -> dict[str, Example]:
         {"linear": 10.16}, {"linear": 7.4}, demand=144.5, losses={"model": _quadratic_losses.name}
     )
     cubic = _pair({"linear": 10.1}, demand=148.75, losses={"model": _cubic_losses.name})
-    no_curve = {"quadratic": None, "linear": None}
     fuels = [
         {"p_min": 0, "p_max": 100, "quadratic": 0.01, "linear": 10},
         {"p_min": 100, "p_max": 200, "quadratic": 0.01, "linear": 6.8, "constant": 250},
@@ -138,8 +140,8 @@ def _features() -> dict[str, Example]:
         # These have a second, local optimum. The global one has G1 at 100, 110, then 120 MW.
         "zones": Example(_pair({"zones": [[30, 100]]}), 1550),
         "valve-points": Example(_pair(valves), 1573),
-        "fuels": Example(_pair({**no_curve, "fuels": fuels}), 1468),
-        "piecewise": Example(_pair({**no_curve, "cost_points": points}), 1358),
+        "fuels": Example(_pair({**_NO_CURVE, "fuels": fuels}), 1468),
+        "piecewise": Example(_pair({**_NO_CURVE, "cost_points": points}), 1358),
         "concave": Example(_pair({"quadratic": -0.03, "linear": 14.6, "p_max": 120}), 1578),
     }
 

@@ -69,7 +69,7 @@ class Sides:
         stacked = Dispatch(
             one.names, outputs, previous, np.tile(one.demands, count), np.tile(one.periods, count)
         )
-        return verify(self.binding, self.compiled.model.losses, stacked)
+        return verify(self.binding, self.compiled.losses, stacked)
 
     def checks(self, schedules: Array) -> list[Check]:
         return self.verification(schedules).checks[_CORE_CHECKS:]
@@ -96,6 +96,18 @@ class Sides:
             amounts = lazy.setdefault(f"the row {row.name}", np.zeros(schedules.shape[:2]))
             amounts[place] = max(amounts[place], row.excess(schedules[place]) / row.tolerance)
         return Excess.of(schedules, [*limits, *lazy.items()])
+
+    def additions(self, schedules: Array) -> dict[str, tuple[Array, Array]]:
+        """The sums that a constraint type can add to, for solvers and for the verifier."""
+        model, found = self.compiled.model, self.verification(schedules)
+        figures = {
+            "cost": (model.costs.value(schedules), found.unit_costs),
+            "extra load": (model.losses.value(schedules), found.loss),
+        }
+        return {
+            name: (seen.reshape(len(schedules), -1).sum(1), true.reshape(len(schedules), -1).sum(1))
+            for name, (seen, true) in figures.items()
+        }
 
     def lazy_rows(self, schedules: Array) -> Iterator[tuple[tuple[int, ...], Row]]:
         for handler, lazy in self.compiled.lazy_rows:

@@ -88,6 +88,8 @@ class SolverTests:
     def test_honours_or_refuses(self, feature: str) -> None:
         trial = _trial(type(self), feature)
         if trial.result is None:
+            if trial.unexplained:
+                self._fail(feature, "refused with no reason: give UnsupportedError a message")
             return
         fault = self._shortfall(feature) if trial.result.verified else trial.result.message
         if fault:

@@ -44,6 +44,7 @@ class Trial:
     calls: list[Call] = attrs.Factory(list)
     result: Result | None = None
     refusal: str = ""
+    unexplained: bool = False
 
     def recording(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def recorded(model: Problem | Horizon, **options: Any) -> Any:
@@ -54,7 +55,8 @@ class Trial:
             before = inputs()
             try:
                 answer = function(model, **options)
-            except UnsupportedError:
+            except UnsupportedError as error:
+                self.unexplained = not str(error).strip()
                 raise
             except (Exception, SystemExit) as error:
                 call.crash = describe_failure(error)

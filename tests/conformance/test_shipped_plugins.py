@@ -1,0 +1,126 @@
+"""Every plugin that ships passes the kit, as a third party's must."""
+
+import pytest
+from conformance.helpers import shipped
+from crosscheck.networks import as_case, network
+from support import two_units
+
+import dispatchkit
+from dispatchkit import ConstraintType, LossModel, Solver, testing
+
+
+class TestExact(testing.SolverTests):
+    solver, tolerance = "exact", 0
+
+
+class TestScip(testing.SolverTests):
+    solver, tolerance = "scip", 0
+
+
+class TestLambda(testing.SolverTests):
+    solver, tolerance = "lambda", 0
+
+
+class TestSlsqp(testing.SolverTests):
+    solver, tolerance = "slsqp", 0
+
+
+class TestIdp(testing.SolverTests):
+    solver = "idp"
+
+
+class TestDp(testing.SolverTests):
+    solver = "dp"
+
+
+class TestPso(testing.SolverTests):
+    solver = "pso"
+
+
+class TestGa(testing.SolverTests):
+    # One run can settle on the wrong valve point of walters3, which is 0.2% dearer.
+    solver, tolerance = "ga", 5e-3
+
+
+def congested():
+    """A network with taps, on which a phase shift, a shunt and tight ratings are added."""
+    data = network("case14")
+    data["branch"][:, 5] = 90
+    data["branch"][7, 9], data["bus"][8, 4] = 2.0, 3.0
+    return as_case(data)
+
+
+class TestNone(testing.LossModelTests):
+    loss_model, case = "none", "wood3_losses"
+
+
+class TestBMatrix(testing.LossModelTests):
+    loss_model, case = "b-matrix", "gaing6"
+
+
+class TestPercent(testing.LossModelTests):
+    loss_model, options = "percent", {"percent": 3}
+
+
+class TestPenaltyFactors(testing.LossModelTests):
+    loss_model, options = "penalty-factors", {"factors": {"G1": 1.05, "G3": 0.98}, "constant": 2}
+
+
+class TestKron(testing.LossModelTests):
+    loss_model, case = "kron", congested()
+
+
+class TestAc(testing.LossModelTests):
+    loss_model, case = "ac", congested()
+
+
+class TestRamps(testing.ConstraintTests):
+    constraint, case = "ramps", dispatchkit.load("gaing6").replace(period_hours=0.75)
+
+
+class TestZones(testing.ConstraintTests):
+    constraint, case = "zones", "gaing15"
+
+
+class TestAvailability(testing.ConstraintTests):
+    constraint = "availability"
+    case = two_units([150, 120], {"p_max": [60, 90]}, {"p_min": [95, 20]})
+
+
+class TestLinear(testing.ConstraintTests):
+    constraint, options = "linear", {"weights": {"G1": 1, "G3": -0.5}, "min": 200, "max": 300}
+
+
+class TestLinearByPeriod(testing.ConstraintTests):
+    constraint, options = "linear", {"weights": {"G1": 2, "G2": 1}, "max_by_period": [200, 160]}
+    case = two_units([150, 120])
+
+
+class TestSpinningReserve(testing.ConstraintTests):
+    constraint, options = "spinning-reserve", {"requirement": 60}
+    case = two_units(300, {"reserve_max": 30})
+
+
+class TestEmissionCap(testing.ConstraintTests):
+    constraint, options, case = "emission-cap", {"limit": 0.205}, "ieee30_emission_losses"
+
+
+class TestEmissionPrice(testing.ConstraintTests):
+    constraint, options, case = "emission-price", {"price": 900}, "ieee30_emission_losses"
+
+
+class TestLineLimits(testing.ConstraintTests):
+    constraint, case = "line-limits", congested()
+
+
+@pytest.mark.parametrize(
+    ("kind", "kit", "attribute"),
+    [
+        (Solver, testing.SolverTests, "solver"),
+        (LossModel, testing.LossModelTests, "loss_model"),
+        (ConstraintType, testing.ConstraintTests, "constraint"),
+    ],
+)
+def test_none_is_left_out(kind, kit, attribute):
+    here = [tests for tests in kit.__subclasses__() if tests.__module__ == __name__]
+    assert {getattr(tests, attribute) for tests in here} == shipped(kind)
