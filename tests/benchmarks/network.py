@@ -71,4 +71,4 @@ if __name__ == "__main__":
     for name in ("9", "14", "30", "39", "118", "300", "_ACTIVSg500", "_ACTIVSg2000", "2383wp"):
         base, *errors = kron_errors(f"case{name}")
         cells = ["none" if np.isnan(error) else f"{error:+.2%}" for error in errors]
-        print(f"| case{name} | {abs(base):.0e} | {' | '.join(cells)} |")
+        print(f"| case{name} | {abs(base):.1g} | {' | '.join(cells)} |")

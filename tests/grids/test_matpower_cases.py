@@ -2,8 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 from grids.networks import LINES, flow_outputs, tidy_file
+from pypower.ext2int import ext2int
+from pypower.makeBdc import makeBdc
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import bmat, csr_matrix
 
 import dispatchkit
 
@@ -27,6 +32,27 @@ def test_costs_with_and_without_line_limits(cases):
         assert free.cost == pytest.approx(expected["cost"], rel=1e-6), path.name
         if "dc_opf_cost" in expected:
             assert limited.cost == pytest.approx(expected["dc_opf_cost"], rel=1e-6), path.name
+
+
+def test_case2383wp_against_a_linear_program_in_bus_angles(shared):
+    path = shared / "matpower" / "case2383wp.m"
+    ppc = ext2int(tidy_file(path))
+    bus, gen, branch, costs = (ppc[name] for name in ("bus", "gen", "branch", "gencost"))
+    assert not costs[:, [4, 6]].any() and branch[:, 5].all() and not bus[:, 4].any()
+    to_buses, to_flows, bus_shift, flow_shift = makeBdc(100, bus, branch)
+    units = np.arange(len(gen))
+    placed = csr_matrix((np.ones(len(gen)), (gen[:, 0].astype(int), units)), (len(bus), len(gen)))
+    load, rating = bus[:, 2] + 100 * bus_shift, branch[:, 5]
+    rows = LinearConstraint(
+        bmat([[placed, -to_buses], [None, to_flows]]),
+        np.r_[load, -rating - 100 * flow_shift],
+        np.r_[load, rating - 100 * flow_shift],
+    )
+    free = np.where(bus[:, 1] == 3, 0, np.inf)
+    bounds = (np.r_[gen[:, 9], -free], np.r_[gen[:, 8], free])
+    peer = milp(np.r_[costs[:, 5], np.zeros(len(bus))], constraints=rows, bounds=bounds)
+    result = dispatchkit.solve(dispatchkit.load(path).replace(constraints=LINES))
+    assert result.cost == pytest.approx(peer.fun, rel=1e-6)
 
 
 def test_kron_at_each_base_point(cases):
