@@ -8,7 +8,7 @@ import numpy as np
 from dispatchkit import TOLERANCE_MW, Array, Problem, UnsupportedError
 
 _EIGENVALUE_ROUNDING = 1e-13
-_NARROWEST_SHARE = 1e-2
+_NARROWEST_SHARE = 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -54,14 +54,15 @@ class Balance:
         bend: Array = np.diag(matrix).copy()
         linked = np.flatnonzero((matrix - np.diag(bend)).any(axis=1))
         if linked.size:
-            size = np.maximum(widths[linked], _NARROWEST_SHARE * widths[linked].max() + 1e-9)
+            width = widths[linked] + _NARROWEST_SHARE * widths[linked].max() + 1e-9
+            # Narrow units take more of the shift, but only so much that narrowing still pays.
+            size = np.sqrt(width)
             scaled = matrix[linked][:, linked] * np.outer(size, size)
-            # A tangent loses nothing at its anchor, so only negative entries cost anything.
             options = [
-                kept + _least_eigenvalue(scaled - np.diag(kept))
+                (kept + _least_eigenvalue(scaled - np.diag(kept))) / size**2
                 for kept in (np.diag(scaled), np.zeros(len(size)))
             ]
-            bend[linked] = max(options, key=lambda one: np.minimum(one, 0.0).sum()) / size**2
+            bend[linked] = max(options, key=lambda one: np.minimum(one, 0.0) @ width**2)
         return bend
 
 

@@ -15,14 +15,14 @@ from .model import PROVEN_MW, Model, Point
 class Record:
     """Costs and bounds are in the model's scale.
 
-    `floor` is the least bound of the boxes that were set aside without a proof of infeasibility.
+    `bound` holds for all that was set aside, and so, when the search ends, for every dispatch.
     `blamed` marks the rows that any such proof has used.
     """
 
     def __init__(self, model: Model, gap: float) -> None:
         self.model, self.gap = model, gap
         self.best: Point | None = None
-        self.cost = self.cutoff = self.floor = math.inf
+        self.cost = self.cutoff = self.bound = math.inf
         self.nodes = 0
         self.stopped_by = ""
         self.blamed = np.zeros(len(model.rows.limit), dtype=bool)
@@ -33,18 +33,14 @@ class Record:
 
     @property
     def infeasible(self) -> bool:
-        return self.best is None and self.floor == math.inf
-
-    @property
-    def bound(self) -> float:
-        return min(self.floor, self.cost)
+        return self.bound == math.inf
 
     def allowance(self, cost: float) -> float:
         """Half the gap: the rest is kept for rounding and for the last polish."""
         return max(self.gap * abs(cost), self._rounding) / 2
 
     def set_aside(self, bound: float) -> None:
-        self.floor = min(self.floor, bound)
+        self.bound = min(self.bound, bound)
 
     def refutes(self, bound: float, row_prices: Array) -> bool:
         """Whether a bound with no cost in it, at prices that sum to one, proves a box empty."""
@@ -60,6 +56,8 @@ class Record:
         # A polished point has exact prices, which is worth a trace of cost.
         trace = self.allowance(cost) / 2 * (polished - self._is_polished)
         if cost < self.cost + trace:
+            # Outputs that cannot beat this cost are about to be dropped without a bound.
+            self.set_aside(cost)
             cutoff = cost - self.allowance(cost)
             self.best, self.cost, self.cutoff, self._is_polished = point, cost, cutoff, polished
 

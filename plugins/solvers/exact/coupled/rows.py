@@ -40,14 +40,17 @@ class RowTable:
         self.hinge_slope = stacked("hinge_slope", self.hinged)
         self.hinge_at = stacked("hinge_at", self.hinged)
 
-        middle = (problem.lower + problem.upper) / 2
-        sides = [self.slopes(middle, side) for side in (problem.lower, problem.upper)]
-        steepest = np.abs(sides).max(axis=(0, 2))
-        # A row that is met to some MW after scaling is then also met to that share of its tolerance.
+        lower, upper = problem.lower, problem.upper
+        middle = (lower + upper) / 2
+        steepest = np.abs([self.slopes(end, end) for end in (lower, upper)]).max(axis=(0, 2))
+        # The unit is the row's tolerance over that in MW, unless all its slopes are gentler.
         widest = np.array([row.tolerance for row in rows]) / TOLERANCE_MW
-        scale = np.where(steepest > 0, np.clip(widest, 1e-6 * steepest, steepest), widest)
-        self.scale: Array = np.where(scale > 0, scale, 1.0)
-        self.limit: Array = np.array([row.limit for row in rows]) / self.scale
+        self.scale: Array = np.clip(steepest, 1e-6 * widest, widest)
+        # A limit far beyond all that the sum can be says the same when moved nearer.
+        dip = np.abs(self.slopes(middle, middle)) @ (upper - middle)
+        least = self.terms(middle).sum(axis=1) - dip - self.scale
+        most = np.maximum(self.terms(lower), self.terms(upper)).sum(axis=1) + self.scale
+        self.limit: Array = np.clip([row.limit for row in rows], least, most) / self.scale
         self.linear /= self.scale[:, None]
         self.quadratic /= self.scale[self.squared, None]
         self.exp_amplitude /= self.scale[self.growing, None]

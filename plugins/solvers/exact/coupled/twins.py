@@ -1,43 +1,36 @@
-"""Finding interchangeable units, so that the search looks at one order of their outputs."""
+"""Orders among like units, so that the search skips the swaps of their outputs."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
-from dispatchkit import Array
-
+from ..single.envelope import Roots
+from ..single.ordering import chains
 from .curves import Indices
 from .model import Model
 
 
 def families_of(model: Model) -> list[Indices]:
-    """Sets of units whose outputs can be swapped with no change in cost, loss or any row."""
-    cells, rows, starts = model.cells, model.rows, model.root.starts
-    cost = cells.cost
-    # A constant that a unit pays wherever it runs does not tell it from another.
-    steps = np.round(cost.constant - cost.constant[starts][cells.unit], 11)
-    extras = [part.reshape(-1, len(steps)) for part in (cost.arch, cost.growth) if part is not None]
-    by_cell = np.vstack([cells.low, cells.high, cost.quadratic, cost.linear, steps, *extras])
-    hinge_at = rows.hinge_at * (rows.hinge_slope > 0)
-    terms = (rows.linear, rows.quadratic, rows.exp_amplitude, rows.exp_rate, rows.hinge_slope)
-    by_unit = np.vstack([model.balance.form.linear, *terms, hinge_at])
+    """Lists of units along which the outputs of some optimum never fall.
 
-    alike: dict[bytes, list[list[int]]] = {}
+    They are the chains of the search without rows, among units that every row and every
+    exponential cost term treats alike.
+    """
+    rows, costs = model.rows, model.problem.costs
+    terms = [rows.linear, rows.quadratic, rows.exp_amplitude, rows.exp_rate, rows.hinge_slope]
     # Adding zero turns -0.0 into 0.0, whose bytes differ.
-    for unit, own in enumerate(np.split(by_cell.T + 0.0, starts[1:])):
-        families = alike.setdefault(own.tobytes() + (by_unit[:, unit] + 0.0).tobytes(), [])
-        for family in families:
-            if _swappable(model.balance.matrix, family[0], unit):
-                family.append(unit)
-                break
-        else:
-            families.append([unit])
-    return [np.array(one) for families in alike.values() for one in families if len(one) > 1]
+    in_rows = np.vstack([*terms, rows.hinge_at * (rows.hinge_slope > 0)]).T + 0.0
+    growth = np.column_stack([costs.exp_amplitude, costs.exp_rate * (costs.exp_amplitude > 0)])
+    firsts = np.searchsorted(costs.unit, np.arange(1, len(in_rows)))
+    alike = defaultdict(list)
+    for unit, own in enumerate(np.split(growth + 0.0, firsts)):
+        alike[in_rows[unit].tobytes(), own.tobytes()].append(unit)
 
-
-def _swappable(matrix: Array | None, first: int, second: int) -> bool:
-    if matrix is None:
-        return True
-    swapped = matrix[second].copy()
-    swapped[[first, second]] = swapped[[second, first]]
-    return np.array_equal(matrix[first], swapped)
+    roots, families = Roots(model.problem), []
+    for units in alike.values():
+        if len(units) > 1:
+            places = chains({unit: roots[unit] for unit in units}, model.balance.form)
+            families += [np.array(chain[::-1]) for chain, place in places.values() if place == 1]
+    return families
