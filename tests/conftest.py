@@ -45,3 +45,14 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the reference folder ../shared, which holds the MATPOWER cases, is absent")
     return SHARED
+
+
+@pytest.fixture
+def write_case(tmp_path):
+    """Save plain data, valid or not, as a JSON file."""
+
+    def write(data, name="case.json"):
+        (tmp_path / name).write_text(json.dumps(data), encoding="utf-8")
+        return tmp_path / name
+
+    return write

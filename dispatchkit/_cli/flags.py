@@ -126,8 +126,11 @@ def loss_entry(text: str, registry: Registry) -> dict[str, Any]:
 def parse_demand(text: str | None) -> float | list[float] | None:
     if text is None:
         return None
-    if re.fullmatch(r"\s*\d{1,3},\d{3}(\.\d*)?\s*", text) and text.split(",")[1].startswith("0"):
-        raise UsageError(f"--demand {text} could be one number or two: write it without the comma")
+    if re.fullmatch(r"\s*\d{1,2},\d{3}(\.\d*)?\s*", text):
+        raise UsageError(
+            f"--demand {text} could be one number or two: write {text.replace(',', '')} for one, "
+            f"or {text.replace(',', '.0,')} for two periods"
+        )
     try:
         demands = [float(part) for part in text.split(",")]
     except ValueError:

@@ -39,7 +39,8 @@ def write_atomically(path: FilePath, data: bytes) -> None:
 
 def writer_for(path: FilePath, registry: Registry, *, for_case: bool = False) -> Writer:
     """The writer that the suffix names. Asking first keeps a long run from being lost."""
-    writers = [w for w in registry.all(Writer) if w.kind == "data" or not for_case]
+    kinds = ("data", "case" if for_case else "table")
+    writers = [writer for writer in registry.all(Writer) if writer.kind in kinds]
     if not Path(path).parent.is_dir():
         raise UsageError(f"{path}: cannot be written, since its folder does not exist")
     for writer in writers:

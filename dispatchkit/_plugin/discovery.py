@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import sys
 import types
@@ -48,6 +47,8 @@ def _distribution_name(distribution: metadata.Distribution | None) -> str:
 
 def module_from_source(path: str, source: bytes) -> types.ModuleType:
     """Run a local plugin file. Its text is what travels to workers, which may lack the file."""
+    import hashlib
+
     name = f"dispatchkit_local_{hashlib.sha256(path.encode() + source).hexdigest()[:12]}"
     if name in sys.modules:
         return sys.modules[name]

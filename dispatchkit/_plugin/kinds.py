@@ -133,7 +133,7 @@ class ConstraintType:
 
 
 ReaderKind: TypeAlias = Literal["case", "losses", "demand", "dispatch"]
-WriterKind: TypeAlias = Literal["data", "table"]
+WriterKind: TypeAlias = Literal["case", "data", "table"]
 
 
 @attrs.frozen(eq=False)
@@ -157,10 +157,14 @@ class Reader:
 
 @attrs.frozen(eq=False)
 class Writer:
-    """`write` gives a file's bytes, from plain "data" or from a sequence of "table"s."""
+    """`write` gives a file's bytes.
+
+    By `kind`, it takes a case as plain data; a case or any result as plain data, in which
+    None stands for an unknown value; or a sequence of Tables.
+    """
 
     name: str = attrs.field(converter=_name)
-    kind: WriterKind = attrs.field(validator=attrs.validators.in_(("data", "table")))
+    kind: WriterKind = attrs.field(validator=attrs.validators.in_(("case", "data", "table")))
     suffixes: tuple[str, ...] = attrs.field(converter=_names)
     write: Callable[[Any], bytes]
     description: str = attrs.field(default="", kw_only=True)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dispatchkit import CaseError, Reader, Source, UsageError, Writer
+from dispatchkit import CaseError, Reader, Source, Writer
 
 # The parser takes time quadratic in the parts of a dotted key.
 _DEEP_KEY = re.compile(
@@ -79,8 +79,6 @@ def _table(path: str, table: Mapping[str, Any]) -> Iterator[str]:
 
 def _write(data: Mapping[str, Any]) -> bytes:
     # Written here because the TOML libraries give a matrix one number a line, or are slow.
-    if "kind" in data:
-        raise UsageError("TOML cannot hold a result's unknown values: save it as .json")
     return "\n".join([*_table("", data), ""]).encode()
 
 
@@ -89,4 +87,4 @@ def dispatchkit_readers() -> Iterator[Reader]:
 
 
 def dispatchkit_writers() -> Iterator[Writer]:
-    yield Writer("toml", "data", ".toml", _write, description="A case")
+    yield Writer("toml", "case", ".toml", _write, description="A case")

@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from array import array
 from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
 
 from dispatchkit import Problem
 
 from .arcs import Arc, Curve, arcs_under, cost_at, spans_humps
 from .hull import hull, rough_hull
+
+Pieces: TypeAlias = tuple[tuple[float, float, Curve], ...]
 
 ROUNDING_MW = 1e-9
 _REFINED_SHARE = 1 / 16
@@ -117,27 +122,37 @@ def _envelope(arcs: list[Arc]) -> Envelope:
     return Envelope(arcs, any(left[1] > right[0] for left, right in pairwise(arcs)))
 
 
-def root_envelopes(problem: Problem) -> list[Envelope]:
-    """Each unit's envelope over all that it may do. Identical units share one."""
-    costs = problem.costs
-    columns = (costs.quadratic, costs.linear, costs.constant)
-    ripple = (costs.valve_amplitude, costs.valve_frequency, costs.valve_origin)
-    curves = zip(*[column.tolist() for column in (*columns, *ripple)], strict=True)
-    pieces: list[list[tuple[float, float, Curve]]] = [[] for _ in problem.names]
-    ranges = zip(costs.unit.tolist(), costs.low.tolist(), costs.high.tolist(), curves, strict=True)
-    lower, upper, gaps = problem.lower.tolist(), problem.upper.tolist(), problem.gaps
-    for unit, low, high, curve in ranges:
-        for floor, ceiling in (
-            problem.regions(unit) if unit in gaps else [(lower[unit], upper[unit])]
-        ):
-            start, end = max(low, floor), min(high, ceiling)
-            if start <= end + ROUNDING_MW:
-                pieces[unit].append((min(start, end), end, curve))
-    known: dict[tuple[tuple[float, float, Curve], ...], Envelope] = {}
-    envelopes = []
-    for own in map(tuple, pieces):
-        if (envelope := known.get(own)) is None:
-            arcs = [arc for low, high, curve in own for arc in arcs_under(curve, low, high)]
-            envelope = known[own] = _envelope(arcs)
-        envelopes.append(envelope)
-    return envelopes
+class Roots:
+    """Each unit's envelope over all that it may do, made when first asked for.
+
+    Identical units share one.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        costs = problem.costs
+        columns = (costs.quadratic, costs.linear, costs.constant)
+        ripple = (costs.valve_amplitude, costs.valve_frequency, costs.valve_origin)
+        self._problem = problem
+        self._table = np.array((costs.low, costs.high, *columns, *ripple)).T
+        self._firsts = costs.unit.searchsorted(np.arange(len(problem.names) + 1)).tolist()
+        self._by_unit: dict[int, Envelope] = {}
+        self._by_pieces: dict[Pieces, Envelope] = {}
+
+    def pieces(self, unit: int) -> Pieces:
+        regions, pieces = self._problem.regions(unit), []
+        for row in self._table[self._firsts[unit] : self._firsts[unit + 1]].tolist():
+            curve = tuple(row[2:])
+            for floor, ceiling in regions:
+                start, end = max(row[0], floor), min(row[1], ceiling)
+                if start <= end + ROUNDING_MW:
+                    pieces.append((min(start, end), end, curve))
+        return tuple(pieces)
+
+    def __getitem__(self, unit: int) -> Envelope:
+        if (envelope := self._by_unit.get(unit)) is None:
+            pieces = self.pieces(unit)
+            if (envelope := self._by_pieces.get(pieces)) is None:
+                arcs = [arc for low, high, curve in pieces for arc in arcs_under(curve, low, high)]
+                envelope = self._by_pieces[pieces] = _envelope(arcs)
+            self._by_unit[unit] = envelope
+        return envelope

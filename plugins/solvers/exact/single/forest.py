@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeAlias
 
-import numpy as np
-
-from dispatchkit import Problem
+from dispatchkit import Array, Problem
 
 from .balance import balance_of
-from .envelope import Envelope, root_envelopes
+from .envelope import Envelope, Roots
 from .ordering import chains
-from .segments import Segments
+from .segments import Segments, quadratic_table
 
 Changes: TypeAlias = dict[int, Envelope]
 """A node: the envelopes that differ from the root's."""
@@ -26,31 +25,45 @@ class Forest:
         assert form is not None
         self.problem, self.form = problem, form
         self.balance = balance_of(form, problem.lower, problem.upper)
-        self.plain = not (
-            problem.gaps
-            or len(costs.unit) > len(problem.names)
-            or np.count_nonzero(costs.valve_amplitude)
-            or np.count_nonzero(costs.quadratic < 0)
-        )
+        awkward = (costs.valve_amplitude > 0) | (costs.quadratic < 0)
+        awkward[1:] |= costs.unit[1:] == costs.unit[:-1]
+        self.awkward: set[int] = set(costs.unit[awkward].tolist())
+        """The units whose curve is more than one convex quadratic."""
+        self._chains: dict[int, tuple[list[int], int]] = {}
 
     @cached_property
-    def roots(self) -> list[Envelope]:
-        return root_envelopes(self.problem)
+    def roots(self) -> Roots:
+        return Roots(self.problem)
+
+    @cached_property
+    def _quadratic_table(self) -> Array:
+        return quadratic_table(self.problem)
 
     @cached_property
     def _packed(self) -> list[bytes]:
-        return [envelope.packed for envelope in self.roots]
+        packed = [b""] * len(self.problem.names)
+        if len(self.awkward) < len(packed):
+            table = self._quadratic_table
+            rows = table.T.tobytes()
+            edges = [*(table[0].nonzero()[0] * (len(rows) // table.shape[1])).tolist(), len(rows)]
+            packed = [rows[start:end] for start, end in pairwise(edges)]
+        for unit in self.awkward:
+            packed[unit] = self.roots[unit].packed
+        return packed
 
-    @cached_property
-    def _chains(self) -> dict[int, tuple[list[int], int]]:
-        return chains(self.roots, self.form)
+    def _chain(self, unit: int) -> tuple[list[int], int]:
+        if unit not in self._chains:
+            lower, upper = self.problem.lower, self.problem.upper
+            alike = ((lower == lower[unit]) & (upper == upper[unit])).nonzero()[0].tolist()
+            self._chains.update(chains({other: self.roots[other] for other in alike}, self.form))
+        return self._chains[unit]
 
     def envelope(self, changes: Changes, unit: int) -> Envelope:
         return changes.get(unit) or self.roots[unit]
 
     def table(self, changes: Changes) -> Segments:
-        if self.plain and not changes:
-            return Segments.of_convex(self.problem)
+        if not (self.awkward or changes):
+            return Segments(self._quadratic_table)
         packed = self._packed.copy()
         for unit, envelope in changes.items():
             packed[unit] = envelope.packed
@@ -61,7 +74,7 @@ class Forest:
         envelope = self.envelope(changes, unit)
         if envelope.tangled:
             return [{**changes, unit: part} for part in envelope.by_fuel()]
-        chain, place = self._chains.get(unit, ([unit], 0))
+        chain, place = self._chain(unit)
         children = []
         for cut, members in ((Envelope.up_to, chain[place:]), (Envelope.from_on, chain[place::-1])):
             child, whole, part = changes.copy(), None, None

@@ -14,19 +14,19 @@ from .envelope import Envelope
 _CHAINS_TRIED = 20
 
 
-def chains(envelopes: list[Envelope], form: QuadraticForm) -> dict[int, tuple[list[int], int]]:
-    """For each unit in a chain: the chain, whose outputs never rise along it, and its place.
+def chains(envelopes: dict[int, Envelope], form: QuadraticForm) -> dict[int, tuple[list[int], int]]:
+    """For each unit: its chain, whose outputs never rise along it, and its place.
 
     One unit goes before another if they have the same regions, ripple and losses, and its
     incremental cost is nowhere higher: swapping their outputs into order then costs nothing.
     """
     alike: dict[Hashable, list[int]] = defaultdict(list)
-    for unit, envelope in enumerate(envelopes):
+    for unit, envelope in envelopes.items():
         arcs = envelope.arcs
         curve = arcs[0][5]
         if envelope.tangled:
-            continue
-        if all(arc[5] is curve for arc in arcs):
+            alike[unit, None].append(unit)
+        elif all(arc[5] is curve for arc in arcs):
             alike[tuple([arc[:2] for arc in arcs]), curve[3] and curve[3:]].append(unit)
         else:
             alike[id(envelope)].append(unit)
@@ -38,8 +38,6 @@ def chains(envelopes: list[Envelope], form: QuadraticForm) -> dict[int, tuple[li
 
     places = {}
     for units in alike.values():
-        if len(units) < 2:
-            continue
         found: list[list[int]] = []
         for unit in sorted(units, key=end_slopes):
             for chain in found[-_CHAINS_TRIED:]:

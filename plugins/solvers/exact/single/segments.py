@@ -29,15 +29,6 @@ class Segments:
     def joined(packed: Iterable[bytes]) -> Segments:
         return Segments(np.frombuffer(b"".join(packed)).reshape(-1, FIELDS).T.copy())
 
-    @staticmethod
-    def of_convex(problem: Problem) -> Segments:
-        """One segment a unit, for convex quadratics with no gaps, with no work for each unit."""
-        costs, lower, width = problem.costs, problem.lower, problem.upper - problem.lower
-        slope = 2 * costs.quadratic * lower + costs.linear
-        end_slope = slope + 2 * costs.quadratic * width
-        ones = np.ones(len(lower))
-        return Segments((ones, lower, costs.value(lower), slope, end_slope, width, ones - 1))
-
     def per_unit(self, values: Array) -> Array:
         return np.add.reduceat(values, self.firsts, axis=-1)
 
@@ -75,6 +66,34 @@ class Segments:
         step = np.minimum(np.maximum(tilt / (-2 * curvature), 0.0), self.width)
         value = self.cost + (shift - pull) * offset + (curvature * step + tilt) * step
         return value, offset + step
+
+
+def quadratic_table(problem: Problem) -> Array:
+    """The segments of every unit's first quadratic, all at once: regions, and chords over gaps.
+
+    They are the envelope of a unit that has one convex quadratic for its whole curve.
+    """
+    costs, count = problem.costs, len(problem.names)
+    quadratic, linear, constant = costs.quadratic, costs.linear, costs.constant
+    start, end, is_first, is_chord = problem.lower, problem.upper, np.ones(count), np.zeros(count)
+    if problem.gaps or len(costs.unit) > count:
+        knots = [[low, high] for low, high in zip(start.tolist(), end.tolist(), strict=True)]
+        for unit, gaps in problem.gaps.items():
+            knots[unit][1:1] = [knot for gap in gaps for knot in gap]
+        unit_of, place, start, end = np.array(
+            [
+                (unit, place, own[place], own[place + 1])
+                for unit, own in enumerate(knots)
+                for place in range(len(own) - 1)
+            ]
+        ).T
+        piece = costs.unit.searchsorted(unit_of)
+        quadratic, linear, constant = quadratic[piece], linear[piece], constant[piece]
+        is_first, is_chord = place == 0, place % 2
+    width = end - start
+    chord, turn = quadratic * (start + end) + linear, quadratic * width * (1 - is_chord)
+    cost = (quadratic * start + linear) * start + constant
+    return np.array((is_first, start, cost, chord - turn, chord + turn, width, is_chord))
 
 
 def merit_order(opens: Array, closes: Array, sizes: Array, need: float) -> tuple[Array, float]:

@@ -168,7 +168,7 @@ class Search:
             return strays
         # Rarely, an envelope's corner is itself below the curve: look at every unit.
         last_used = table.firsts + np.maximum(table.per_unit(np.ceil(fill)) - 1, 0).astype(np.intp)
-        return strays if self.forest.plain else self._strays(changes, table, relaxed, last_used)
+        return self._strays(changes, table, relaxed, last_used) if self.forest.awkward else strays
 
     def _strays(
         self, changes: Changes, table: Segments, relaxed: Relaxed, rows: Array
