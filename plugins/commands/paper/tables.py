@@ -49,7 +49,7 @@ def paper_tables(registry: Registry, seeds: Sequence[int]) -> list[Table]:
             timings.append((system.case, method, runs.iterations, runs.seconds, each, printed))
     columns = {
         "iterations": ".1f",
-        "CPU s": ".4f",
+        "CPU s": ".5f",
         "CPU s/iteration": ".6f",
         "paper's CPU s": ".2f",
     }

@@ -9,6 +9,8 @@ import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Problem, Solution
 
+from .spaces import halves
+
 
 class Misses:
     """Rules out spaces that cannot meet the demand, and remembers how near they came."""
@@ -42,6 +44,22 @@ class Misses:
 
 def _figure(megawatts: float) -> str:
     return f"{megawatts:.6f}".rstrip("0").rstrip(".")
+
+
+def demand_in_gap(problem: Problem, most_spaces: int) -> str | None:
+    """The cause, if the units' ranges alone show that no decision space meets the demand."""
+    middle = (problem.lower + problem.upper) / 2
+    if problem.losses.form is None or abs(problem.surplus(problem.repair(middle))) <= TOLERANCE_MW:
+        return None
+    misses, pending = Misses(problem.demand), [problem]
+    for _ in range(most_spaces):
+        if not misses.rules_out(space := pending.pop()):
+            if not space.gaps or problem.time_left() <= 0:
+                return None
+            pending += halves(space, middle)
+        if not pending:
+            return misses.explain()
+    return None
 
 
 def rows_conflict(space: Problem, miss: Solution) -> bool:

@@ -16,7 +16,7 @@ import attrs
 from dispatchkit import TOLERANCE_MW, Array, Problem, Solution, UnsupportedError
 
 from . import spaces
-from .proofs import Misses, rows_conflict
+from .proofs import Misses, demand_in_gap, rows_conflict
 
 _SOLVES_BETWEEN_GUESSES = 16
 
@@ -24,6 +24,8 @@ _SOLVES_BETWEEN_GUESSES = 16
 def search_zones(
     problem: Problem, solve_part: Callable[[Problem], Solution], neighbours: bool, max_spaces: int
 ) -> Solution:
+    if cause := demand_in_gap(problem, max_spaces):
+        return Solution(infeasible=True, message=cause)
     search = _Search(problem, solve_part, max_spaces)
     relaxed = search.solve(problem)
     if relaxed.infeasible:
@@ -95,7 +97,8 @@ class _Search:
     def explore(self, root: Problem, relaxed: Solution) -> None:
         if root.losses.form is None and spaces.count(root) >= self._max_spaces:
             raise self._too_many()
-        self._add(root, relaxed, -math.inf, solved=True)
+        bound = -math.inf if relaxed.lower_bound is None else relaxed.lower_bound
+        self._add(root, relaxed, bound, solved=True)
         while self._open and root.time_left() > 0 and not self._is_beaten(self._open[0][0]):
             bound, _, node = heapq.heappop(self._open)
             # Without bounds, nothing is learnt from a space that still has zones.
@@ -156,8 +159,8 @@ class _Search:
             message = f"{self.best.message} {stopped * unfinished}".strip()
             return self.best.replace(lower_bound=proven, message=message)
         if bound == math.inf:
-            other = f"in each combination of allowed regions; in one, {self._other_proof}"
-            cause = f"something fails {other}" if self._other_proof else self._misses.explain()
+            other = f"no combination of allowed regions has a dispatch; in one, {self._other_proof}"
+            cause = other if self._other_proof else self._misses.explain()
             return Solution(infeasible=True, message=cause)
         failed = f"no combination of allowed regions gave a dispatch: {self._failure}".strip()
         return Solution(lower_bound=proven, message=stopped if unfinished else failed)
@@ -168,7 +171,8 @@ class _Search:
         failure = f" (on some, {self._failure.strip(' .')})" if self._failure else ""
         return UnsupportedError(
             f"its zones make {size} decision spaces, and more than max_spaces = "
-            f"{self._max_spaces} would have to be solved{failure}; raise that option"
+            f"{self._max_spaces} would have to be solved{failure}; raise that option, "
+            "or try zone_search=neighbours"
         )
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dispatchkit import TOLERANCE_MW, Array, Problem, Solution
+from dispatchkit import TOLERANCE_MW, Array, DispatchError, Problem, Solution
 
+from ..start import starting_point
 from .grid import Choices, choices_of, choose_step
 from .stages import cheapest_choices
 
@@ -16,7 +17,7 @@ _FINALISTS = 3
 def solve_on_grid(problem: Problem, step: float | None, max_iterations: int) -> Solution:
     step = choose_step(problem, step)
     choices, form = choices_of(problem, step), problem.losses.form
-    anchor = problem.repair((problem.lower + problem.upper) / 2)
+    anchor = problem.repair(starting_point(problem))
     best, best_rank = anchor, _rank(problem, anchor)
     trace: list[dict[str, float]] = []
     message = f"The grid is {step:g} MW."
@@ -25,7 +26,11 @@ def solve_on_grid(problem: Problem, step: float | None, max_iterations: int) -> 
         if candidates is None:
             message += f" Stopped at the time limit, after {len(trace)} passes."
             break
-        finalists = problem.repair(_finalists(problem, candidates, anchor))
+        try:
+            finalists = problem.repair(_finalists(problem, candidates, anchor))
+        except DispatchError as error:
+            message += f" Stopped after {len(trace)} passes, since in the next {error}."
+            break
         ranks = [_rank(problem, outputs) for outputs in finalists]
         rank = min(ranks)
         winner = finalists[ranks.index(rank)]

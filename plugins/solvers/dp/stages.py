@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _PRICE_HALVINGS = 50
 
 def cheapest_choices(
     sizes: Sequence[Array], costs: Sequence[Array], target: float, in_time: Callable[[], bool]
-) -> list[Array] | None:
+) -> list[Any] | None:
     """For several totals near `target`, each stage's choice on the cheapest way to that total.
 
     `sizes[i][k]` is what choice k of stage i adds, in steps from zero up. None if time runs out.

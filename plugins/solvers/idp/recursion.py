@@ -11,7 +11,8 @@ import numpy as np
 from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, QuadraticForm, Solution
 
 _LEAST_BEND = 1e-8
-_COEFFICIENT_UPDATES = 100
+_PLAIN_ITERATIONS = 50
+_AVERAGED_ITERATIONS = 150
 
 
 def improved_dynamic_programming(
@@ -20,19 +21,21 @@ def improved_dynamic_programming(
     form, costs = problem.losses.form, problem.costs
     assert form is not None
     a, b = costs.quadratic, costs.linear
-    g, e = price_factors(costs), form.linear  # Equations 12 and 10.
+    g = price_factors(costs)
 
     outputs, price = _within_limits(problem, a, b, problem.demand)  # Step ii.
     loss = float(form.value(outputs))  # Step iii.
     trace: list[dict[str, float | None]] = []
     message = ""
     while True:
-        # With nearly linear costs the coefficients can cycle for ever. Once they are held,
-        # the loss alone settles.
-        if len(trace) < _COEFFICIENT_UPDATES:
-            d = modified_loss_coefficients(form, outputs)  # Step iv.
-        else:
-            message = f"The loss coefficients were held after {_COEFFICIENT_UPDATES} iterations."
+        # With flat costs or a dense B the iteration can cycle for ever. Taking the coefficients
+        # from a running mean calms it, and once they are held the loss alone settles.
+        if (late := len(trace) - _PLAIN_ITERATIONS) <= 0:
+            mean = outputs
+        elif late <= _AVERAGED_ITERATIONS:
+            mean = mean + (outputs - mean) * 2 / (late + 2)
+            message = f"The loss coefficients were averaged after {_PLAIN_ITERATIONS} iterations."
+        d, e = modified_loss_coefficients(form, mean, a, g)  # Step iv.
         previous = outputs
         # Steps v to vii.
         outputs, price = _within_limits(problem, a + g * d, b + g * e, problem.demand + loss)
@@ -57,14 +60,20 @@ def price_factors(costs: Costs) -> Array:
     return factors
 
 
-def modified_loss_coefficients(form: QuadraticForm, outputs: Array) -> Array:
-    """Equation 9, which is (B·P)ᵢ / Pᵢ. A unit at zero keeps its own coefficient Bᵢᵢ."""
+def modified_loss_coefficients(
+    form: QuadraticForm, outputs: Array, a: Array, g: Array
+) -> tuple[Array, Array]:
+    """Equations 9 and 10: dᵢ = (B·P)ᵢ / Pᵢ and eᵢ = B0ᵢ.
+
+    They break down for a unit at zero, and where a + g·d is not positive. Such a unit keeps
+    Bᵢᵢ as d and takes the other units' terms in e, which gives the same incremental loss.
+    """
     if form.matrix is None:
-        return np.zeros_like(outputs)
-    own = np.diag(form.matrix).copy()
-    running = np.abs(outputs) > TOLERANCE_MW
-    d: Array = np.divide(form.matrix @ outputs, outputs, out=own, where=running)
-    return d
+        return np.zeros_like(outputs), form.linear
+    own, coupled = np.diag(form.matrix), form.matrix @ outputs
+    d = np.divide(coupled, outputs, out=own.copy(), where=np.abs(outputs) > TOLERANCE_MW)
+    d = np.where(a + g * d > 0, d, own)
+    return d, form.linear + 2 * (coupled - d * outputs)
 
 
 def recursion(a: Array, b: Array, total: float) -> Array:

@@ -19,7 +19,7 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
     require_rising_segments(problem)
     pieces, losses = problem.pieces(), problem.losses
     # A loss that comes from a power flow is itself only known to some digits.
-    precision, balance_mw = (1e-7, TOLERANCE_MW / 10) if losses.form is None else (1e-11, 1e-8)
+    precision, balance_mw = (1e-6, TOLERANCE_MW / 10) if losses.form is None else (1e-11, 1e-8)
     outputs, price = (problem.lower + problem.upper) / 2, None
     delivered = np.ones_like(outputs)
     if losses.form is None or losses.form.matrix is not None or losses.form.linear.any():
@@ -74,7 +74,8 @@ class _Damping:
             self._least_error, self._stalled = math.inf, 0
         if (moving := step != 0).any():
             curvature = np.linalg.norm(drift[moving]) / np.linalg.norm(step)
-            self.weight = self._caution * float(curvature)
+            # One flat reading may be only the rounding of a power flow, so let go gradually.
+            self.weight = max(self._caution * float(curvature), self.weight / 4)
 
 
 def _delivered(problem: Problem, outputs: Array) -> Array:
@@ -112,7 +113,9 @@ def _clear(
 
     wanted = needed - float(delivered @ problem.lower)
     rungs = range(2 * len(prices))
-    rung = bisect.bisect_left(rungs, wanted, 1, len(rungs) - 1, key=lambda k: share @ filled(k))
+    rung = bisect.bisect_left(
+        rungs, wanted, 1, len(rungs) - 1, key=lambda k: float(share @ filled(k))
+    )
     below, above = filled(rung - 1), filled(rung)
     rise = float(share @ (above - below))
     part = min(max((wanted - float(share @ below)) / rise, 0.0), 1.0) if rise > 0 else 0.0

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispatchkit import Array, Losses, Problem, QuadraticForm, Solution
+from dispatchkit import Array, DispatchError, Losses, Problem, QuadraticForm, Solution
 
+from ..start import starting_point
 from .contest import Scored
 from .rows import toward_rows
 
@@ -22,7 +23,7 @@ def sparing_losses(problem: Problem, search: Callable[[Problem], Solution]) -> S
     """
     if problem.losses.form is not None:
         return search(problem)
-    best = Scored.of(problem, problem.repair((problem.lower + problem.upper)[None] / 2))
+    best = Scored.of(problem, problem.repair(starting_point(problem)[None]))
     matrix = _curvature(problem, best.outputs[0])
     rounds: list[Solution] = []
     anchor = best.outputs[0]
@@ -31,7 +32,10 @@ def sparing_losses(problem: Problem, search: Callable[[Problem], Solution]) -> S
         constant = problem.losses.value(anchor) - anchor @ matrix @ anchor - linear @ anchor
         fitted = Losses.from_form(QuadraticForm(matrix, linear, constant))
         rounds.append(search(problem.replace(losses=fitted)))
-        balanced = toward_rows(problem, problem.repair(rounds[-1].outputs[None]))
+        try:
+            balanced = toward_rows(problem, problem.repair(rounds[-1].outputs[None]))
+        except DispatchError:
+            continue  # The true model has no value there, as when a power flow diverges.
         best, anchor = best.best_with(Scored.of(problem, balanced)), balanced[0]
     trace = [step for one in rounds for step in one.trace]
     return rounds[-1].replace(outputs=best.outputs[0], iterations=len(trace), trace=trace)

@@ -12,11 +12,14 @@ from scipy.optimize import Bounds, minimize, nnls
 from dispatchkit import TOLERANCE_MW, Array, Problem, Solution
 
 from ..convexity import require_rising_segments
+from ..start import starting_point
 from .model import Model
 
 _BINDING = 1e-7
 _STATIONARY = 1e-6
-_RESTARTS = 3
+_STILL = 1e-7
+_PATIENCE = 5
+_RESTARTS = 4
 
 
 class _Stop(Exception):
@@ -25,13 +28,11 @@ class _Stop(Exception):
 
 def descend(problem: Problem, max_iterations: int) -> Solution:
     require_rising_segments(problem)
-    room = problem.upper - problem.lower
-    if not room.any():
+    if not (problem.upper > problem.lower).any():
         return Solution(problem.lower, iterations=0)
     model = Model(problem)
     descent = _Descent(model, max_iterations)
-    share = np.clip((problem.demand - problem.lower.sum()) / room.sum(), 0.0, 1.0)
-    point = model.point(problem.lower + share * room)
+    point = model.point(starting_point(problem))
     for _ in range(_RESTARTS):
         point = descent.cheapest(point)
         if problem.rows and not _is_feasible(model, point) and not descent.stopped:
@@ -39,17 +40,13 @@ def descend(problem: Problem, max_iterations: int) -> Solution:
             if (model.slack(point) < -_BINDING).any():
                 return _conflict(model, point, descent)
             continue
-        if descent.stopped:
+        if descent.stopped or _is_optimal(model, point):
             break
-        # SLSQP's own verdict is unreliable both ways, so test the optimality conditions.
-        if _multipliers(model, point)[2] <= _STATIONARY and _is_feasible(model, point):
-            break
-    outputs = model.outputs(point)
-    if abs(model.balance(point)) * model.power_scale > TOLERANCE_MW / 10:
-        outputs = problem.repair(outputs)
+        point = _balanced(model, point)
+    point = _balanced(model, point)
     price, row_prices, _ = _multipliers(model, point)
     return Solution(
-        outputs,
+        model.outputs(point),
         price=price * model.cost_scale / model.power_scale,
         row_prices=row_prices * model.cost_scale / model.row_scales,
         iterations=len(descent.trace),
@@ -58,9 +55,20 @@ def descend(problem: Problem, max_iterations: int) -> Solution:
     )
 
 
+def _balanced(model: Model, point: Array) -> Array:
+    if abs(model.balance(point)) * model.power_scale <= TOLERANCE_MW / 10:
+        return point
+    return model.point(model.problem.repair(model.outputs(point)))
+
+
+def _is_optimal(model: Model, point: Array) -> bool:
+    """SLSQP's own verdict is unreliable both ways, so test the first-order conditions."""
+    return _is_feasible(model, point) and _multipliers(model, point)[2] <= _STATIONARY
+
+
 def _is_feasible(model: Model, point: Array) -> bool:
     allowed = np.array([row.tolerance for row in model.problem.rows]) / model.row_scales
-    balanced = abs(model.balance(point)) * model.power_scale <= TOLERANCE_MW
+    balanced = abs(model.balance(point)) * model.power_scale <= TOLERANCE_MW / 10
     return balanced and bool((model.slack(point) >= -allowed / 10).all())
 
 
@@ -108,8 +116,16 @@ class _Descent:
     ) -> Array:
         problem, count = self.model.problem, len(self.model.size)
 
+        last, idle = start, 0
+
         def watch(point: Array) -> None:
+            nonlocal last, idle
             self._record(point[:count])
+            idle = idle + 1 if np.abs(point - last).max() <= _STILL else 0
+            last = point.copy()
+            # Left at an answer, SLSQP can take rounding for progress and wander off.
+            if idle >= _PATIENCE or (idle and _is_optimal(self.model, point[:count])):
+                raise _Stop(point)
             if len(self.trace) >= self.max_iterations or problem.time_left() <= 0:
                 self.stopped = "the time limit" if problem.time_left() <= 0 else "max_iterations"
                 raise _Stop(point)

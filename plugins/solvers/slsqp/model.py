@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from dispatchkit import TOLERANCE_MW, Array, Problem, UnsupportedError
+from dispatchkit import TOLERANCE_MW, Array, DispatchError, Problem, UnsupportedError
 
 _MOST_VARIABLES = 1000
-_LEAST_BEND = 1e-3
+_LEAST_BEND = 1e-2
 _ASSUMED_LOSS_BEND = 0.02
 
 
@@ -65,7 +66,8 @@ class Model:
             bend += _ASSUMED_LOSS_BEND * price / self.power_scale
         elif form.matrix is not None:
             bend += 2 * price * np.abs(np.diag(form.matrix))
-        return np.maximum(bend, _LEAST_BEND * price / self.power_scale)
+        curvature: Array = np.maximum(bend, _LEAST_BEND * price / self.power_scale)
+        return curvature
 
     def outputs(self, point: Array) -> Array:
         lower, upper = self.problem.lower, self.problem.upper
@@ -88,10 +90,15 @@ class Model:
         outputs = self.outputs(point)
         curved = 2 * self._quadratic * outputs
         curved += self._amplitude * self._rate * np.exp(self._rate * outputs)
-        return (curved[self._unit] + self._linear) * self._step / self.cost_scale
+        gradient: Array = (curved[self._unit] + self._linear) * self._step / self.cost_scale
+        return gradient
 
     def balance(self, point: Array) -> float:
-        return float(self._surplus(self.outputs(point))) / self.power_scale
+        try:
+            return float(self._surplus(self.outputs(point))) / self.power_scale
+        except DispatchError:
+            # A power flow has no solution here. Call it far short, and the line search backs off.
+            return -float(len(point))
 
     def balance_gradient(self, point: Array) -> Array:
         delivered = 1 - self._loss_gradient(self.outputs(point))
@@ -103,10 +110,12 @@ class Model:
         outputs = self.outputs(point)
         used = linear @ outputs + quadratic @ outputs**2 + self._hinges @ (point * self._step)
         used += (amplitude * np.exp(rate * outputs)).sum(axis=1)
-        return (self._limits - used) / self.row_scales
+        slack: Array = (self._limits - used) / self.row_scales
+        return slack
 
     def slack_gradient(self, point: Array) -> Array:
-        return -self._row_slopes(point) * self._step / self.row_scales[:, None]
+        gradient: Array = -self._row_slopes(point) * self._step / self.row_scales[:, None]
+        return gradient
 
     def _row_slopes(self, point: Array) -> Array:
         linear, quadratic, amplitude, rate = self._row_terms
@@ -115,13 +124,13 @@ class Model:
         slopes: Array = smooth[:, self._unit] + self._hinges
         return slopes
 
-    def at_ends(self, point: Array) -> tuple[Array, Array]:
+    def at_ends(self, point: Array) -> tuple[Any, Any]:
         """Which segments are empty, and which are full."""
         margin = TOLERANCE_MW / self._step
-        return point <= margin, point >= self.size - margin  # type: ignore[return-value]
+        return point <= margin, point >= self.size - margin
 
 
-def _segments(problem: Problem) -> tuple[Array, Array, Array, Array]:
+def _segments(problem: Problem) -> tuple[Any, Array, Array, Array]:
     """Each segment's unit, start, width and linear cost."""
     pieces, segments = problem.pieces(), []
     hinged = [row.terms for row in problem.rows if row.terms.hinge_slope.any()]
