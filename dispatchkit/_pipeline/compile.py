@@ -23,6 +23,8 @@ from .._problem.rows import LazyRows, Row
 from .._problem.run import Run
 from .binding import Binding, guarded
 
+_ROUNDED_SLOPE = 1e-3
+
 
 @attrs.frozen
 class Compiled:
@@ -191,16 +193,21 @@ def _horizon(
 def _features(draft: _Draft, model: Problem | Horizon) -> dict[str, Sequence[int]]:
     costs = model.costs
     features: dict[str, Sequence[int]] = {}
+    concave = costs.quadratic < 0
+    if piecewise := draft.case.units_with("cost_points"):
+        # Slopes that fall only through the rounding of published points count as convex.
+        falls = np.diff(costs.linear) < -_ROUNDED_SLOPE * np.abs(costs.linear[1:])
+        concave[1:] |= falls & (np.diff(costs.unit) == 0) & np.isin(costs.unit[1:], piecewise)
     for feature, flags in (
         ("valve-points", costs.valve_amplitude),
-        ("concave", costs.quadratic < 0),
+        ("concave", concave),
         ("exponential", costs.exp_amplitude),
     ):
         if np.count_nonzero(flags):
             features[feature] = list(dict.fromkeys(costs.unit[flags != 0].tolist()))
     for feature, units in (
         ("fuels", draft.case.units_with("fuels")),
-        ("piecewise", draft.case.units_with("cost_points")),
+        ("piecewise", piecewise),
         ("zones", list(model.gaps)),
     ):
         if units:

@@ -61,7 +61,9 @@ def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool
         split = {splitter.feature for splitter in splitters_for(solver, registry)}
         missing = [feature for feature in missing if feature not in split]
     if missing:
-        return f"it does not support {' or '.join(_named(name, compiled) for name in missing)}"
+        reason = f"it does not support {' or '.join(_named(name, compiled) for name in missing)}"
+        # A solver that declares nothing is most likely new, and its author is the reader.
+        return reason if solver.supports else f"{reason}; if it does, declare supports={missing}"
     return missing_extra(solver) if solver.requires else None
 
 

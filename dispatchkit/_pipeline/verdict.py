@@ -40,10 +40,11 @@ def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solu
     binding, run = compiled.binding, model._run
     case = binding.case
     hours = case.period_hours if isinstance(model, Horizon) else 1.0
+    bound = None if claim.infeasible else claim.lower_bound
     fields: dict[str, Any] = {
         "status": "infeasible" if claim.infeasible else "failed",
         "message": claim.message,
-        "lower_bound": None if claim.lower_bound is None else claim.lower_bound * hours,
+        "lower_bound": None if bound is None else bound * hours,
     }
     if claim.outputs is not None:
         fields.update(_verified_fields(compiled, model, solver, claim, hours))
@@ -117,13 +118,9 @@ def _verified_fields(
 
 
 def _is_non_convex(compiled: Compiled, price: Any) -> bool:
-    costs, form = compiled.model.costs, compiled.model.losses.form
+    form = compiled.model.losses.form
     if form is None or not _NON_CONVEX.isdisjoint(compiled.features):
         return True
-    if "piecewise" in compiled.features:
-        falls = np.diff(costs.linear) < -1e-9 * np.abs(costs.linear[1:])
-        if (falls & (np.diff(costs.unit) == 0)).any():
-            return True
     if form.matrix is None:
         return False
     eigenvalues = np.linalg.eigvalsh(form.matrix)

@@ -13,7 +13,7 @@ FEATURES: Mapping[str, str] = MappingProxyType(
         "valve-points": "valve points",
         "fuels": "multiple fuels",
         "piecewise": "piecewise-linear costs",
-        "concave": "concave costs",
+        "concave": "costs with a falling slope",
         "exponential": "exponential cost terms",
         "rows": "coupling rows",
     }

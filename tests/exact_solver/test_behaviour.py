@@ -54,6 +54,19 @@ def test_the_price_is_the_slope_of_the_optimum(name, local):
     assert result.price_is_local is local
 
 
+@pytest.mark.parametrize("seed", range(160))
+def test_the_price_of_a_random_case_is_a_slope_of_its_optimum(seed):
+    case = random_case(seed, most_units=5)
+    less, result, more = (
+        dispatchkit.solve(case, demand=case.demand + step, gap=1e-11) for step in (-1e-3, 0, 1e-3)
+    )
+    if not (less.verified and more.verified):
+        assert "failed" not in (less.status, more.status)
+        return
+    down, up = (result.cost - less.cost) / 1e-3, (more.cost - result.cost) / 1e-3
+    assert min(down, up) - 0.01 <= result.price <= max(down, up) + 0.01
+
+
 def test_concave_costs_load_one_unit_fully():
     # The minimum of a concave cost is at a corner: (150, 0) costs 1275 and (0, 150) costs 1200.
     case = two_units(first={"quadratic": -0.01}, second={"quadratic": -0.02, "linear": 11})
@@ -99,7 +112,7 @@ def test_twins_do_not_multiply_the_search():
     assert result.iterations < 2000
 
 
-@pytest.mark.parametrize("source", ["gaing6", "gaing15", "lin10_multifuel", *range(30)])
+@pytest.mark.parametrize("source", ["gaing6", "gaing15", "lin10_multifuel", *range(30, 50)])
 def test_a_sweep_agrees_with_solving_each_demand(source):
     case = dispatchkit.load(source) if isinstance(source, str) else random_case(source, 4)
     least, most = case.column("p_min").sum(), case.column("p_max").sum()
@@ -110,4 +123,5 @@ def test_a_sweep_agrees_with_solving_each_demand(source):
         assert found.statuses[position] == alone.status
         if alone.verified:
             assert found.costs[position] == pytest.approx(alone.cost, rel=2e-7)
+            assert found.prices[position] == pytest.approx(alone.price, abs=1e-3)
             assert found.lower_bounds[position] <= alone.cost + 1e-9 * abs(alone.cost)

@@ -30,7 +30,7 @@ def solve_batch(problem: Problem, demands: Array, max_nodes: int) -> Solutions:
     apart = costs.valve_amplitude.any() or costs.quadratic.min() < 0 or needs_rows_method(problem)
     if not apart:
         batch.search(min(max_nodes, len(demands) * 4))
-    unproven = ~(batch.bounds >= batch.cutoffs) | np.isinf(batch.costs)
+    unproven = ~(batch.bounds >= batch.cutoffs) | np.isnan(batch.prices)
     batch.outputs[unproven] = np.nan
     return Solutions(tidied(problem, batch.outputs), batch.bounds, batch.prices)
 
@@ -77,7 +77,11 @@ class _Batch:
                 inside = (outputs[:, unit] > low + 1e-9) & (outputs[:, unit] < high - 1e-9)
                 unit_costs[inside, unit] = np.inf
         costs = unit_costs.sum(axis=1)
-        better = costs < self.costs[members]
+        # A dispatch off its envelopes has a chord's price, so a tie goes to one that is on them.
+        rounding = 10 * self.accuracy * np.abs(costs)
+        on_curves = np.isfinite(costs) & (costs <= bounds + rounding)
+        better = costs < self.costs[members] + np.where(on_curves, rounding, 0.0)
+        prices[~on_curves] = np.nan
         winners = members[better]
         self.outputs[winners], self.prices[winners] = outputs[better], prices[better]
         self.costs[winners] = costs[better]

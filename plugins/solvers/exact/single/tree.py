@@ -161,7 +161,9 @@ class Search:
         strays = self._strays(changes, table, relaxed, (partial * table.loose).nonzero()[0])
         estimate = relaxed.value + sum([stray.error for stray in strays])
         if relaxed.balanced and estimate < self.best_cost:
-            price = relaxed.price if np.count_nonzero(partial * table.width > 1e-7) else None
+            # The price is the true one only if it comes from units that are on their curves.
+            true_price = not strays and np.count_nonzero(partial * table.width > 1e-7)
+            price = relaxed.price if true_price else None
             if self.offer(relaxed.outputs, price) <= estimate + 1e-13 * abs(estimate):
                 return strays
         elif strays or relaxed.doubt:
