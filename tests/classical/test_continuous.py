@@ -70,7 +70,7 @@ def test_piecewise_costs_must_be_convex(solver):
     result = solve(piecewise([[0, 0], [60, 540], [200, 2500]]), solver)
     assert (result.status, result.price) == ("optimal", pytest.approx(11.6))
     assert result.outputs == pytest.approx([60, 90])
-    with pytest.raises(UnsupportedError, match=r"not convex \(G1\)"):
+    with pytest.raises(UnsupportedError, match=r"falling slope \(G1\)"):
         solve(piecewise([[0, 0], [60, 840], [200, 2100]]), solver)
 
 

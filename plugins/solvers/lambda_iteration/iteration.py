@@ -9,14 +9,11 @@ import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, Solution
 
-from ..convexity import require_rising_segments
-
 _LEAST_DELIVERED = 1e-6
 _PATIENCE = 12
 
 
 def iterate(problem: Problem, max_iterations: int) -> Solution:
-    require_rising_segments(problem)
     pieces, losses = problem.pieces(), problem.losses
     # A loss that comes from a power flow is itself only known to some digits.
     precision, balance_mw = (1e-6, TOLERANCE_MW / 10) if losses.form is None else (1e-11, 1e-8)

@@ -15,7 +15,7 @@ SLSQP = Solver(
     "slsqp",
     _solve,
     description="SciPy's SLSQP, scaled and with analytic gradients",
-    supports=("losses", "general-losses", "rows", "exponential", "concave", "piecewise"),
+    supports=("losses", "general-losses", "rows", "exponential", "piecewise"),
     options=[Option("max_iterations", 500, "the most iterations of SLSQP", minimum=1)],
     priority=50,
 )

@@ -11,7 +11,6 @@ from scipy.optimize import Bounds, minimize, nnls
 
 from dispatchkit import TOLERANCE_MW, Array, Problem, Solution
 
-from ..convexity import require_rising_segments
 from ..start import starting_point
 from .model import Model
 
@@ -27,7 +26,6 @@ class _Stop(Exception):
 
 
 def descend(problem: Problem, max_iterations: int) -> Solution:
-    require_rising_segments(problem)
     if not (problem.upper > problem.lower).any():
         return Solution(problem.lower, iterations=0)
     model = Model(problem)

@@ -60,7 +60,7 @@ class Model:
     def _curvature(self, price: float) -> Array:
         problem, form = self.problem, self.problem.losses.form
         middle = (problem.lower + problem.upper) / 2
-        bend = 2 * np.abs(self._quadratic)
+        bend = 2 * self._quadratic
         bend += self._amplitude * self._rate**2 * np.exp(self._rate * middle)
         if form is None:
             bend += _ASSUMED_LOSS_BEND * price / self.power_scale
