@@ -29,6 +29,7 @@ def rows(matrix=B, gap=",", starts=("", "", ""), end="\n"):
         "B (×10^-4)\n218,93,28\n93,228,17\n28,17,179\nB0,.0003,.0031,.0015\nB00,.00030523",
         r"$$B_{ij} = \begin{pmatrix} " + rows(gap=" & ", end=r" \\ ") + "\\end{pmatrix}$$\n"
         r"$$B_{0i} = 1.0e-03 * [0.3 \ 3.1 \ 1.5]$$" + "\n$$B_{00} = 0.00030523$$",
+        "sep=;\n.0218;.0093;.0028\n;.0228;.0017\n;;.0179\n.0003;.0031;.0015\n.00030523",
         ".0218\n.0093 .0228\n.0028 .0017 .0179\n.0003 .0031 .0015\n.00030523",
     ],
 )
@@ -59,6 +60,12 @@ def test_the_base_is_given_stated_or_reported():
         (rows() + "B0,1,2", "B0 has 2 values, and needs 3"),
         (rows() + rows(), "row 5"),
         ("x 10^-4\n" + rows() + "3,31,15", "multiplier"),
+        ("G1,,0.2\nG2,0.2,0.3", "row 1, value 1: the cell is empty"),
+        ("G1,n/a,0.2\nG2,0.2,0.3", "row 1, value 1: 'n/a' is not a number"),
+        (",G2,G1\nG1,0.2,0.1\nG2,0.3,0.2", "not in the order of the rows"),
+        (rows() + "0.005x", "row 4, value 1"),
+        (rows() + "B00,#REF!", "row 4"),
+        ("B = [5 2; 2 3]\nB0 = [x y]", "row 2: B0 has no values"),
         ("words", "no matrix"),
     ],
 )

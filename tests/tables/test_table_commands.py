@@ -79,3 +79,9 @@ def test_text_never_becomes_a_formula(tmp_path):
     dispatchkit.save(table, tmp_path / "t.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
     assert [(cell.value, cell.data_type) for cell in sheet[2]] == [("=SUM(A1)", "s"), (-1.5, "n")]
+
+
+@pytest.mark.parametrize("dispatch", ["393.17,334.60,122.23", "G3=122.23 G1=393.17 G2=334.60"])
+def test_check_takes_typed_text(cli, dispatch):
+    outcome = cli("check", "wood3", dispatch, "--json")
+    assert (outcome.code, outcome.json["cost"]) == (0, pytest.approx(8194.3561, abs=1e-3))

@@ -68,6 +68,10 @@ def units(content, **options):
         "G1,150,600,1.562,7.92,561\nG2,100,400,1.94,7.85,310\nG3,50,200,4.82,7.97,78",
         f"{ABC},{ABC}\nG1,150,600,0.001562,7.92,561,G3,50,200,4.82×10−3,7.97,78\n"
         "G2,100,400,0.00194,7.85,310",
+        "G1,G2,G3,\n150,100,50,min\n600,400,200,max\n"
+        "561,310,78,a\n7.92,7.85,7.97,b\n0.001562,0.00194,0.00482,c",
+        "Details,Values\n,G1,G2,G3,Remarks\nmin,150,100,50,ok\nmax,600,400,200,ok\n"
+        "a,561,310,78,ok\nb,7.92,7.85,7.97,ok\nc,0.001562,0.00194,0.00482,ok",
         "G1 G2 G3\nP min (MW) 150 100 50\nP max (MW) 600 400 200\n"
         "a 561 310 78\nb 7.92 7.85 7.97\nc 0.001562 0.00194 0.00482",
         "Three units\nParameter,Units,G1,G2,G3\nPmin,MW,150,100,50\nPmax,MW,600,400,200\n"
@@ -102,6 +106,7 @@ def test_every_layout_gives_the_same_units(text):
         (wood(ABC).replace(".", ","), "row 2: 8 cells for 6 columns"),
         (wood(ABC.replace(",", " "), SPACED, "G4 50 200 7.9 78"), "row 5: 5 cells"),
         ("min;max;linear\n100;1.200;7", "could be 1.200 or 1200; pass --decimal"),
+        (wood(ABC).replace("561", "n/a"), "'n/a' is not a number"),
         (ABC, "no units follow"),
         ("", "no table of units"),
     ],

@@ -112,7 +112,8 @@ def _down(
             if is_number(row.at(index)) == numbered
             and (unit := labels.find(row.at(index))) is not None
         ]
-        if not any(any(map(is_number, row.cells[index + 1 :])) for row, _ in hits):
+        value_columns = _numeric_columns(hits, index, or_left=not numbered)
+        if not value_columns:
             continue
         if numbered:
             plain_rows = [row for row in grid.rows if is_number(row.at(index))]
@@ -122,8 +123,14 @@ def _down(
             complete = len(hits) == len(plain_rows) and len({unit for _, unit in hits}) == size
             if not complete or (as_schedule and not is_headed):
                 continue
-        return _read_down(grid, labels, hits, index, column, note)
+        return _read_down(grid, labels, hits, index, value_columns, column, note)
     return None
+
+
+def _numeric_columns(hits: list[tuple[Row, int]], index: int, *, or_left: bool) -> list[int]:
+    """Those right of the names. Left of them stand periods, unless nothing else has numbers."""
+    found = {at for row, _ in hits[:20] for at, cell in enumerate(row.cells) if is_number(cell)}
+    return sorted(at for at in found if at > index) or (sorted(found) if or_left else [])
 
 
 def _read_down(
@@ -131,6 +138,7 @@ def _read_down(
     labels: Labels,
     hits: list[tuple[Row, int]],
     index: int,
+    numeric: list[int],
     column: str | None,
     note: Callable[[str], None],
 ) -> _Found:
@@ -153,7 +161,7 @@ def _read_down(
         if near and re.search(r"\d$", label) and labels.find(label) is None:
             faults.add(f"{grid.place(row.number)}: the case has no unit {quote(label)}")
     faults.raise_any()
-    chosen = _value_columns(header, first, index, column, note)
+    chosen = _choose(header, numeric, column, note)
     found = [
         [
             _Cell(row.at(at), row.number, header.at(at) or row.at(index))
@@ -179,10 +187,9 @@ def _check_units(grid: Grid, labels: Labels, seen: list[tuple[int, int]], faults
         faults.add(f"there is no output for {listing(missing)}")
 
 
-def _value_columns(
-    header: Row, first: Row, index: int, column: str | None, note: Callable[[str], None]
+def _choose(
+    header: Row, numeric: list[int], column: str | None, note: Callable[[str], None]
 ) -> list[int]:
-    numeric = [at for at in range(index + 1, len(first.cells)) if is_number(first.cells[at])]
     if column is not None:
         chosen = [at for at in numeric if key(column) in key(header.at(at))]
         chosen = [at for at in chosen if key(column) == key(header.at(at))] or chosen

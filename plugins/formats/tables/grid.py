@@ -34,7 +34,7 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        return list(filter(None, self.cells))
 
     def at(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -62,6 +62,8 @@ class Grid:
         rows = [row.cells for row in self.rows if len(row.filled) > 1 and not is_remark(row)]
         if self.spaced and len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1:
             rows[0] = ["", *rows[0]]  # spaces cannot show an empty corner
+        while len(rows) > 1 and len(rows[0]) < len(rows[1]) and _has_no_digits(rows[0]):
+            del rows[0]  # a heading over all the columns
         check_size(len(rows) * max(map(len, rows), default=0))
         turned = enumerate(zip_longest(*rows, fillvalue=""), 1)
         return evolve(self, rows=tidy(turned), turned=not self.turned)
@@ -85,6 +87,10 @@ class Faults:
     def raise_any(self) -> None:
         if self._found:
             raise CaseError(self._found)
+
+
+def _has_no_digits(cells: list[str]) -> bool:
+    return not re.search(r"\d", "".join(cells))
 
 
 def check_size(cells: int) -> None:

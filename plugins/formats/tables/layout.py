@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from attrs import Factory, define
+from attrs import Factory, define, evolve
 
 from dispatchkit import CaseError
 
@@ -15,6 +15,7 @@ from .numbers import is_nothing, is_number
 
 MAX_COLUMNS = 1000
 MAX_TABLES = 1000
+MAX_ROWS = 500_000
 _HEADER_WITHIN = 100  # rows
 _TAKES_SPACES = ("zones", "cost", "fuel_cost", "formula", "heat_rate")
 _DEMAND = re.compile(
@@ -45,14 +46,15 @@ class _Block:
     rows: list[Row] = Factory(list)
 
 
-def header_strengths(grid: Grid, naming: Naming) -> tuple[int, int]:
-    """How much the best row, and the best of the first columns, look like a header."""
+def header_strengths(grid: Grid, naming: Naming) -> tuple[int, int, int]:
+    """How much the best row, the first columns and the last one each look like a header."""
     top = [row for row in grid.rows[:_HEADER_WITHIN] if len(row.filled) > 1]
     headers = [as_header(row, grid, naming) for row in top if len(row.cells) <= MAX_COLUMNS]
     starts = [_name_first(row, grid).filled[:2] for row in top]
     return (
         max((strength(row.cells, naming) for row in headers if row), default=0),
         max((strength(cells, naming) for cells in zip(*starts, strict=False)), default=0),
+        strength((row.cells[-1] for row in top), naming),
     )
 
 
@@ -68,16 +70,18 @@ class Layout:
     """The columns of a unit table, and the demand if a line beside the table states it."""
 
     def __init__(self, grid: Grid, naming: Naming, note: Callable[[str], None]) -> None:
+        if len(grid.rows) > MAX_ROWS:
+            raise CaseError(f"the table has more than {MAX_ROWS:,} rows, which is the limit")
         self._naming = naming
         self._skipped: list[Row] = []
         self.demands: list[str] = []
         rows = [row for row in grid.rows if not self._takes_demand(row)]
-        grid = Grid(rows, grid.separator, grid.sheet)
-        across, down = header_strengths(grid, naming)
-        if down > max(across, 5):
-            rows = [_name_first(row, grid) for row in rows]
-            grid = Grid(rows, grid.separator, grid.sheet).turn()
-            grid = Grid(grid.rows, "", grid.sheet, turned=True)  # its cells now line up
+        grid = evolve(grid, rows=rows)
+        across, left, right = header_strengths(grid, naming)
+        if max(left, right) > max(across, 5):
+            rows = evolve(grid, rows=[_name_first(row, grid) for row in rows]).turn().rows
+            rows = rows[-1:] + rows[:-1] if right > left else rows
+            grid = Grid(rows, "", grid.sheet, turned=True)  # no separator: its cells now line up
         self.grid = grid
         width = max((len(row.cells) for row in grid.rows), default=0)
         if width > MAX_COLUMNS:
@@ -105,6 +109,8 @@ class Layout:
         blocks: list[_Block] = []
         rows = self.grid.rows
         headers = [as_header(row, self.grid, self._naming) for row in rows]
+        if len(headers) - headers.count(None) > MAX_TABLES:
+            raise CaseError(f"the file has more than {MAX_TABLES:,} headers, which is the limit")
         if not any(headers):
             return [self._headless()]
         for row, header, following in zip(rows, headers, [*headers[1:], None], strict=True):
@@ -118,8 +124,6 @@ class Layout:
                 blocks[-1].rows.append(row)
             elif blocks or sum(map(is_number, row.cells)) > 2:
                 self._skipped.append(row)
-        if len(blocks) > MAX_TABLES:
-            raise CaseError(f"the file has more than {MAX_TABLES:,} headers, which is the limit")
         if not any(block.rows for block in blocks):
             place = self.grid.place(blocks[0].band[-1].number)
             raise CaseError(f"{place}: no units follow the header")
@@ -150,7 +154,8 @@ class Layout:
         values = sum(map(is_value, filled))
         if self.grid.spaced:
             return values < 3 and len(filled) - values > max(values, values and 2)
-        return not values and len(filled) <= 2
+        is_remarks = self.grid.turned and not any(map(is_nothing, filled))
+        return not values and (len(filled) <= 2 or is_remarks)
 
     def _tables(self, block: _Block) -> Iterator[list[Column]]:
         header = read_header(block.band, self.grid, self._naming) if block.band else []

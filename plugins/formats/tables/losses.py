@@ -8,7 +8,7 @@ from attrs import Factory, define
 
 from dispatchkit import CaseError
 
-from .grid import CellError, Faults, Grid, Row, counts_up, quote, tidy
+from .grid import CellError, Faults, Grid, Row, counts_up, is_remark, quote, tidy
 from .headings import key, typed
 from .numbers import Numbers, is_number, plain, scaled
 from .text import split_text
@@ -31,19 +31,32 @@ _LABEL = re.compile(r"(?<![a-z])(b[_ ]?\{?(?:00|oo|[0o][ij]?|i[0o]|ij)?\}?) ?[=:
 _BASE = re.compile(
     r"base\D{0,20}?(\d+(?:\.\d+)?)(?![\d.,]*\s?kv)|(\d+(?:\.\d+)?)\W?(?:mva|mw)\W{0,2}base"
 )
+_MEANT_AS_VALUE = re.compile(r"[-+−–]? ?[.,]?\d(?!0\^|.*[a-zA-Z]{2})|#[A-Z]|=.|(?i:nan|inf)$")
+_AS_CODE = re.compile(r"(?im)\[(?![^\]]{0,10}[a-df-z])|\\|^\W{0,9}b\w{0,3} ?=")
 _IN_MW_TERMS = re.compile(r"1/mw|mw\s?\^?\(?-1|per mw")
 
 
 @define
 class _Part:
     rows: list[Row] = Factory(list)
+    starts: list[int] = Factory(list)  # where each row's values begin
     factor: float = 1.0
+    label: int = 0  # the row that names it
+
+    def drop_labels(self, *, aligned: bool) -> None:
+        """Where cells line up, one that is empty or a word must not shift the rest of its row."""
+        starts = self.starts
+        is_triangle = len(starts) > 1 and starts[1] == starts[0] + 1
+        if aligned and starts and not is_triangle:
+            starts = [min(starts)] * len(starts)
+        pairs = zip(self.rows, starts, strict=True)
+        self.rows = [Row(row.number, row.cells[start:]) for row, start in pairs]
 
 
 def split_matrix(text: str, decimal: str | None) -> Grid:
     """Like any table, but also as MATLAB, Python or LaTeX writes a matrix."""
     text = plain(text)
-    if not re.search(r"[\[=\\]", text):
+    if not _AS_CODE.search(text):
         return split_text(text, decimal)
     lines: list[tuple[int, list[str]]] = []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
@@ -55,7 +68,7 @@ def split_matrix(text: str, decimal: str | None) -> Grid:
             cells = re.split(
                 r",?\s+|,$" if decimal == "comma" else r"[,\s]+", piece.strip("(), \t")
             )
-            is_values = all(map(is_number, filter(None, cells)))
+            is_values = 2 * sum(map(is_number, cells)) >= len(cells)
             lines.append((number, cells if is_values else [piece]))
     return Grid(tidy(lines), " ")
 
@@ -101,42 +114,68 @@ def read_losses(
 def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:
     """The rows of numbers under each label, and all the words around them."""
     parts = {name: _Part() for name in _PARTS}
-    part, words, beside = parts["B"], [], False
+    part, words, header = parts["B"], [], Row(0, [])
     for row in grid.rows:
-        start = next((n for n, cell in enumerate(row.cells) if is_number(cell)), len(row.cells))
-        text = typed(" ".join(row.filled))
-        numeric = sum(map(is_number, row.filled))
-        is_prose = len(row.filled) - numeric > max(numeric, 1) and row.filled[0][:1].isalpha()
-        if _BASE.search(text) or not numeric or is_prose or _MULTIPLIER.fullmatch(text):
-            start = len(row.cells)
+        start = _first_value(row, grid)
         label = typed(" ".join(row.cells[:start])).strip()
         words.append(label)
-        multiplier = _MULTIPLIER.search(label)
         name = key(re.sub(r"[(\[].*", "", _MULTIPLIER.sub("", label)))
-        named = next((one for one, pattern in _PARTS.items() if pattern.fullmatch(name)), None)
-        part = parts[named] if named else part
-        beside |= len(row.filled) > 2 and not numeric and key(row.filled[-1]) in ("b0", "b0i")
-        if multiplier:
+        if named := next((one for one, pattern in _PARTS.items() if pattern.fullmatch(name)), None):
+            part = parts[named]
+            part.label = row.number
+        if multiplier := _MULTIPLIER.search(label):
             exponent = int(next(filter(None, multiplier.groups())))
             if exponent > 0 or part.factor != 1:
                 place = grid.place(row.number)
                 raise CaseError(f"{place}: cannot tell how {quote(label)} applies; multiply it out")
             part.factor = 10.0**exponent
-        if start < len(row.cells):
-            stray = [cell for cell in row.cells[:start] if re.match(r"[-.\d#=]|nan|inf", cell)]
-            part.rows.append(Row(row.number, stray + row.cells[start:]))
+        numbers_the_units = not parts["B"].rows and counts_up(row.cells[start:])
+        if start < len(row.cells) and not numbers_the_units:
+            part.rows.append(row)
+            part.starts.append(start)
+        elif not parts["B"].rows:
+            header = row
+    if not parts["B"].rows:
+        raise CaseError("found no matrix of loss coefficients")
+    _check_order(header, parts["B"].rows, grid)
+    for name, part in parts.items():
+        if part.label and not part.rows:
+            raise CaseError(f"{grid.place(part.label)}: {name} has no values that can be read")
+        part.drop_labels(aligned=not grid.spaced)
     matrix = parts["B"].rows = _without_numbering(parts["B"].rows)
-    if beside and not parts["B0"].rows:
-        parts["B0"].rows = [Row(row.number, [row.cells.pop()]) for row in matrix]
-    if not matrix:
+    if len(header.filled) > 2 and _PARTS["B0"].fullmatch(key(header.cells[-1])):
+        parts["B0"].rows += [Row(row.number, [row.cells.pop()]) for row in matrix]
+    if not matrix or not all(row.cells for row in matrix):
         raise CaseError("found no matrix of loss coefficients")
     return parts, "\n".join(words)
 
 
+def _first_value(row: Row, grid: Grid) -> int:
+    """Where the values start; the row's length if it is all words."""
+    filled, end = row.filled, len(row.cells)
+    text = typed(" ".join(filled))
+    numeric = sum(map(is_number, filled))
+    is_prose = grid.spaced and len(filled) - numeric > max(numeric, 1) and text[:1].isalpha()
+    if is_prose or is_remark(row) or _BASE.search(text) or _MULTIPLIER.fullmatch(text):
+        return end
+    return next((n for n, cell in enumerate(row.cells) if _is_value(cell)), end)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_MEANT_AS_VALUE.match(cell))
+
+
+def _check_order(header: Row, rows: list[Row], grid: Grid) -> None:
+    down = [row.filled[0] for row in rows]
+    shared = set(down) & set(header.filled)
+    if [one for one in header.filled if one in shared] != [one for one in down if one in shared]:
+        raise CaseError(
+            f"{grid.place(header.number)}: the columns are not in the order of the rows"
+        )
+
+
 def _without_numbering(rows: list[Row]) -> list[Row]:
-    """Drop unit numbers above and beside the matrix."""
-    if rows and counts_up(rows[0].cells):
-        rows = rows[1:]
+    """Drop unit numbers beside the matrix."""
     size = len(rows[0].cells) - 1 if rows else 0
     if len(rows) >= size and counts_up([row.cells[0] for row in rows[:size]]):
         return [Row(row.number, row.cells[1:]) for row in rows[:size]] + rows[size:]

@@ -49,7 +49,7 @@ def paired(grid: Grid) -> Grid:
             rows += [Row(row.number, list(pair)) for pair in zip(labels, values, strict=True)]
         else:
             rows.append(Row(row.number, cells))
-    return Grid(rows, grid.separator, grid.sheet)
+    return Grid([row for row in rows if any(row.cells)], grid.separator, grid.sheet)
 
 
 def _with_whole_labels(words: list[str]) -> list[str]:
@@ -59,7 +59,7 @@ def _with_whole_labels(words: list[str]) -> list[str]:
     for position, word in enumerate(words):
         last = cells[-1] if cells else "0"
         numbers_it = last.lower() in ("p", "unit", "gen", "generator") and plain(word).isdigit()
-        is_heading_row = counts_up(words[position:]) and len(words) > 3
+        is_heading_row = numbers_it and len(words) > 3 and counts_up(words[position : position + 3])
         if word == "MW" and is_number(last):
             continue
         if (numbers_it and position + 1 < len(words) and not is_heading_row) or (

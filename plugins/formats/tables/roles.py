@@ -108,7 +108,7 @@ class Roles:
             return "heat_formula" if is_heat else "cost_formula"
         if field == "heat_rate":
             return field
-        if measure.quantity == "price" or (field == "fuel_cost" and measure.degree is None):
+        if measure.quantity == "price" or (field == "fuel_cost" and not measure.degree):
             return "fuel_price"
         return "linear" if measure.degree == 1 else ""
 

@@ -12,7 +12,7 @@ from .headings import TERMS
 from .layout import Column, Layout
 from .letters import group_of
 from .naming import Naming
-from .numbers import Numbers, is_nothing, scaled
+from .numbers import Numbers, is_nothing, plain, scaled
 from .roles import SWITCH, Roles
 from .zones import read_zones
 
@@ -120,7 +120,16 @@ class _Builder:
             units += [{"name": name, **unit} for name in names]
             places += [self._place(first)] * count
         self._faults.raise_any()
+        self._note_blanks()
         return units, places
+
+    def _note_blanks(self) -> None:
+        """An empty cell may be an oversight, or the lower part of a merged one."""
+        for field in ("ramp", *_OPTIONAL):
+            cells = self._fields[field].cells if field in self._fields else []
+            pairs = zip(self._names, cells, strict=False)
+            if blank := [quote(name) for name, cell in pairs if name and not cell]:
+                self._note(f"{field} is empty, and so not set, for {listing(blank, 5)}")
 
     def _rows_in_service(self) -> list[int]:
         status = self._fields.get("status")
@@ -160,8 +169,8 @@ class _Builder:
             if field in ("p_range", "status", "cubic") or field.endswith("formula"):
                 continue
             needed = field in ("p_min", "p_max", "linear", "heat_rate", "fuel_price")
-            # A dash is a term that the unit lacks. An empty cost may be an oversight.
-            if needed or (field in TERMS and not cell) or not is_nothing(cell):
+            # A dash is a term that the unit lacks. An empty or n/a cost is not known.
+            if needed or (field in TERMS and plain(cell) != "-") or not is_nothing(cell):
                 record[field] = self._number(column, index)
         if column_ := self._fields.get("p_range"):
             low, high = self._read(column_, index, self._one_range) or (0.0, 0.0)
