@@ -6,7 +6,7 @@ class TestMine(SolverTests):
 
 from .._errors import require
 
-require("pytest", "testing")
+require("pytest", "dispatchkit[testing]")
 
 from ._constraints import ConstraintTests  # noqa: E402
 from ._losses import LossModelTests  # noqa: E402

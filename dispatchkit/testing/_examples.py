@@ -91,7 +91,7 @@ def _corners() -> dict[str, Example]:
     tiny = _pair({"quadratic": 1e-8, "linear": 1e-5}, {"quadratic": 2e-8, "linear": 8e-6})
     negative = _pair({"linear": -10}, {"linear": -12})
     gapped = _pair({"zones": [[20, 180]]}, {"p_max": 50}, demand=100)
-    kinked = _pair({**_NO_CURVE, "cost_points": [[0, 0], [50, 500], [200, 2600]]})
+    dented = _pair({**_NO_CURVE, "cost_points": [[0, 0], [50, 600], [120, 1100], [200, 2200]]})
     slow = {"quadratic": 0, "ramp_up": 20, "ramp_down": 20}
     two_hours = _pair(slow, {"quadratic": 0, "linear": 50}, demand=[50, 100])
     return {
@@ -105,7 +105,7 @@ def _corners() -> dict[str, Example]:
         # Without limits G1 is too high and G3 too low, yet only G3 ends on one: 40, 70, 40.
         "opposite-limits": Example(_pair({"p_max": 60}, {}, dear), 1634, 10.8),
         "ramp-window": Example(_pair({"p_previous": 20, "ramp_up": 10}), 1557, 12.8),
-        "convex-kink": Example(kinked, 1500, 12),
+        "falling-slope": Example(dented, 1358),
         # Each of these three rows holds G1 to 50 MW, where it has a slope of 1.
         "quadratic-row": Example(_with_row(25, quadratic=[0.01, 0]), 1525, 12, 1),
         "hinged-row": Example(_with_row(30, hinge_slope=[1, 0], hinge_at=20), 1525, 12, 1),
@@ -129,19 +129,19 @@ def _features() -> dict[str, Example]:
         {"p_min": 0, "p_max": 100, "quadratic": 0.01, "linear": 10},
         {"p_min": 100, "p_max": 200, "quadratic": 0.01, "linear": 6.8, "constant": 250},
     ]
-    points = [[0, 0], [50, 600], [120, 1100], [200, 2200]]
+    points = [[0, 0], [50, 500], [200, 2600]]
     valves = {"valve_amplitude": 200, "valve_frequency": math.pi / 110}
     return {
-        # These four are convex, and meet the conditions for an optimum at 50 and 100 MW.
+        # These five are convex, and meet the conditions for an optimum at 50 and 100 MW.
         "losses": Example(lossy, 1473, 12),
         "general-losses": Example(cubic, 1530, 12),
         "exponential": Example(_pair(constraints=[tax]), 1575, 12),
+        "piecewise": Example(_pair({**_NO_CURVE, "cost_points": points}), 1500, 12),
         "rows": Example(_with_row(200, linear=[2, 1]), 1525, 13, 1),
         # These have a second, local optimum. The global one has G1 at 100, 110, then 120 MW.
         "zones": Example(_pair({"zones": [[30, 100]]}), 1550),
         "valve-points": Example(_pair(valves), 1573),
         "fuels": Example(_pair({**_NO_CURVE, "fuels": fuels}), 1468),
-        "piecewise": Example(_pair({**_NO_CURVE, "cost_points": points}), 1358),
         "concave": Example(_pair({"quadratic": -0.03, "linear": 14.6, "p_max": 120}), 1578),
     }
 

@@ -24,6 +24,7 @@ from ._trial import PRECISION, Trial, false_claims, try_solver
 
 _PRICE_PRECISION = 0.01
 _NO_TIME = 1e-9
+_SEEDS = 5
 
 
 class SolverTests:
@@ -31,7 +32,8 @@ class SolverTests:
 
     solver: its name, the Solver, or a plain function.
     options: its options for these runs.
-    tolerance: how far above an optimum it may end, relative to the cost.
+    tolerance: how far above an optimum it may end, relative to the cost. A stochastic
+        solver is judged by the best of five seeds.
     """
 
     solver: ClassVar[Any]
@@ -54,7 +56,7 @@ class SolverTests:
     def test_dispatch_is_feasible(self, solvable_case: str) -> None:
         result = self._result(solvable_case)
         if not result.verified:
-            self._fail(solvable_case, f"gave no verified dispatch: {result.message}")
+            self._fail(solvable_case, f"ended as {result.status}: {result.message}")
 
     def test_reaches_the_known_optimum(self, solvable_case: str) -> None:
         if not self._result(solvable_case).verified:
@@ -90,6 +92,9 @@ class SolverTests:
         if trial.result is None:
             if trial.unexplained:
                 self._fail(feature, "refused with no reason: give UnsupportedError a message")
+            return
+        if feature not in _solver_of(type(self))[0].supports:
+            # The core took the feature off its hands, so a poor answer has another cause.
             return
         fault = self._shortfall(feature) if trial.result.verified else trial.result.message
         if fault:
@@ -154,9 +159,13 @@ class SolverTests:
     def _shortfall(self, case: str) -> str | None:
         cost, optimum = self._result(case).cost, examples()[case].optimum
         assert cost is not None and optimum is not None
-        above = (cost - optimum) / abs(optimum)
-        if above <= max(self.tolerance, PRECISION):
+        enough = optimum + max(self.tolerance, PRECISION) * abs(optimum)
+        for seed in range(1, _SEEDS if _solver_of(type(self))[0].stochastic else 1):
+            if cost > enough and (other := _trial(type(self), case, seed=seed).result):
+                cost = cost if other.cost is None else min(cost, other.cost)
+        if cost <= enough:
             return None
+        above = (cost - optimum) / abs(optimum)
         return f"ended at {cost:.10g}, which is {above:.3%} above the optimum {optimum:.10g}"
 
     def _test_claims(self, case: str, trial: Trial, when: str) -> None:

@@ -30,6 +30,18 @@ def test_a_dear_dispatch():
     assert "tolerance" in said
 
 
+def test_a_stochastic_solver_gets_five_seeds_and_no_more():
+    draws = []
+
+    def unlucky(problem):
+        draws.append(problem.rng.random())
+        return middle(problem)
+
+    said = caught(unlucky, "test_reaches_the_known_optimum", "ramp-window", stochastic=True)
+    assert "above the optimum" in said
+    assert len(set(draws)) == 5
+
+
 def test_tolerance_lets_a_rough_method_pass():
     class TestRough(SolverTests):
         solver = middle

@@ -38,8 +38,7 @@ class TestPso(testing.SolverTests):
 
 
 class TestGa(testing.SolverTests):
-    # One run can settle on the wrong valve point of walters3, which is 0.2% dearer.
-    solver, tolerance = "ga", 5e-3
+    solver = "ga"
 
 
 def congested():

@@ -15,8 +15,7 @@ import dispatchkit
 
 pytestmark = pytest.mark.crosscheck
 
-# How far above an optimum each may end. idp's price factors only approximate penalty factors,
-# and one run of ga can settle on a neighbouring valve point.
+# How far above an optimum each may end. idp's price factors only approximate penalty factors.
 TOLERANCES = {
     "exact": 1e-6,
     "idp": 1e-3,
@@ -25,9 +24,10 @@ TOLERANCES = {
     "scip": 1e-6,
     "dp": 1e-4,
     "pso": 1e-3,
-    "ga": 5e-3,
+    "ga": 1e-3,
 }
 PROVERS = ("exact", "scip")
+STOCHASTIC = ("pso", "ga")
 NEED_A_QUADRATIC_FORM = ("exact", "idp", "scip")
 NEED_SMOOTH_COSTS = ("idp", "lambda", "slsqp")
 FACTORS = np.array([1.02, 1.05, 0.99])
@@ -48,11 +48,16 @@ def assert_refuses(solver, case, model, reason):
 
 def published(solver, model, name, same_as=None):
     case = dispatchkit.load(name)
-    if solver in NEED_SMOOTH_COSTS and case.column("valve_amplitude").any():
+    rippled = case.column("valve_amplitude").any()
+    if rippled and solver in NEED_SMOOTH_COSTS:
         assert_refuses(solver, case, model, "valve points")
-    else:
-        result = dispatchkit.solve(case, solver, loss_model=model)
-        assert_reaches(solver, result, reference("optima")[same_as or name])
+        return
+    # One run of a population method can settle on a neighbouring valve point.
+    seeds = range(5 if rippled and solver in STOCHASTIC else 1)
+    results = [dispatchkit.solve(case, solver, loss_model=model, seed=seed) for seed in seeds]
+    assert all(result.verified for result in results), results
+    best = min(results, key=lambda result: result.cost)
+    assert_reaches(solver, best, reference("optima")[same_as or name])
 
 
 def closed_form(solver, model, options, factors):
