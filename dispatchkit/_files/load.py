@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from .._errors import CaseError, UsageError, brief, suggestion
 from .._model.case import Case
 from .._model.result import Result, Sweep
-from .._model.schema import case_from_dict, check_format
+from .._model.schema import case_from_dict, check_format, unit_names_in
 from .._pipeline.binding import bind, claimed_fields, guarded
 from .._plugin.kinds import Reader, ReaderKind
 from .._plugin.options import settle
@@ -115,15 +115,17 @@ def read_case(
         raise UsageError("give a demand or a demand file, not both")
     source = reading.source(_located(os.fspath(path)))
     data = reading.read("case", source)
+    with faults_in(source.name):
+        check_format(data, "case")
     changes = {} if demand is None else {"demand": demand}
     if demand_file is not None:
         changes = dict(reading.read("demand", reading.source(demand_file)))
     if changes:
         changes.setdefault("timestamps", None)
     if loss_file is not None:
-        changes["losses"] = reading.read("losses", reading.source(loss_file))
+        names = unit_names_in(data)
+        changes["losses"] = reading.read("losses", reading.source(loss_file), unit_names=names)
     with faults_in(source.name):
-        check_format(data, "case")
         if data.get("kind") in ("result", "sweep", "comparison", "audit", "tables"):
             raise CaseError("this is a saved result, not a case")
         data = {"name": Path(source.name).stem, **data, **changes}

@@ -28,7 +28,7 @@ def check_format(data: Any, what: str) -> None:
     if not isinstance(data, Mapping):
         raise CaseError(f"a {what} is a table of named values, not {brief(data)}")
     version = data.get("format", FORMAT)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version < 1 or version % 1:
         raise CaseError(f"format must be a whole number from 1, not {brief(version)}")
     if version > FORMAT:
         raise CaseError(
@@ -128,6 +128,14 @@ def _unit(entry: Mapping[str, Any], position: int) -> Unit:
                 raise CaseError(f"{key} is a list, and {key}_by_period is given too")
             fields[key] = widest(series)
     return Unit(**fields)
+
+
+def unit_names_in(data: Mapping[str, Any]) -> list[str]:
+    """The names that the units will have, from data that has not been checked yet."""
+    units = data.get("units")
+    entries = units if isinstance(units, list | tuple) else ()
+    names = [entry.get("name") if isinstance(entry, Mapping) else None for entry in entries]
+    return [f"G{n}" if name is None else str(name) for n, name in enumerate(names, 1)]
 
 
 def unit_to_dict(unit: Unit) -> dict[str, Any]:

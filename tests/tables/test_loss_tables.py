@@ -1,6 +1,8 @@
 import pytest
 from tables.tools import File, read, refusal
 
+import dispatchkit
+
 # Saadat's Example 7.8, per unit on 100 MVA.
 B = [[0.0218, 0.0093, 0.0028], [0.0093, 0.0228, 0.0017], [0.0028, 0.0017, 0.0179]]
 B0 = [0.0003, 0.0031, 0.0015]
@@ -71,3 +73,12 @@ def test_the_base_is_given_stated_or_reported():
 )
 def test_faults_name_their_place(text, words):
     assert words in refusal("losses", text, base_mva=100)
+
+
+@pytest.mark.parametrize("header", ["", ",G3,G1,G2\n"])
+def test_labelled_rows_follow_their_names(tmp_path, header):
+    shuffled = [[B[row][column] for column in (2, 0, 1)] for row in (2, 0, 1)]
+    text = header + rows(shuffled, starts=("G3,", "G1,", "G2,")) + "B0,.0015,.0003,.0031"
+    (tmp_path / "b.csv").write_text(text)
+    case = dispatchkit.load("saadat3_full_losses", loss_file=tmp_path / "b.csv", base_mva=100)
+    assert (case.to_dict()["losses"]["B"], list(case.losses["B0"])) == (B, B0)

@@ -1,7 +1,7 @@
 """A table of B-coefficients: B, and B0 and B00 where they are given."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from attrs import Factory, define
@@ -15,6 +15,7 @@ from .text import split_text
 
 # A B of this size in 1/MW loses a tenth of a 100 MW unit's output, so a larger one is per unit.
 _LARGEST_IN_MW_TERMS = 1e-3
+_IN_ORDER = "in the case's order"
 
 _PARTS = {
     "B": re.compile("b(?:ij|mn|matrix|coefficients?)?"),
@@ -74,7 +75,12 @@ def split_matrix(text: str, decimal: str | None) -> Grid:
 
 
 def read_losses(
-    grid: Grid, note: Callable[[str], None], *, base_mva: float | None, decimal: str | None
+    grid: Grid,
+    note: Callable[[str], None],
+    *,
+    unit_names: Sequence[str],
+    base_mva: float | None,
+    decimal: str | None,
 ) -> dict[str, Any]:
     cells = (cell for row in grid.rows for cell in row.cells)
     numbers = Numbers(cells, note, decimal, presume_point=grid.separator != ";")
@@ -104,11 +110,37 @@ def read_losses(
             losses[name] = flat if name == "B0" else flat[0]
     faults.raise_any()
     base = _base(base_mva, words, matrix, note)
+    by_name = _sort_by_labels(losses, grid, unit_names)
     note(
-        f"read {', '.join(losses)} for {len(matrix)} units in the case's order, "
+        f"read {', '.join(losses)} for {len(matrix)} units "
+        f"{'by their names' if by_name else _IN_ORDER}, "
         f"on a base of {base:g} MVA"
     )
     return {"base_mva": base, **losses}
+
+
+def _sort_by_labels(losses: dict[str, Any], grid: Grid, unit_names: Sequence[str]) -> bool:
+    """Where the rows or the columns are labelled with the units' names, follow the labels."""
+    wanted = [name.casefold() for name in unit_names]
+    known = set(wanted)
+
+    def order(cells: Iterable[str]) -> list[int] | None:
+        labels = [label for cell in cells if (label := cell.strip().casefold()) in known]
+        places = {label: place for place, label in enumerate(labels)}
+        complete = len(labels) == len(places) == len(wanted) == len(losses["B"])
+        return [places[name] for name in wanted] if complete else None
+
+    down = order(cell for row in grid.rows for cell in row.cells[:1])
+    across = next(filter(None, (order(row.cells) for row in grid.rows)), None)
+    places = down or across
+    if places is None:
+        return False
+    if across not in (None, places):
+        raise CaseError("the rows and the columns of B name the units in different orders")
+    losses["B"] = [[losses["B"][row][column] for column in places] for row in places]
+    if "B0" in losses:
+        losses["B0"] = [losses["B0"][place] for place in places]
+    return True
 
 
 def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:

@@ -67,7 +67,10 @@ def case(
     if loss_name and loss_name != name:
         used[loss_name] = "losses"
         grid = book.grid(loss_name)
-        data["losses"] = read_losses(grid, source.note, base_mva=base_mva, decimal=decimal)
+        names = [unit.get("name", f"G{n}") for n, unit in enumerate(data["units"], 1)]
+        data["losses"] = read_losses(
+            grid, source.note, unit_names=names, base_mva=base_mva, decimal=decimal
+        )
     if demand_name and demand_name != name:
         used[demand_name] = "demand"
         grid = book.grid(demand_name)
@@ -86,6 +89,7 @@ def case(
 def losses(
     source: Source,
     *,
+    unit_names: Sequence[str] = (),
     loss_sheet: str | None = None,
     base_mva: float | None = None,
     decimal: str | None = None,
@@ -94,7 +98,7 @@ def losses(
         grid = book.grid(_pick(book, loss_sheet, "--loss-sheet", _titled(_LOSS_SHEET)))
     else:
         grid = split_matrix(source.text(), decimal)
-    return read_losses(grid, source.note, base_mva=base_mva, decimal=decimal)
+    return read_losses(grid, source.note, unit_names=unit_names, base_mva=base_mva, decimal=decimal)
 
 
 def demand(
