@@ -43,16 +43,16 @@ class PluginError(DispatchError):
     """A plugin is declared wrongly, or broke outside a solve."""
 
 
-def require(module: str, extra: str) -> Any:
-    """Import a module that comes with one of our extras, or say how to install it."""
+def require(module: str, requirement: str) -> Any:
+    """Import an optional module, or say that pip installs it as `requirement`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise UnsupportedError(install_hint(module, extra)) from error
+        raise UnsupportedError(install_hint(module, requirement)) from error
 
 
-def install_hint(module: str, extra: str) -> str:
-    return f'{module.partition(".")[0]} is not installed: pip install "dispatchkit[{extra}]"'
+def install_hint(module: str, requirement: str) -> str:
+    return f'{module.partition(".")[0]} is not installed: pip install "{requirement}"'
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

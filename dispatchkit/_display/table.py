@@ -52,7 +52,7 @@ class Table:
 
     def to_pandas(self) -> Any:
         """A DataFrame indexed by the first column."""
-        pandas = require("pandas", "pandas")
+        pandas = require("pandas", "dispatchkit[pandas]")
         index = pandas.Index([row[0] for row in self.rows], name=self.columns[0])
         return pandas.DataFrame([row[1:] for row in self.rows], index, list(self.columns[1:]))
 

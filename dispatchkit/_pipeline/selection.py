@@ -54,7 +54,7 @@ def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> M
 def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool) -> str | None:
     """Why the solver cannot take the problem; `whole` asks for all its periods at once."""
     if whole and solver.solve_horizon is None:
-        return "it takes one period at a time, which --rolling and sweep allow"
+        return "it takes one period at a time, as `solve --rolling` and `sweep` do"
     handled = solver.supports | ({"losses"} if "general-losses" in solver.supports else set())
     missing = [feature for feature in compiled.features if feature not in handled]
     if missing and not whole:

@@ -30,7 +30,7 @@ def check_plot_path(path: FilePath) -> None:
         raise UsageError(f"{path}: the name of a picture must end in one of {', '.join(_SUFFIXES)}")
     if not Path(path).parent.is_dir():
         raise UsageError(f"{path}: cannot be written, since its folder does not exist")
-    require("matplotlib", "plot")
+    require("matplotlib", "dispatchkit[plot]")
 
 
 def plot(
@@ -46,7 +46,7 @@ def plot(
     """
     if path is not None:
         check_plot_path(path)
-    require("matplotlib", "plot")
+    require("matplotlib", "dispatchkit[plot]")
     figure = _drawn(item, case, registry)
     if path is not None:
         write_atomically(path, _rendered(figure, path))

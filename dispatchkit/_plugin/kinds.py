@@ -54,7 +54,7 @@ class Solver:
         own bound can make its answer optimal.
     stochastic: its answer depends on the seed.
     priority: when the user names no solver, the highest that supports the case is chosen.
-    requires: the modules it needs, each with the dispatchkit extra that installs it.
+    requires: the modules it needs, each with the pip requirement that installs it.
     solve_horizon: takes a Horizon in place of a Problem.
     solve_sweep: takes a Problem and an array of demands, and gives Solutions.
     """
@@ -142,7 +142,7 @@ class Reader:
 
     By `kind`, that is a case in the case format; its `losses` table; its `demand` with any
     `timestamps` and `period_hours`; or a dispatch's `outputs` with any `names` and `cost`.
-    A dispatch reader also gets `unit_names`. Each option becomes a command-line flag.
+    Readers of losses and dispatches also get `unit_names`. Each option becomes a flag.
     """
 
     name: str = attrs.field(converter=_name)
@@ -201,7 +201,7 @@ def missing_extra(component: Solver | LossModel) -> str | None:
     """The line that installs what this component lacks, if it lacks anything."""
     from importlib.util import find_spec
 
-    for module, extra in component.requires.items():
+    for module, requirement in component.requires.items():
         if find_spec(module) is None:
-            return install_hint(module, extra)
+            return install_hint(module, requirement)
     return None

@@ -65,7 +65,7 @@ class Comparison:
         """A DataFrame with a row a run."""
         columns = [field.name for field in attrs.fields(Trial) if field.repr]
         rows = [[getattr(run, column) for column in columns] for run in self.runs]
-        return require("pandas", "pandas").DataFrame(rows, columns=columns)
+        return require("pandas", "dispatchkit[pandas]").DataFrame(rows, columns=columns)
 
     def _repr_html_(self) -> str:
         return "\n".join(table._repr_html_() for table in self.tables())

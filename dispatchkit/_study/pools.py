@@ -61,7 +61,7 @@ def _cores() -> int:
 
 
 def _client(dask: Any, width: int, stack: contextlib.ExitStack) -> Any:
-    distributed = require("distributed", "dask")
+    distributed = require("distributed", "dispatchkit[dask]")
     if isinstance(dask, distributed.Client):
         return dask
     if not isinstance(dask, str) or (dask != "local" and ":" not in dask):

@@ -20,5 +20,5 @@ AC = LossModel(
     description="An AC power flow of the network",
     check=lambda case: network_faults(case, alternating=True),
     uses_network=True,
-    requires={"pypower": "ac"},
+    requires={"pypower": "dispatchkit[ac]"},
 )

@@ -40,5 +40,5 @@ KRON = LossModel(
     ],
     check=_check,
     uses_network=True,
-    requires={"pypower": "ac"},
+    requires={"pypower": "dispatchkit[ac]"},
 )

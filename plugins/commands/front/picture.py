@@ -20,11 +20,13 @@ def check_path(path: str) -> None:
         raise UsageError(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
     if not Path(path).parent.is_dir():
         raise UsageError(f"{path}: cannot be written, since its folder does not exist")
-    require("matplotlib", "plot")
+    require("matplotlib", "dispatchkit[plot]")
 
 
 def draw(name: str, front: list[Point], path: str) -> None:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(7, 4.5), layout="constrained")
+    figure = require("matplotlib.figure", "dispatchkit[plot]").Figure(
+        figsize=(7, 4.5), layout="constrained"
+    )
     axes = figure.subplots()
     found = [point for point in front if point.cost is not None]
     axes.plot([p.emission for p in found], [p.cost for p in found], color=_COLOUR, alpha=0.4)

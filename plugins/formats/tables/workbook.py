@@ -41,7 +41,7 @@ class Workbook:
 
     def _open(self, *, values: bool) -> Any:
         stream = io.BytesIO(self._data)
-        return require("openpyxl", "xlsx").load_workbook(
+        return require("openpyxl", "dispatchkit[xlsx]").load_workbook(
             stream, read_only=True, data_only=values, keep_links=False
         )
 

@@ -40,7 +40,7 @@ def write_csv(tables: Sequence[Table]) -> bytes:
 
 def write_xlsx(tables: Sequence[Table]) -> bytes:
     """A sheet a table."""
-    library = require("openpyxl", "xlsx")
+    library = require("openpyxl", "dispatchkit[xlsx]")
     for table in tables:
         if len(table.rows) >= MAX_ROWS or len(table.columns) > MAX_COLUMNS:
             raise UsageError(

@@ -18,6 +18,6 @@ SCIP = Solver(
     supports=FEATURES.keys() - {"general-losses"},
     proves=True,
     priority=60,
-    requires={"pyscipopt": "scip"},
+    requires={"pyscipopt": "dispatchkit[scip]"},
     solve_horizon=_solve,
 )
