@@ -6,6 +6,7 @@ import numpy as np
 
 from dispatchkit import Horizon, Solution
 
+from .arcs import is_convex
 from .blocks import Blocks, ImpossibleError
 from .clock import Clock, OutOfTimeError
 from .explain import explain
@@ -50,15 +51,20 @@ def solve_horizon(horizon: Horizon, *, max_nodes: int) -> Solution:
 
 def _solve(record: Record, max_nodes: int) -> None:
     span, envelopes = record.span, Envelopes()
-    is_small, is_convex = span.lower.size <= _MOST_JOINT_CELLS, is_convex_span(span)
-    if not is_convex:
+    is_small, is_plain = span.lower.size <= _MOST_JOINT_CELLS, is_convex_span(span)
+    if not is_plain:
         span.clock.ensure_limit()
-    relaxed = _relax_whole(record, envelopes) if is_small or is_convex else None
+    relaxed = _relax_whole(record, envelopes) if is_small or is_plain else None
     span.clock.ensure_limit()
-    _take_turns(record, Blocks(record, envelopes, max_nodes), Search(record, relaxed), is_small)
+    blocks = Blocks(record, envelopes, max_nodes)
+    # On concave arcs a schedule's own prices follow the ripples, and give a poor bound.
+    reprices = is_small and bool(is_convex(span.arcs).all())
+    if relaxed and not reprices:
+        blocks.reprice(relaxed)
+    _take_turns(record, blocks, Search(record, relaxed), reprices)
 
 
-def _take_turns(record: Record, blocks: Blocks, search: Search, is_small: bool) -> None:
+def _take_turns(record: Record, blocks: Blocks, search: Search, reprices: bool) -> None:
     """Alternate between proof and search, giving more to whichever is getting somewhere.
 
     Effort is counted in nodes and moves, not in seconds, so a seed always takes the same course.
@@ -67,14 +73,14 @@ def _take_turns(record: Record, blocks: Blocks, search: Search, is_small: bool) 
     fewest_moves = most_moves // 10 + 1
     nodes, moves, priced_at, gap = _FEWEST_NODES, fewest_moves, np.inf, np.inf
     while not record.is_proven:
-        if record.best and is_small and record.cost < priced_at - record.tolerance:
+        if record.best and reprices and record.cost < priced_at - record.tolerance:
             record.offer(polish(record.span, record.best), -record.tolerance / 20)
             blocks.reprice(record.best)
             priced_at = record.cost
         cost, can_go_on = record.cost, blocks.advance(nodes)
         if record.best and not record.is_proven:
             search.advance(moves)
-        is_improving = record.cost < cost - record.tolerance
+        is_improving = record.cost < cost - record.noise
         if not (can_go_on or is_improving):
             return
         is_closing, gap = cost - blocks.bound < 0.9 * gap, cost - blocks.bound
@@ -86,7 +92,7 @@ def _relax_whole(record: Record, envelopes: Envelopes) -> Point | None:
     """Solve the convex relaxation, which settles a convex horizon, and round it to a schedule."""
     span = record.span
     record.nodes += 1
-    relaxed = relax(span, middle(span), envelopes, record.tolerance / 2)
+    relaxed = relax(span, middle(span), envelopes)
     if relaxed.bound == np.inf:
         raise ImpossibleError(0, len(span))
     if relaxed.bound == -np.inf:
@@ -94,5 +100,5 @@ def _relax_whole(record: Record, envelopes: Envelopes) -> Point | None:
     record.raise_bound(relaxed.bound)
     record.offer(relaxed.point)
     if not record.is_proven:
-        record.offer(round_off(span, relaxed.point, envelopes, record.tolerance))
+        record.offer(round_off(span, relaxed.point, envelopes))
     return relaxed.point

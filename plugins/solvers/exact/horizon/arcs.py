@@ -70,6 +70,11 @@ def arcs_within(arcs: Costs, lower: Array, upper: Array) -> Costs:
     )
 
 
+def subdivided(arcs: Costs, chosen: Indices) -> Costs:
+    ends = np.linspace(arcs.low[chosen], arcs.high[chosen], _PARTS + 1, axis=1)
+    return take(arcs, np.repeat(chosen, _PARTS), low=ends[:, :-1].ravel(), high=ends[:, 1:].ravel())
+
+
 def inner_slope(arcs: Costs, outputs: Array) -> Array:
     """The slope on each arc itself, even where it ends at a valve point."""
     nudge = np.minimum(1e-8, (arcs.high - arcs.low) / 2) * (arcs.valve_amplitude > 0)
@@ -131,8 +136,5 @@ def least_values(arcs: Costs, centre: Array, slope: Array, bend: Array) -> Array
         np.minimum.at(floors, owner[~loose], floor[~loose])
         if not loose.any():
             break
-        ends = np.linspace(arcs.low[loose], arcs.high[loose], _PARTS + 1, axis=1)
-        parent = np.repeat(np.flatnonzero(loose), _PARTS)
-        arcs = take(arcs, parent, low=ends[:, :-1].ravel(), high=ends[:, 1:].ravel())
-        owner = owner[parent]
+        arcs, owner = subdivided(arcs, np.flatnonzero(loose)), np.repeat(owner[loose], _PARTS)
     return floors

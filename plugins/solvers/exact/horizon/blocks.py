@@ -17,11 +17,10 @@ from ..period import solve_period
 from .dual import ramp_rent
 from .record import Record
 from .segments import Envelopes
-from .span import ACCEPTED_MISS_MW, Point, Span
+from .span import ACCEPTED_MISS_MW, BINDING_MW, Point, Span
 from .tree import Tree
 
 _PERIOD_NODES = 1000
-_BINDING_MW = 1e-4
 
 
 class ImpossibleError(Exception):
@@ -41,8 +40,8 @@ class Blocks:
         self._period_caps: dict[Tree, int] = {}
 
     def reprice(self, point: Point) -> None:
-        """Start again from single periods, at the ramp prices of a better schedule."""
-        binds = self.span.ramp_excess(np.diff(point.outputs, axis=0)) > -_BINDING_MW
+        """Start again from single periods, at the ramp prices of a point."""
+        binds = self.span.ramp_excess(np.diff(point.outputs, axis=0)) > -BINDING_MW
         prices = point.ramp_prices * binds
         # Keeping a price that has hardly changed keeps the work done on both sides of it.
         noise = 1e-8 * np.abs(np.nan_to_num(point.prices)).mean()

@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatchkit import Array
 
-from .arcs import least_values, run_starts
+from .arcs import least_values, run_starts, subdivided
 from .span import Point, Span
 
 
@@ -26,10 +26,9 @@ class Charges(NamedTuple):
 
 
 class Dual(NamedTuple):
-    """`excess` is what each arc adds to `bound` at least, and `gaps` what each output adds."""
+    """`gaps` is how much each of the point's outputs adds to the Lagrangian's least value."""
 
     bound: float
-    excess: Array
     gaps: Array
 
 
@@ -57,9 +56,26 @@ def ramp_rent(span: Span, ramp_prices: Array) -> float:
 
 def cost_bound(span: Span, point: Point) -> Dual:
     """A lower bound on the cost of any schedule of the span."""
+    return _minimised(span, point, _tilted_charges(span, point))
+
+
+def useful_ranges(span: Span, point: Point, cost: float) -> tuple[Array, Array]:
+    """The ranges without the ends that would by themselves lift the bound past `cost`."""
+    parts = subdivided(span.cells, np.arange(len(span.cells.unit)))
+    constant, slope, bend = _tilted_charges(span, point)
+    floors = least_values(parts, point.outputs.ravel(), slope.ravel(), bend.ravel())
+    starts = run_starts(parts.unit)
+    least = np.minimum.reduceat(floors, starts)
+    useful = floors - least[parts.unit] <= max(cost - constant - least.sum(), 0.0)
+    return (
+        np.minimum.reduceat(np.where(useful, parts.low, np.inf), starts),
+        np.maximum.reduceat(np.where(useful, parts.high, -np.inf), starts),
+    )
+
+
+def _tilted_charges(span: Span, point: Point) -> Charges:
     constant, slope, bend = charges(span, point)
-    tilted = Charges(constant + float((span.tilt * point.outputs).sum()), slope + span.tilt, bend)
-    return _minimised(span, point, tilted)
+    return Charges(constant + float((span.tilt * point.outputs).sum()), slope + span.tilt, bend)
 
 
 def miss_bound(span: Span, point: Point) -> Dual:
@@ -81,4 +97,4 @@ def _minimised(span: Span, point: Point, added: Charges) -> Dual:
     held = np.where((cells.low <= at) & (at <= cells.high), cells.value(at), np.inf)
     gaps = np.minimum.reduceat(held, starts) - least
     bound = added.constant + float(least.sum())
-    return Dual(bound if np.isfinite(bound) else -np.inf, floors - least[cells.unit], gaps)
+    return Dual(bound if np.isfinite(bound) else -np.inf, gaps)

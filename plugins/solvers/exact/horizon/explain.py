@@ -127,8 +127,10 @@ def _periods(span: Span) -> str:
 def _demands(span: Span) -> str:
     first, last = span.demands[0], span.demands[-1]
     if len(span) == 1:
-        return f"the demand of {first:g} MW"
-    return f"the demand going from {first:g} to {last:g} MW"
+        return f"the demand of {first:.10g} MW"
+    if {first, last} == {least := span.demands.min(), most := span.demands.max()}:
+        return f"the demand going from {first:.10g} to {last:.10g} MW"
+    return f"the demand, which moves between {least:.10g} and {most:.10g} MW,"
 
 
 def _listed(names: Iterable[str]) -> str:

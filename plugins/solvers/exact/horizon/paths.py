@@ -18,7 +18,7 @@ from .dual import charges
 from .span import ROUNDING_MW, Point, Span
 
 _MOST_BINS = 1000
-_BINS_IN_ALL = 1_000_000
+_BINS_IN_ALL = 300_000
 _PATIENCE = 4
 
 
@@ -31,7 +31,7 @@ class Paths:
             prices=np.nan_to_num(point.prices), ramp_prices=np.zeros_like(point.ramp_prices)
         )
         self.bound = -np.inf
-        self.bins = int(np.clip(_BINS_IN_ALL // span.lower.size, 50, _MOST_BINS))
+        self.bins = int(np.clip(_BINS_IN_ALL // span.lower.size, 100, _MOST_BINS))
         self.low, high = span.lower.min(axis=0), span.upper.max(axis=0)
         self.width = np.maximum((high - self.low) / self.bins, ROUNDING_MW)
         edges = self.low + self.width * np.arange(self.bins + 1)[:, None]
@@ -57,7 +57,6 @@ class Paths:
         _, slopes = rows.tangents(self.point.outputs, 1.0)
         norms = np.maximum(rows.total(slopes**2) / len(self.low), 1e-30)
         for _ in range(steps):
-            span.clock.check()
             bound, outputs = self._cheapest(self._trial)
             excess = rows.tangents(outputs, self.point.hinge_shares)[0] / np.sqrt(norms)
             gradient = np.concatenate([-span.surplus(outputs), excess])
@@ -89,6 +88,7 @@ class Paths:
         _, costs = self._bin_costs(self.point)
         detours = np.empty_like(costs)
         for unit, own in enumerate(costs):
+            self.span.clock.check()
             up, down = self._up[unit], self._down[unit]
             through = _arrivals(own, up, down) + _arrivals(own[::-1], down, up)[::-1]
             through -= np.where(np.isfinite(own), own, 0.0)
@@ -120,6 +120,7 @@ class Paths:
         bound, costs = self._bin_costs(point)
         bins = np.empty(point.outputs.shape, dtype=np.intp)
         for unit, own in enumerate(costs):
+            self.span.clock.check()
             up, down = self._up[unit], self._down[unit]
             arrivals = _arrivals(own, up, down)
             bound += float(arrivals[-1].min())

@@ -1,90 +1,17 @@
-"""One sparse quadratic program on Clarabel: the span, with losses and rows expanded at a point."""
+"""The span as one quadratic program, with losses and rows expanded at a point."""
 
 from __future__ import annotations
 
-from typing import Any
-
-import clarabel
 import numpy as np
-from scipy import sparse
 
 from dispatchkit import Array
 
-from .arcs import Indices, run_starts
-from .clock import Clock
+from .arcs import run_starts
 from .segments import Segments
 from .span import ROUNDING_MW, Point, Span
+from .sparse_qp import Program
 
 _FIXED_MW = 10 * ROUNDING_MW
-_ACCURACY = 1e-11
-_ITERATIONS = 80
-
-
-class _Program:
-    """Minimise linear·v + vᵀ·squares·v, over blocks of equations and of upper limits."""
-
-    def __init__(self) -> None:
-        self.linear: list[Array] = []
-        self.squares: list[tuple[Indices, Indices, Array]] = []
-        self.entries: list[tuple[Indices, Indices, Array]] = []
-        self.sides: list[Array] = []
-        self.cones: list[Any] = []
-        self.width = self.height = 0
-
-    def variables(self, linear: Array) -> Indices:
-        self.linear.append(linear)
-        self.width += len(linear)
-        return np.arange(self.width - len(linear), self.width)
-
-    def constraints(self, sides: Array, *, equal: bool = False) -> Indices:
-        if len(sides):
-            self.sides.append(sides)
-            self.cones.append(
-                (clarabel.ZeroConeT if equal else clarabel.NonnegativeConeT)(len(sides))
-            )
-        self.height += len(sides)
-        return np.arange(self.height - len(sides), self.height)
-
-    def put(self, rows: Indices, columns: Indices, values: Array | float) -> None:
-        self.entries.append((rows, columns, values + np.zeros(len(rows))))
-
-    def limit(self, columns: Indices, sign: float, sides: Array) -> None:
-        self.put(self.constraints(sides), columns, sign)
-
-    def solve(self, clock: Clock, megawatts: float) -> tuple[Array, Array] | None:
-        """The variables and the constraints' prices, or None if Clarabel finds none."""
-        linear = np.concatenate(self.linear)
-        squares = _matrix(self.squares, self.width, self.width)
-        matrix, sides = _matrix(self.entries, self.height, self.width), np.concatenate(self.sides)
-        sizes = np.abs(linear[linear != 0])
-        money = float(np.sort(sizes)[3 * len(sizes) // 4]) if len(sizes) else 0.0
-        money = max(money, squares.diagonal().mean() * megawatts / self.width) or 1.0
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_iter = False, _ITERATIONS
-        settings.direct_solve_method = "qdldl"
-        settings.tol_gap_abs = _ACCURACY * megawatts / 10
-        settings.tol_gap_rel = settings.tol_feas = _ACCURACY
-        found = None
-        # Refining each linear solve takes half as long again, and is seldom needed.
-        for refine in (False, True):
-            clock.check()
-            settings.iterative_refinement_enable, settings.time_limit = refine, clock.left()
-            data = squares * (2 / money), linear / money, matrix, sides, self.cones
-            answer = clarabel.DefaultSolver(*data, settings).solve()
-            status = str(answer.status)
-            if "Infeasible" in status:
-                break
-            if status in ("Solved", "AlmostSolved"):
-                found = np.array(answer.x), np.array(answer.z) * money
-            if status == "Solved":
-                break
-        return found
-
-
-def _matrix(entries: list[tuple[Indices, Indices, Array]], height: int, width: int) -> Any:
-    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    rows, columns, kept = rows.astype(np.int32), columns.astype(np.int32), values != 0
-    return sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(height, width))
 
 
 def step(
@@ -104,7 +31,7 @@ def step(
     """
     outputs, rows = point.outputs, span.rows
     periods, units = outputs.shape
-    program = _Program()
+    program = Program()
     moves = program.variables(np.zeros(outputs.size) if elastic else span.tilt.ravel().copy())
     lower, upper = _add_costs(program, segments, outputs.ravel())
     _add_curvature(program, span, point, damping)
@@ -154,7 +81,9 @@ def step(
             program.put(eased, miss, sign)
             program.limit(miss, -1.0, np.zeros(len(miss)))
 
-    found = program.solve(span.clock, float(np.maximum(np.abs(lower), np.abs(upper)).sum()))
+    span.clock.check()
+    megawatts = np.abs(outputs).sum() + np.minimum(upper - lower, 1.0).sum()
+    found = program.solve(megawatts or 1.0, span.clock.left())
     if found is None:
         span.clock.check()
         return None
@@ -178,7 +107,7 @@ def step(
     )
 
 
-def _add_costs(program: _Program, segments: Segments, outputs: Array) -> tuple[Array, Array]:
+def _add_costs(program: Program, segments: Segments, outputs: Array) -> tuple[Array, Array]:
     """Price and limit the moves, which are the first variables. Gives each output's range."""
     starts = run_starts(segments.cell)
     lower, upper = segments.low[starts], np.maximum.reduceat(segments.high, starts)
@@ -203,7 +132,7 @@ def _add_costs(program: _Program, segments: Segments, outputs: Array) -> tuple[A
     return lower, upper
 
 
-def _add_curvature(program: _Program, span: Span, point: Point, damping: float) -> None:
+def _add_curvature(program: Program, span: Span, point: Point, damping: float) -> None:
     """The bend of the losses and the rows at their prices, which makes the step Newton's."""
     rows, (periods, units) = span.rows, point.outputs.shape
     cells = np.arange(periods * units)

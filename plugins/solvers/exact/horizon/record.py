@@ -6,8 +6,8 @@ import numpy as np
 
 from dispatchkit import Solution
 
-from .relax import middle
-from .span import ACCEPTED_MISS_MW, Point, Span
+from .prices import marginal_prices
+from .span import ACCEPTED_MISS_MW, BINDING_MW, Point, Span
 
 _SHARE_OF_GAP = 0.8
 
@@ -19,23 +19,26 @@ class Record:
         self.bound, self.cost = -np.inf, np.inf
         self.trace: list[dict[str, float]] = []
         costs = span.horizon.costs
-        self._estimate = span.cost(middle(span).outputs)
         # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
         self._rounding = 1e-12 * np.abs(costs.value(np.array([span.lower, span.upper]))).sum()
 
     @property
-    def allowed_gap(self) -> float:
-        cost = self.cost if self.best else self._estimate
-        return float(max(self.span.horizon.gap * abs(cost), self._rounding))
-
-    @property
     def tolerance(self) -> float:
         """The gap to aim for, so that the sum over many parts is still within the allowed one."""
-        return _SHARE_OF_GAP * self.allowed_gap
+        size = min(abs(self.cost), abs(self.bound))
+        return _SHARE_OF_GAP * self._allowed_gap(size if np.isfinite(size) else 0.0)
+
+    @property
+    def noise(self) -> float:
+        """A saving smaller than this is no reason to search on."""
+        return min(self.tolerance, max(1e-8 * abs(self.cost), self._rounding))
 
     @property
     def is_proven(self) -> bool:
-        return self.cost - self.bound <= self.allowed_gap
+        return self.best is not None and self.cost - self.bound <= self._allowed_gap(self.cost)
+
+    def _allowed_gap(self, cost: float) -> float:
+        return float(max(self.span.horizon.gap * abs(cost), self._rounding))
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
@@ -94,12 +97,12 @@ class Record:
         if best is None:
             return Solution(lower_bound=bound, iterations=self.nodes, message=message)
         row_prices = np.zeros((len(self.span), len(horizon.rows)))
-        is_slack = rows.excess(best.outputs) * rows.weight < -1e-3
+        is_slack = rows.excess(best.outputs) * rows.weight < -10 * BINDING_MW
         row_prices[rows.period, rows.position] = np.where(is_slack, 0.0, best.row_prices)
         return Solution(
             np.clip(best.outputs, horizon.lower, horizon.upper),
             lower_bound=bound,
-            price=best.prices,
+            price=marginal_prices(self.span, best),
             row_prices=row_prices,
             iterations=self.nodes,
             message=message,

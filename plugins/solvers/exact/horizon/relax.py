@@ -55,16 +55,14 @@ def restore(span: Span, point: Point) -> Relaxed:
     return Relaxed(-np.inf, point, dual)
 
 
-def relax(
-    span: Span, point: Point, envelopes: Envelopes, tolerance: float, cutoff: float = np.inf
-) -> Relaxed:
-    """Bound the span by the prices of its convex relaxation, to within `tolerance` of the best.
+def relax(span: Span, point: Point, envelopes: Envelopes, cutoff: float = np.inf) -> Relaxed:
+    """Bound the span by the prices of its convex relaxation.
 
     Less effort goes into a bound that is past `cutoff`, or plainly short of it.
     """
     model = partial(envelopes.segments, span)
     point = point.replace(outputs=np.clip(point.outputs, span.lower, span.upper))
-    best = _best_bound(span, _steps(span, model, point), tolerance, cutoff)
+    best = _best_bound(span, _steps(span, model, point), cutoff)
     if best is not None and not (np.isinf(cutoff) and _is_missed(span, best.point)):
         return best
     restored = restore(span, point)
@@ -72,19 +70,18 @@ def relax(
         return restored
     start = span.unpriced(restored.point.outputs)
     for forgiving in (False, True):
-        best = best or _best_bound(span, _steps(span, model, start, forgiving), tolerance, cutoff)
+        best = best or _best_bound(span, _steps(span, model, start, forgiving), cutoff)
     return best or restored
 
 
-def _best_bound(
-    span: Span, points: Iterator[Point], tolerance: float, cutoff: float
-) -> Relaxed | None:
+def _best_bound(span: Span, points: Iterator[Point], cutoff: float) -> Relaxed | None:
     best, last = None, -np.inf
     for point in points:
         dual = cost_bound(span, point)
         bound = max(dual.bound, last)
         best = Relaxed(bound, point, dual)
         slack = span.cost(point.outputs) - bound
+        tolerance = span.horizon.gap * abs(bound) / 4
         is_met = not _is_missed(span, point, _BALANCED_MW)
         stalled = abs(dual.bound - last) <= tolerance / 10
         drift = float(np.abs(point.prices) @ span.misses(point.outputs))
@@ -149,7 +146,7 @@ def polish(span: Span, point: Point) -> Point | None:
     return best
 
 
-def round_off(span: Span, point: Point, envelopes: Envelopes, tolerance: float) -> Point | None:
+def round_off(span: Span, point: Point, envelopes: Envelopes) -> Point | None:
     """A schedule near a relaxed point, found by moving outputs out of zones some at a time."""
     rng, narrowed, share = span.horizon.rng, span, 1.0
     if found := polish(span, point):
@@ -164,7 +161,7 @@ def round_off(span: Span, point: Point, envelopes: Envelopes, tolerance: float) 
         rises = rng.random(len(inside)) < 0.5
         lower.flat[inside[rises]], upper.flat[inside[~rises]] = at[rises], at[~rises]
         trial = narrowed.within(lower, upper)
-        relaxed = None if trial is None else relax(trial, point, envelopes, tolerance)
+        relaxed = None if trial is None else relax(trial, point, envelopes)
         if trial is None or relaxed is None or np.isinf(relaxed.bound):
             share /= 2
             continue

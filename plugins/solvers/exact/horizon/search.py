@@ -57,7 +57,7 @@ class Search:
                 self._current, self._idle_moves = record.best, 0
             if moved := self._moved(moves, self._current, kick):
                 self._current, self._idle_moves = moved, 0
-                record.offer(moved, record.tolerance / 10)
+                record.offer(moved, record.noise / 10)
             else:
                 self._idle_moves += 1
             self._record_seen = record.best
@@ -66,7 +66,7 @@ class Search:
         span = moves.span
         span.clock.check()
         outputs = moves.move(point.outputs, kick=kick)
-        if not kick and span.cost(outputs) >= span.cost(point.outputs) - self.record.tolerance:
+        if not kick and span.cost(outputs) >= span.cost(point.outputs) - self.record.noise:
             return None
         return polish(span, point.replace(outputs=np.clip(outputs, span.lower, span.upper)))
 
@@ -74,10 +74,9 @@ class Search:
         span = self.span
         start = min(self._next_window, len(span) - _WINDOW)
         stop = start + _WINDOW
-        offset = int(span.horizon.rng.integers(_WINDOW))
-        self._next_window = start + _WINDOW * 3 // 4 if stop < len(span) else 0
-        if self._next_window and not start:
-            self._next_window = 1 + offset
+        # Windows overlap by chance amounts, so that no two periods always lie across an edge.
+        stride = int(span.horizon.rng.integers(_WINDOW // 2, _WINDOW))
+        self._next_window = start + stride if stop < len(span) else 0
         if (window := _held_between(span, best, start, stop)) is None:
             return
         point = span.part_of(best, start, stop)

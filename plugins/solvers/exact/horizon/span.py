@@ -19,6 +19,9 @@ PROVEN_MISS_MW = TOLERANCE_MW / 10
 """A miss must be proven larger than this to count as infeasible."""
 ACCEPTED_MISS_MW = TOLERANCE_MW / 5
 
+BINDING_MW = 1e-4
+"""A limit this near counts as reached."""
+
 _TIGHTENING_PASSES = 20
 
 

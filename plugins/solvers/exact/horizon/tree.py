@@ -10,6 +10,7 @@ import numpy as np
 from dispatchkit import Array
 
 from .arcs import run_starts
+from .dual import useful_ranges
 from .relax import Relaxed, middle, polish, relax, round_off
 from .segments import Envelopes
 from .span import ACCEPTED_MISS_MW, Point, Span
@@ -62,7 +63,7 @@ class Tree:
         if (span := self.span.within(node.lower, node.upper)) is None:
             return
         start = node.start or self.best or middle(span)
-        relaxed = relax(span, start, self.envelopes, tolerance / 2, self.cost - tolerance)
+        relaxed = relax(span, start, self.envelopes, self.cost - tolerance)
         bound = max(node.bound, relaxed.bound)
         if np.isfinite(relaxed.bound) and bound < self.cost - tolerance:
             self._look_near(span, relaxed.point, tolerance)
@@ -79,7 +80,7 @@ class Tree:
     def _look_near(self, span: Span, point: Point, tolerance: float) -> None:
         margin = tolerance / 10
         if self.best is None and self.nodes == 1:
-            self.offer(round_off(self.span, point, self.envelopes, tolerance))
+            self.offer(round_off(self.span, point, self.envelopes))
         elif span.cost(point.outputs) < self.cost - margin:
             is_allowed = span.zone_depths(point.outputs).max() <= ACCEPTED_MISS_MW
             if is_allowed or self.nodes.bit_count() == 1:
@@ -92,11 +93,8 @@ def _split(span: Span, relaxed: Relaxed, cost: float) -> list[tuple[Array, Array
     """Two halves of the ranges, the likelier one last. Nothing, if all are too narrow."""
     cells, outputs, shape = span.cells, relaxed.point.outputs.ravel(), span.lower.shape
     lower, upper, starts = span.lower.ravel(), span.upper.ravel(), run_starts(cells.unit)
-    if np.isfinite(relaxed.bound):
-        # An arc that by itself lifts the bound past the best schedule is of no more use.
-        useful = relaxed.dual.excess <= max(cost - relaxed.dual.bound, 0.0)
-        lower = np.minimum.reduceat(np.where(useful, cells.low, np.inf), starts)
-        upper = np.maximum.reduceat(np.where(useful, cells.high, -np.inf), starts)
+    if np.isfinite(relaxed.bound) and np.isfinite(cost):
+        lower, upper = useful_ranges(span, relaxed.point, cost)
 
     depths = span.zone_depths(relaxed.point.outputs).ravel()
     in_zone = depths.max() > ACCEPTED_MISS_MW
