@@ -1,5 +1,7 @@
 """Seeded random cases that mix every kind of cost, loss and row."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import dispatchkit
@@ -47,7 +49,7 @@ def _unit(rng, kind, zoned):
                 "p_max": float(b),
                 **_curve(rng, rng.choice(["quadratic", "valve"])),
             }
-            for a, b in zip(ends, ends[1:], strict=False)
+            for a, b in pairwise(ends)
         ]
     elif kind in ("points", "convex-points"):
         outputs = np.linspace(low, max(high, low + 40), rng.integers(3, 6))

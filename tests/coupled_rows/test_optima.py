@@ -129,6 +129,11 @@ def test_ordering_keeps_a_fleet_of_twins_small():
     assert result.iterations < 200
 
 
+def test_a_concave_cost_that_a_convex_row_levels_out():
+    """At the row's price one unit has three equal minima, and their mean is one of them."""
+    assert solve(random_case(393, sizes=(2, 3)), "exact").status == "optimal"
+
+
 def test_one_row_with_every_kind_of_term():
     """The limit is the row's value at G1 = 50, where it still rises with G1."""
     terms = Terms(
@@ -161,3 +166,10 @@ def test_a_large_convex_problem_with_dense_rows_needs_no_branching(curve):
     witness = problem.bound(solution.outputs, solution.price, solution.row_prices)
     assert solution.lower_bound == pytest.approx(witness, rel=1e-9)
     assert problem.cost(solution.outputs) == pytest.approx(witness, rel=1e-9)
+
+
+def test_a_large_fleet_with_zones_and_a_slack_row():
+    case = generated.large_fleet(500, zones_each=3)
+    result = solve(case.replace(constraints=[{"type": "spinning-reserve", "requirement": 1}]))
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(solve(case).cost, rel=1e-7)

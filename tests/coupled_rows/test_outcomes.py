@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from support import reference, two_units
 
-import dispatchkit
 from dispatchkit import Case, solve
 from dispatchkit_plugins.solvers.exact.coupled import tree
 
@@ -69,6 +68,13 @@ def test_a_limit_far_out_of_range(zones, most, status):
     assert solve(case, "exact").status == status
 
 
+def test_a_limit_that_is_met_only_to_its_tolerance():
+    constraints = [limit("north", {"G1": 1}, max=50 - 4e-6), limit("south", {"G2": 1}, max=100)]
+    result = solve(two_units(constraints=constraints), "exact")
+    assert result.status == "optimal"
+    assert result.outputs == pytest.approx([50, 100], abs=2e-5)
+
+
 def test_fixed_units_have_no_price():
     fixed = {"p_min": 75, "p_max": 75}
     result = solve(two_units(150, fixed, fixed, constraints=[limit("north", {"G1": 1}, max=75)]))
@@ -127,6 +133,6 @@ def test_a_steep_exponential_cost():
     price = {"type": "emission-price", "price": 1}
     for zones in ([], [[10, 20]]):
         case = two_units(150, steep, {"quadratic": 0, "linear": 30, "zones": zones})
-        result = dispatchkit.solve(case.replace(constraints=[price]), "exact")
+        result = solve(case.replace(constraints=[price]), "exact")
         assert result.status == "optimal"
         assert result.outputs == pytest.approx([60, 90])

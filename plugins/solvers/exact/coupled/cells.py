@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -84,7 +86,9 @@ def _typical_slope(pieces: Costs) -> float:
     middle = (pieces.low + pieces.high) / 2
     slopes = np.abs(pieces.linear) + np.abs(2 * pieces.quadratic * middle)
     slopes += pieces.valve_amplitude * pieces.valve_frequency
-    slopes += np.abs(pieces.exp_amplitude * pieces.exp_rate) * np.exp(_rate(pieces) * middle)
+    # An exponential is often far steeper in the middle than wherever the unit will run.
+    growth = np.abs(pieces.exp_amplitude * pieces.exp_rate) * np.exp(_rate(pieces) * middle)
+    slopes = slopes + np.minimum(growth, 100 * slopes.max()) if slopes.any() else growth
     slopes = np.sort(slopes[(slopes > 0) & (pieces.high > pieces.low)])
     return max(slopes.item(len(slopes) // 2), 1e-6 * slopes.item(-1)) if slopes.size else 1.0
 
@@ -106,7 +110,7 @@ def _curves(pieces: Costs, piece: Indices, middle: Array, scale: float) -> Curve
     return Curves(quadratic, linear, pieces.constant[piece] / scale, arch, growth)
 
 
-def _joints(unit: Indices, low: Array, high: Array, cost: Curves) -> tuple[Array, Array]:
+def _joints(unit: Indices, low: Array, high: Array, cost: Curves) -> tuple[Any, Array]:
     """Whether each cell touches the next, and by how much the cost jumps there."""
     touch = (np.diff(unit) == 0) & (np.abs(low[1:] - high[:-1]) <= SAME_MW)
     starts, ends = cost.value(np.array([low, high]))

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
+import attrs
 import numpy as np
 
 from dispatchkit import Array
 
 from .cells import SAME_MW
+from .curves import Curves, Indices
 from .model import Model, Point
 
 _STEPS = 80
@@ -25,20 +28,45 @@ _MANY_ROWS = 100
 _SLOPE_ROUNDING = 1e-3
 
 
-def is_convex(model: Model) -> bool:
+@attrs.frozen(eq=False)
+class Stretches:
+    """The units' ranges in rising order, cut where the slope of `cost` may jump."""
+
+    unit: Indices
+    low: Array
+    high: Array
+    cost: Curves
+
+
+def convex_stretches(model: Model) -> Stretches | None:
+    """The cells and a chord over each zone, if the costs are then convex and the loss linear."""
     cells, cost = model.cells, model.cells.cost
-    inner = np.flatnonzero(np.diff(cells.unit) == 0)
-    if model.balance.matrix is not None or cost.arch is not None:
-        return False
-    if (cost.quadratic < 0).any() or (cells.after[inner] < 0).any():
-        return False
-    entering, leaving = cost.derivatives(np.array([cells.low, cells.high]))[0]
-    return bool((entering[inner + 1] >= leaving[inner] - _SLOPE_ROUNDING).all())
+    if model.balance.matrix is not None or cost.arch is not None or (cost.quadratic < 0).any():
+        return None
+    before = np.flatnonzero((np.diff(cells.unit) == 0) & (cells.after[:-1] < 0))
+    start, end = cells.high[before], cells.low[before + 1]
+    if (end - start <= SAME_MW).any():
+        return None
+    at_low, at_high = cost.value(np.array([cells.low, cells.high]))
+    chords = (at_low[before + 1] - at_high[before]) / (end - start)
+
+    def bridged(values: Any, across: Any) -> Any:
+        return np.insert(values, before + 1, across, axis=-1)
+
+    low, high = bridged(cells.low, start), bridged(cells.high, end)
+    wide = np.flatnonzero(high - low > SAME_MW)
+    growth = None if cost.growth is None else bridged(cost.growth, 0.0)
+    polynomial = bridged(cost.quadratic, 0.0), bridged(cost.linear, chords), np.zeros(len(low))
+    unit, cost = bridged(cells.unit, cells.unit[before]), Curves(*polynomial, None, growth)
+    stretches = Stretches(unit[wide], low[wide], high[wide], cost.take(wide))
+    entering, leaving = stretches.cost.derivatives(np.array([stretches.low, stretches.high]))[0]
+    falls = (np.diff(stretches.unit) == 0) & (entering[1:] < leaving[:-1] - _SLOPE_ROUNDING)
+    return None if falls.any() else stretches
 
 
-def central_point(model: Model) -> Point:
+def central_point(model: Model, stretches: Stretches) -> Point:
     """The optimum, or, where there is none, prices that grow along a proof of that."""
-    path = _Path(model)
+    path = _Path(model, stretches)
     for _ in range(_STEPS if path.width.size else 0):
         try:
             if not path.advance():
@@ -49,27 +77,26 @@ def central_point(model: Model) -> Point:
 
 
 class _Path:
-    """Mehrotra's predictor and corrector, on how far each cell is filled.
+    """Mehrotra's predictor and corrector, on how far each stretch is filled.
 
-    `slacks` and `duals` run over the cells' low ends, their high ends, and the rows.
+    `slacks` and `duals` run over the stretches' low ends, their high ends, and the rows.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model, cells, rows = model, model.cells, model.rows
-        cell = np.flatnonzero(cells.high - cells.low > SAME_MW)
-        self.unit, self.low, self.middle = cells.unit[cell], cells.low[cell], cells.middle[cell]
-        self.width, self.cost = cells.high[cell] - self.low, cells.cost.take(cell)
+    def __init__(self, model: Model, stretches: Stretches) -> None:
+        self.model, rows, count = model, model.rows, len(stretches.unit)
+        self.unit, self.low, self.cost = stretches.unit, stretches.low, stretches.cost
+        self.width = stretches.high - stretches.low
         self.floor, self.ceiling = model.root.ends()
         self.floor_excess = rows.excess(self.floor)
         self.delivered = model.balance.slope(self.floor)
-        # Where rows are linear, the cells of one unit share a column of the normal equations.
-        self.column = self.unit if rows.is_linear else np.arange(len(cell))
+        # Where rows are linear, one unit's stretches share a column of the normal equations.
+        self.column = self.unit if rows.is_linear else np.arange(count)
         self.normals = np.vstack([self.delivered, rows.linear])
         self.low_terms = None if rows.is_linear else rows.terms(self.low, self.unit)
 
-        typical = float(self.width.mean()) if cell.size else 1.0
+        typical = float(self.width.mean()) if count else 1.0
         self.slacks: Array = np.concatenate([self.width / 2, self.width / 2, self.floor_excess])
-        self.slacks[2 * len(cell) :] = np.maximum(np.abs(self._excess()[1:]), typical)
+        self.slacks[2 * count :] = np.maximum(np.abs(self._excess()[1:]), typical)
         self.duals: Array = typical / np.maximum(self.slacks, typical / 10)
         self.price = 0.0
 
@@ -79,7 +106,7 @@ class _Path:
         return outputs
 
     def _excess(self) -> Array:
-        """The shortage, then each row's excess with every cell counted by itself."""
+        """The shortage, then each row's excess with every stretch counted by itself."""
         rows, outputs = self.model.rows, self.outputs()
         if self.low_terms is None:
             return np.append(self.model.balance.shortage(outputs), rows.excess(outputs))
@@ -97,7 +124,7 @@ class _Path:
         gradient, bend = self.cost.derivatives(at)
         if not rows.is_linear:
             normals = np.vstack(
-                [self.delivered[self.unit], rows.slopes(at, self.middle, self.unit)]
+                [self.delivered[self.unit], rows.slopes(at, self.low + self.width / 2, self.unit)]
             )
             bend = bend + rows.bend(at, duals[lines], self.unit)
         gradient += (np.append(self.price, duals[lines]) @ normals)[column]

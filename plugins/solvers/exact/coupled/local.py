@@ -7,6 +7,7 @@ step stops at the first change of these states that it brings about.
 from __future__ import annotations
 
 import contextlib
+from typing import Any
 
 import numpy as np
 
@@ -167,6 +168,6 @@ def _newton_step(
     if concave and np.count_nonzero(np.linalg.eigvalsh(system) < 0) != concave:
         bend = np.maximum(bend, _FLAT)
         system = reduced(bend)
-    reprice = np.linalg.solve(system, excess - normals @ (gradient / bend))
+    reprice: Any = np.linalg.solve(system, excess - normals @ (gradient / bend))
     move = -(gradient + reprice @ normals) / bend
     return move if axes is None else axes @ move, reprice

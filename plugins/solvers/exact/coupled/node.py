@@ -86,7 +86,7 @@ class Exploration:
             unsettled = max(mix.cost - dual.bound, 0.0) + cut_by * max(abs(price), _MW_WEIGHT)
             error = float(errors.sum())
             splits = error > max(2 * unsettled, _NOISE)
-            # Polish where the mean promises a better dispatch, or where its prices may close the box.
+            # Polish where the mean promises a better dispatch, or its prices may close the box.
             if turn >= polish_at and (self.bound + error < record.cutoff or error <= _NOISE):
                 polish_at = 2 * turn + 2
                 self._polish(mean)
@@ -98,6 +98,10 @@ class Exploration:
                 if error > _NOISE:
                     break
                 self._polish(mean)
+                if spread.max() > _NOISE and self.bound < record.cutoff - _NOISE * len(spread):
+                    # The priced sum is level across a mix that flatters the cost alone.
+                    errors = spread
+                    break
                 record.set_aside(self.bound)
                 return []
         return self._split(mix, errors)

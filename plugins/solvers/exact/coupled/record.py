@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 
 from dispatchkit import Array
 
 from .local import local_optimum
 from .model import PROVEN_MW, Model, Point
+
+_NEAR_MW = 0.1
 
 
 class Record:
@@ -27,9 +30,8 @@ class Record:
         self.stopped_by = ""
         self.blamed = np.zeros(len(model.rows.limit), dtype=bool)
         self._is_polished = False
-        problem = model.problem
-        ends = np.abs(problem.costs.value(np.array([problem.lower, problem.upper])))
-        self._rounding = 1e-12 * float(ends.min(axis=0).sum() + np.median(ends)) / model.cells.scale
+        # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
+        self._rounding = 1e-13 * float(np.abs(model.problem.upper).sum())
 
     @property
     def infeasible(self) -> bool:
@@ -68,5 +70,9 @@ class Record:
         return point
 
     def finish(self) -> None:
-        if self.best is not None and not self._is_polished:
-            self.polish(self.best)
+        """Give the best dispatch exact prices, even if it is a trace cheaper than its polish."""
+        if self.best is None or self._is_polished:
+            return
+        point = self.polish(self.best)
+        if point is not None and np.abs(point.outputs - self.best.outputs).max() < _NEAR_MW:
+            self.best = attrs.evolve(point, outputs=self.best.outputs)

@@ -9,7 +9,8 @@ import numpy as np
 
 from dispatchkit import Problem
 
-from .interior import central_point, is_convex
+from .cells import SAME_MW
+from .interior import central_point, convex_stretches
 from .model import Model, Point
 from .record import Record
 
@@ -28,8 +29,8 @@ def search(
     # Overflow in a trial step spoils only that step: no bound or dispatch is kept unless finite.
     with np.errstate(all="ignore"):
         try:
-            if is_convex(record.model):
-                bound = _convex_bound(record)
+            if stretches := convex_stretches(record.model):
+                bound = _convex_bound(record, central_point(record.model, stretches))
             if bound < record.cutoff:
                 from .tree import Tree
 
@@ -43,9 +44,8 @@ def search(
     return record
 
 
-def _convex_bound(record: Record) -> float:
+def _convex_bound(record: Record, point: Point) -> float:
     model = record.model
-    point = central_point(model)
     if not model.accepts(point.outputs):
         total = abs(point.price) + float(point.row_prices.sum())
         shares = point.row_prices / (total or 1.0)
@@ -53,5 +53,8 @@ def _convex_bound(record: Record) -> float:
         ray = Point(point.outputs, point.price / (total or 1.0), shares * (shares > 1e-6))
         if record.refutes(model.dual_at(model.root, ray, costed=False).bound, ray.row_prices):
             return math.inf
-    record.offer(point)
-    return model.dual_at(model.root, record.polish(point) or point).bound
+    bound = model.dual_at(model.root, point).bound
+    if model.root.distances(point.outputs)[model.locate(point.outputs)].max() <= SAME_MW:
+        record.offer(point)
+    polished = record.polish(point)
+    return bound if polished is None else max(bound, model.dual_at(model.root, polished).bound)

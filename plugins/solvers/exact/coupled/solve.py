@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import attrs
+
 from dispatchkit import Problem, Solution
 
 from ..single.solve import tidied
@@ -20,6 +22,12 @@ def solve_coupled(problem: Problem, *, max_nodes: int) -> Solution:
             problem.report(*_progress(record, min(bound, record.bound), max_nodes))
 
     record = search(problem, problem.gap, max_nodes, report)
+    if record.infeasible and problem.rows:
+        # A limit that is out of reach only by its own rounding can still be met to its tolerance.
+        rows = [attrs.evolve(row, limit=row.limit + 0.9 * row.tolerance) for row in problem.rows]
+        loosened = search(problem.replace(rows=tuple(rows)), problem.gap, max_nodes, report)
+        if loosened.best is not None:
+            record = loosened
     if record.infeasible:
         from .conflicts import explain
 
