@@ -50,6 +50,8 @@ class Program:
         self.model = Model()
         self.model.hideOutput()
         self.model.setParam("limits/gap", problem.gap)
+        # On the kinks of valve points, this heuristic's local solves take seconds and fail.
+        self.model.setParam("heuristics/multistart/freq", -1)
         self.periods = (
             [problem]
             if isinstance(problem, Problem)

@@ -10,21 +10,23 @@ from .conflicts import explain
 from .model import Program, cost_scale
 from .polish import Point, polished
 
-# SCIP's own default comes first. It is tightened only when it spoils the proof.
-_FEASIBILITY_TOLERANCES = (1e-6, 1e-8)
+# SCIP's default comes first, being the fastest. Its bound can stall short of a very fine gap.
+_FEASIBILITY_TOLERANCES = (1e-6, 1e-7, 1e-8)
+_SURE_GAP = 1e-6
 
 
 def solve(problem: Problem | Horizon) -> Solution:
     best: Point | None = None
     bound, nodes, status = -math.inf, 0, ""
+    gaps = dict.fromkeys((max(problem.gap, _SURE_GAP), problem.gap, problem.gap / 2, 0.0))
     for tolerance in _FEASIBILITY_TOLERANCES:
         program = Program(problem)
         program.hold_constraints()
         program.minimise_cost()
         model = program.model
         model.setParam("numerics/feastol", tolerance)
-        # A second call resumes the search, to win back what polishing added to the cost.
-        for gap in (problem.gap, problem.gap / 2, 0.0):
+        # Later calls resume the search for the last digits, and give up if that stalls.
+        for gap in gaps:
             model.setParam("limits/gap", gap)
             status = program.optimise()
             if status in ("infeasible", "inforunbd"):
@@ -36,8 +38,10 @@ def solve(problem: Problem | Horizon) -> Solution:
                 best = point
             if status != "gaplimit" or best is None or _is_proven(problem, best, bound):
                 break
+            model.setParam("limits/totalnodes", 2 * model.getNTotalNodes() + 2000)
         nodes += model.getNTotalNodes()
-        if status not in ("optimal", "gaplimit") or (best and _is_proven(problem, best, bound)):
+        is_imprecise = status in ("optimal", "gaplimit", "totalnodelimit")
+        if not is_imprecise or (best and _is_proven(problem, best, bound)):
             break
     if best is None and status in ("infeasible", "inforunbd"):
         return Solution(infeasible=True, message=explain(problem), iterations=nodes)
