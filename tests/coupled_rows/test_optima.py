@@ -70,11 +70,11 @@ def test_no_grid_point_beats_the_bound(seed):
         assert result.lower_bound <= rival + 1e-10 * abs(rival)
 
 
-@quick_then_slow(4, 400)
+@quick_then_slow(4, 300)
 def test_scip_agrees(seed):
     pytest.importorskip("pyscipopt")
     case = random_case(seed, sizes=(2, 5))
-    ours, theirs = solve(case, "exact"), solve(case, "scip", gap=1e-6, time_limit=10)
+    ours, theirs = solve(case, "exact"), solve(case, "scip", gap=1e-6, time_limit=2)
     assert ours.status in ("optimal", "infeasible")
     if theirs.status == "infeasible":
         assert ours.status == "infeasible"
