@@ -34,6 +34,13 @@ class Relaxed(NamedTuple):
     balanced: bool = True
 
 
+class Guess(NamedTuple):
+    """Where the relaxation's optimum is thought to be, such as that of the parent node."""
+
+    outputs: Array
+    price: float
+
+
 class OutOfReach(NamedTuple):
     """No dispatch at this node meets the demand. `nearest` can be met, if it is known."""
 
@@ -48,7 +55,7 @@ class LinearBalance:
         self.constant = form.constant
 
     def relax(
-        self, table: Segments, demand: float, near: Relaxed | None, cutoff: float, accuracy: float
+        self, table: Segments, demand: float, near: Guess | None, cutoff: float, accuracy: float
     ) -> Relaxed | OutOfReach:
         lowest = table.start[table.firsts]
         if self.weights is None:
@@ -122,7 +129,7 @@ class QuadraticBalance:
         return table.least(outputs, pull, np.minimum(price * self.under, price * self.over))
 
     def relax(
-        self, table: Segments, demand: float, near: Relaxed | None, cutoff: float, accuracy: float
+        self, table: Segments, demand: float, near: Guess | None, cutoff: float, accuracy: float
     ) -> Relaxed | OutOfReach:
         lowest, highest = table.ends()
         least, most = float(self.delivered(lowest)), float(self.delivered(highest))

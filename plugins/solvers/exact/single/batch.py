@@ -1,7 +1,7 @@
 """Many demands at once: one search tree, with each node's relaxation shared among them.
 
 A node is solved exactly at a few demands. Between two of those, outputs are interpolated and
-then proven by their own dual bound; where that fails, the stretch is halved.
+then proven by their own dual bound; where that fails, the stretch is split.
 """
 
 from __future__ import annotations
@@ -14,12 +14,12 @@ import numpy as np
 from dispatchkit import Array, Problem, Solutions
 
 from ..period import needs_rows_method
-from .balance import OutOfReach, Relaxed
+from .balance import Guess, OutOfReach
 from .forest import Changes, Forest
 from .segments import Segments
 from .solve import tidied
 
-_SOLVED_ONE_BY_ONE = 2
+_TRIED_FIRST = 16
 _INSIDE_MW = 1e-7
 
 
@@ -111,41 +111,43 @@ class _Batch:
         balance, count = self.forest.balance, len(demands)
         outputs = np.zeros((count, len(table.firsts)))
         prices, bounds = np.full(count, np.nan), np.full(count, -np.inf)
-        near: Relaxed | None = None
 
-        def anchor(position: int) -> None:
-            nonlocal near
+        def anchor(position: int, near: Guess | None) -> None:
             found = balance.relax(table, demands.item(position), near, math.inf, self.accuracy)
+            prices[position], bounds[position] = np.nan, -np.inf
             if not isinstance(found, OutOfReach) and found.balanced:
-                near, outputs[position], bounds[position] = found, found.outputs, found.bound
+                outputs[position], bounds[position] = found.outputs, found.bound
                 moves = found.fill * (1 - found.fill) * table.width
                 prices[position] = found.price if moves.max() > _INSIDE_MW else np.nan
 
         for position in {0, count - 1}:
-            anchor(position)
+            anchor(position, None)
         stretches = [(0, count - 1)]
         while stretches and self.problem.time_left() > 0:
             left, right = stretches.pop()
-            if right - left - 1 <= _SOLVED_ONE_BY_ONE:
-                for position in range(left + 1, right):
-                    anchor(position)
-                continue
-            middle, inner = (left + right) // 2, np.arange(left + 1, right)
-            # The middle is tried alone first, since most long stretches fail.
-            for tried in (np.array([middle]), inner):
-                ends = [left, right]
-                found = self._between(table, outputs[ends], prices[ends], demands[tried])
-                if found is None:
-                    anchor(middle)
-                    stretches += [(middle, right), (left, middle)]
-                    break
+            inner = np.arange(left + 1, right)
+            ends = outputs[[left, right]], prices[[left, right]]
+            # Most long stretches fail, which a few of their demands show at less cost.
+            tried = inner[:: 1 + len(inner) // _TRIED_FIRST]
+            *found, proven = self._between(table, *ends, demands[tried])
+            if proven.all() and len(tried) < len(inner):
+                tried = inner
+                *found, proven = self._between(table, *ends, demands[tried])
+            if proven.all():
                 outputs[tried], prices[tried], bounds[tried] = found
+                continue
+            failures = np.flatnonzero(~proven)
+            worst = failures[len(failures) // 2]
+            middle, price = tried.item(worst), float(np.nan_to_num(found[1][worst]))
+            anchor(middle, Guess(found[0][worst], price))
+            halves = ((middle, right), (left, middle))
+            stretches += [(start, end) for start, end in halves if end - start > 1]
         return outputs, prices, bounds
 
     def _between(
         self, table: Segments, ends: Array, end_prices: Array, demands: Array
-    ) -> tuple[Array, Array, Array] | None:
-        """Interpolated outputs, prices and bounds, if all of them are proven."""
+    ) -> tuple[Array, Array, Array, Any]:
+        """Interpolated outputs, prices and bounds, and which of them are proven."""
         balance, span = self.forest.balance, ends[1] - ends[0]
         # What is delivered is quadratic along the line between the two ends.
         first, middle, last = balance.delivered(ends[0] + np.array([[0.0], [0.5], [1.0]]) * span)
@@ -160,4 +162,4 @@ class _Batch:
         bounds = np.minimum.reduceat(least, table.firsts, axis=1).sum(axis=1) + prices * deficits
         values = table.cost_of(table.fill_at(outputs))
         proven = (values - bounds <= self.accuracy * np.abs(values)) & (np.abs(deficits) < 1e-8)
-        return (outputs, prices, bounds) if proven.all() else None
+        return outputs, prices, bounds, proven

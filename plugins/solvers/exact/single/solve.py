@@ -32,7 +32,7 @@ def solve_single(problem: Problem, max_nodes: int) -> Solution:
     if bound == math.inf:
         return _infeasible(problem, search.nearest[0], search.nearest[1], search.nodes)
     if search.best is None:
-        guess = search.open[0].relaxed.outputs if search.open else problem.lower
+        guess = search.open[0].guess.outputs if search.open else problem.lower
         if problem.violation(repaired := problem.repair(guess)) <= TOLERANCE_MW / 100:
             search.offer(repaired)
     message = f"stopped by {search.stopped_by}" if search.stopped_by else ""

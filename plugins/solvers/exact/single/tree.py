@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchkit import Array, Problem
 
-from .balance import OutOfReach, Relaxed
+from .balance import Guess, OutOfReach, Relaxed
 from .envelope import ROUNDING_MW
 from .forest import Changes, Forest
 from .segments import Segments
@@ -18,14 +18,13 @@ from .segments import Segments
 _REFINEMENTS = 8
 _NODES_BETWEEN_DIVES = 200
 _MEMORY_BYTES = 400e6
-_NO_FILL = np.empty(0)
 
 
 class Node(NamedTuple):
     bound: float
     serial: int
     changes: Changes
-    relaxed: Relaxed
+    guess: Guess
     unit: int
     point: float
 
@@ -82,7 +81,7 @@ class Search:
                     self.stopped_by, self.pending_bound = stop, math.inf
                     return
                 parts = self.forest.split(node.changes, node.unit, node.point)
-                found = [self._evaluate(part, node.relaxed, node.bound) for part in parts]
+                found = [self._evaluate(part, node.guess, node.bound) for part in parts]
                 children = sorted([child for child in found if child is not None])
                 node = children.pop(0) if diving and children else None
                 for child in children:
@@ -99,7 +98,7 @@ class Search:
             return f"the cap of {max_nodes} nodes"
         if self.problem.time_left() <= 0:
             return "the time limit"
-        size = 2000 + 2 * node.relaxed.outputs.nbytes + 60 * len(node.changes)
+        size = 2000 + 2 * node.guess.outputs.nbytes + 60 * len(node.changes)
         return "the memory limit" if size * len(self.open) > _MEMORY_BYTES else ""
 
     def offer(self, outputs: Array, price: float | None = None) -> float:
@@ -112,7 +111,7 @@ class Search:
             self.cutoff = cost - max(0.9 * self.problem.gap * abs(cost), rounding)
         return cost
 
-    def _evaluate(self, changes: Changes, near: Relaxed | None, bound: float) -> Node | None:
+    def _evaluate(self, changes: Changes, near: Guess | None, bound: float) -> Node | None:
         """Bound a node and try its dispatch. None if that settles it."""
         forest, problem = self.forest, self.problem
         self.nodes += 1
@@ -123,7 +122,8 @@ class Search:
             if isinstance(relaxed, OutOfReach):
                 self._note_unreachable(relaxed.nearest)
                 return None
-            bound, near, strays = max(bound, relaxed.bound), relaxed, []
+            bound, strays = max(bound, relaxed.bound), []
+            near = Guess(relaxed.outputs, relaxed.price)
             if bound < self.cutoff:
                 strays = self._try_dispatch(changes, table, relaxed)
             if bound >= self.cutoff or attempt == _REFINEMENTS:
@@ -138,12 +138,12 @@ class Search:
             if not closer:
                 break
             changes = {**changes, **closer}
-        assert near is not None
-        branch = self._branch(changes, near, strays) if bound < self.cutoff else None
+        assert near is not None and isinstance(relaxed, Relaxed)
+        branch = self._branch(changes, relaxed, strays) if bound < self.cutoff else None
         if branch is None:
             self.closed_bound = min(self.closed_bound, bound)
             return None
-        return Node(bound, -self.nodes, changes, near._replace(fill=_NO_FILL), *branch)
+        return Node(bound, -self.nodes, changes, near, *branch)
 
     def _note_unreachable(self, nearest: float | None) -> None:
         below, above = self.nearest
