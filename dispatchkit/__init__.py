@@ -12,7 +12,7 @@ from ._arrays import TOLERANCE_MW, Array
 from ._display.table import Table
 from ._errors import CaseError, DispatchError, PluginError, UnsupportedError, UsageError, require
 from ._files.load import case_names, load, load_result
-from ._files.save import save, write_atomically
+from ._files.save import save
 from ._files.source import Source
 from ._model.case import Case
 from ._model.result import Result, RowResult, Sweep
@@ -115,7 +115,6 @@ __all__ = [
     "solve",
     "solver",
     "sweep",
-    "write_atomically",
 ]
 
 if not TYPE_CHECKING:

@@ -10,7 +10,7 @@ from .._arrays import Array
 from .._display.table import Table
 from .._errors import printable
 from .._model.frozen import thaw
-from .._model.result import Status, _figures
+from .._model.result import Status, as_figures
 from .._model.schema import FORMAT
 
 
@@ -45,9 +45,9 @@ class Audit:
     claim_matches: bool | None
     claim_below_bound: bool | None
     """Whether the claim is less than any valid dispatch can cost."""
-    balance_error: float | Array = attrs.field(converter=_figures)
+    balance_error: float | Array = attrs.field(converter=as_figures)
     """Output less loss and demand, in MW: negative when short."""
-    loss: float | Array = attrs.field(converter=_figures)
+    loss: float | Array = attrs.field(converter=as_figures)
     violations: tuple[Violation, ...]
     """Every miss, the balance's too. Those beyond rounding come first."""
     optimum: float | None
@@ -58,12 +58,12 @@ class Audit:
     solver_status: Status | None
     solver_message: str
     case_name: str
-    demand: float | Array = attrs.field(converter=_figures)
+    demand: float | Array = attrs.field(converter=as_figures)
     unit_names: tuple[str, ...]
-    outputs: Array = attrs.field(converter=_figures)
-    rounding: Array = attrs.field(converter=_figures)
+    outputs: Array = attrs.field(converter=as_figures)
+    rounding: Array = attrs.field(converter=as_figures)
     """How far each output was allowed to be off, in MW."""
-    unit_costs: Array = attrs.field(converter=_figures)
+    unit_costs: Array = attrs.field(converter=as_figures)
 
     @property
     def feasible(self) -> bool:

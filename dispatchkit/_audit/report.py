@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._display.table import Table, format_cell
-from .._display.views import _shortened
+from .._display.views import shortened
 from .._errors import printable
 from .audit import Audit, Violation
 
@@ -134,4 +134,4 @@ def audit_text(audit: Audit) -> str:
     width = max(len(key) for key, _ in summary.rows)
     lines = [f"{key:<{width}}  {_figure(value)}" for key, value in summary.rows]
     ending = "\n".join(printable(line).replace("\n", " ") for line in lines)
-    return "\n\n".join([*[_shortened(table, _TERMINAL_ROWS) for table in tables], ending])
+    return "\n\n".join([*[shortened(table, _TERMINAL_ROWS) for table in tables], ending])

@@ -17,7 +17,9 @@ from . import flags, output
 
 def added_command(command: Command, registry: Registry) -> click.Command:
     def run(**given: Any) -> None:
-        output.check_outputs(registry, {"output": given["output"]})
+        output.check_outputs(
+            registry, {"output": given["output"], "plot": command.draw and given["plot"]}
+        )
         chosen = {o.name: given[o.name] for o in command.options if given[o.name] is not None}
         options, faults = settle(command.options, chosen, "option")
         if faults:
@@ -26,10 +28,18 @@ def added_command(command: Command, registry: Registry) -> click.Command:
         with faults_in(given.get("case", "")), output.working():
             tables = guarded(command, lambda: list(command.run(registry, *cases, **options)))
         output.emit(tables, registry, given)
+        if (draw := command.draw) and given["plot"]:
+            from .._plots.picture import write_figure
+            from .._plots.style import new_figure
+
+            figure = new_figure(7, 4.5, cases[0].name if cases else command.name)
+            guarded(command, lambda: draw(figure, tables))
+            write_figure(figure, given["plot"])
 
     params = [
         *(flags.case_flags(registry) if command.takes_case else ()),
         *map(flags.flag_for, command.options),
         *output.output_flags(),
+        *([output.plot_flag()] if command.draw else ()),
     ]
     return click.Command(command.name, callback=run, params=params, help=command.description)

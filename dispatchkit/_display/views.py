@@ -172,7 +172,7 @@ def _detail_tables(result: Result) -> Iterator[Table]:
         yield Table(title, ["name", *columns], rows, dict.fromkeys(columns, _MONEY))
 
 
-def _shortened(table: Table, most: int) -> str:
+def shortened(table: Table, most: int) -> str:
     text = str(attrs.evolve(table, rows=table.rows[:most]))
     hidden = len(table.rows) - most
     return f"{text}\nand {hidden} more rows, which --output and --json keep" if hidden > 0 else text
@@ -182,10 +182,10 @@ def result_text(result: Result | Sweep) -> str:
     tables = result_tables(result)
     if isinstance(result, Sweep):
         ending = f"solver  {result.solver}\nstatus  {status_counts(result)}"
-        return f"{_shortened(tables[0], _TERMINAL_ROWS)}\n\n{printable(ending)}"
+        return f"{shortened(tables[0], _TERMINAL_ROWS)}\n\n{printable(ending)}"
     summary = tables.pop(1 if len(tables) > 1 else 0)
-    blocks = [_shortened(table, _TERMINAL_ROWS) for table in tables[:1]]
-    blocks += [_shortened(table, _TERMINAL_DETAIL_ROWS) for table in tables[1:]]
+    blocks = [shortened(table, _TERMINAL_ROWS) for table in tables[:1]]
+    blocks += [shortened(table, _TERMINAL_DETAIL_ROWS) for table in tables[1:]]
     width = max(len(key) for key, _ in summary.rows)
     lines = []
     for key, value in summary.rows:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "failed"]
 
 
-def _figures(value: Any) -> Any:
+def as_figures(value: Any) -> Any:
     """A float for one period and a read-only array for several; None stays unknown."""
     if value is None:
         return None
@@ -31,8 +31,8 @@ class RowResult:
     """How far a system-wide limit is from binding, and what one more `measure` of it saves."""
 
     name: str
-    slack: float | Array = attrs.field(converter=_figures)
-    shadow_price: float | Array | None = attrs.field(converter=_figures)
+    slack: float | Array = attrs.field(converter=as_figures)
+    shadow_price: float | Array | None = attrs.field(converter=as_figures)
     measure: str = "MW"
 
 
@@ -91,13 +91,13 @@ class Result(_Saved):
     status: Status = attrs.field()
     solver: str
     message: str = ""
-    cost: float | None = attrs.field(default=None, converter=_figures)
-    lower_bound: float | None = attrs.field(default=None, converter=_figures)
-    outputs: Array | None = attrs.field(default=None, converter=_figures)
-    loss: float | Array | None = attrs.field(default=None, converter=_figures)
-    price: float | Array | None = attrs.field(default=None, converter=_figures)
+    cost: float | None = attrs.field(default=None, converter=as_figures)
+    lower_bound: float | None = attrs.field(default=None, converter=as_figures)
+    outputs: Array | None = attrs.field(default=None, converter=as_figures)
+    loss: float | Array | None = attrs.field(default=None, converter=as_figures)
+    price: float | Array | None = attrs.field(default=None, converter=as_figures)
     price_is_local: bool | None = None
-    residual: float | None = attrs.field(default=None, converter=_figures)
+    residual: float | None = attrs.field(default=None, converter=as_figures)
     """The largest miss of the balance or a limit, in MW."""
     iterations: int | None = None
     evaluations: int | None = None
@@ -105,12 +105,12 @@ class Result(_Saved):
     seed: int | None = None
     case_name: str = ""
     loss_model: str | None = None
-    demand: float | Array | None = attrs.field(default=None, converter=_figures)
+    demand: float | Array | None = attrs.field(default=None, converter=as_figures)
     period_hours: float = 1.0
     timestamps: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
     unit_names: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
-    unit_costs: Array | None = attrs.field(default=None, converter=_figures)
-    incremental_costs: Array | None = attrs.field(default=None, converter=_figures)
+    unit_costs: Array | None = attrs.field(default=None, converter=as_figures)
+    incremental_costs: Array | None = attrs.field(default=None, converter=as_figures)
     held_by: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
     """For one period, what holds each unit where it is; empty text for a free unit."""
     rows: tuple[RowResult, ...] = attrs.field(default=(), converter=_rows)

@@ -49,7 +49,7 @@ def plot(
     require("matplotlib", "dispatchkit[plot]")
     figure = _drawn(item, case, registry)
     if path is not None:
-        write_atomically(path, _rendered(figure, path))
+        write_figure(figure, path)
     return figure
 
 
@@ -71,11 +71,11 @@ def _drawn(item: object, case: Case | None, registry: Registry | None) -> Figure
     return draw_comparison(item)
 
 
-def _rendered(figure: Figure, path: FilePath) -> bytes:
+def write_figure(figure: Figure, path: FilePath) -> None:
     buffer = io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.savefig(buffer, format=Path(path).suffix.lower()[1:])
     if any("missing from" in str(warning.message) for warning in caught):
         note(f"{path}: the font lacks some letters of the names; see matplotlib's font.family")
-    return buffer.getvalue()
+    write_atomically(path, buffer.getvalue())

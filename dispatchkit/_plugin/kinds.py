@@ -175,7 +175,8 @@ class Command:
     """A subcommand: `run(registry, **options)` gives the Tables to print or save.
 
     With `takes_case` it is `run(registry, case, **options)`, and the command has the flags
-    that `solve` has for reading one. Each option becomes a flag.
+    that `solve` has for reading one. Each option becomes a flag. With `draw` it has `--plot`,
+    for which `draw(figure, tables)` fills a matplotlib Figure.
     """
 
     name: str = attrs.field(converter=_name)
@@ -183,6 +184,7 @@ class Command:
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
     takes_case: bool = attrs.field(default=False, kw_only=True)
+    draw: Callable[[Any, Sequence[Table]], None] | None = attrs.field(default=None, kw_only=True)
 
 
 Component: TypeAlias = Solver | LossModel | ConstraintType | Reader | Writer | Command

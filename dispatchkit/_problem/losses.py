@@ -42,6 +42,14 @@ class QuadraticForm:
             return self.linear + np.zeros_like(outputs)
         return 2 * (outputs @ self.matrix) + self.linear
 
+    def interchangeable(self, one: int, other: int) -> bool:
+        """Whether two units can always swap outputs without changing the loss."""
+        if self.matrix is None or self.linear[one] != self.linear[other]:
+            return bool(self.linear[one] == self.linear[other])
+        swapped = self.matrix[other].copy()
+        swapped[[one, other]] = swapped[[other, one]]
+        return np.array_equal(self.matrix[one], swapped)
+
 
 @attrs.frozen(init=False, eq=False)
 class Losses:

@@ -81,10 +81,6 @@ def _interchangeable(space: Problem, one: int, other: int) -> bool:
     if not all(np.array_equal(values[own], values[others]) for values in curves):
         return False
     terms = [values for row in space.rows for values in attrs.astuple(row.terms, recurse=False)]
-    if any(values[one] != values[other] for values in [form.linear, *terms]):
-        return False
-    if form.matrix is None:
-        return True
-    swapped = form.matrix[other].copy()
-    swapped[[one, other]] = swapped[[other, one]]
-    return np.array_equal(form.matrix[one], swapped)
+    return all(values[one] == values[other] for values in terms) and form.interchangeable(
+        one, other
+    )

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable
 
-import numpy as np
-
 from dispatchkit import QuadraticForm
 
 from .envelope import Envelope
@@ -42,20 +40,10 @@ def chains(envelopes: dict[int, Envelope], form: QuadraticForm) -> dict[int, tup
         for unit in sorted(units, key=end_slopes):
             for chain in found[-_CHAINS_TRIED:]:
                 last = chain[-1]
-                if end_slopes(last)[1] <= end_slopes(unit)[1] and _same_losses(form, last, unit):
+                if end_slopes(last)[1] <= end_slopes(unit)[1] and form.interchangeable(last, unit):
                     break
             else:
                 found.append(chain := [])
             places[unit] = (chain, len(chain))
             chain.append(unit)
     return places
-
-
-def _same_losses(form: QuadraticForm, one: int, other: int) -> bool:
-    if form.linear.item(one) != form.linear.item(other):
-        return False
-    if form.matrix is None:
-        return True
-    swapped = form.matrix[other].copy()
-    swapped[[one, other]] = swapped[[other, one]]
-    return np.array_equal(form.matrix[one], swapped)
