@@ -41,7 +41,7 @@ def test_a_front_of_one_point(cli, tmp_path):
 def test_the_picture(cli, tmp_path):
     outcome = cli("front", "ieee30_emission_losses", "--points", 3, "--plot", tmp_path / "f.svg")
     assert outcome.code == 0 and outcome.out.count("optimal") == 3
-    assert "cost against emission" in (tmp_path / "f.svg").read_text()
+    assert "Cost against emission" in (tmp_path / "f.svg").read_text()
 
 
 @pytest.mark.parametrize(

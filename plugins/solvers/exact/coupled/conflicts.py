@@ -10,9 +10,9 @@ import numpy as np
 
 from dispatchkit import Costs, Problem, Row, Terms
 
-from ..single.solve import solve_single
+from ..single.solve import INTERRUPTED, solve_single
 from .record import Record
-from .search import INTERRUPTED, search
+from .search import search
 
 _NODES_A_QUESTION = 300
 _SECONDS = 10.0

@@ -9,12 +9,11 @@ import numpy as np
 
 from dispatchkit import Problem
 
+from ..single.solve import INTERRUPTED
 from .cells import SAME_MW
 from .interior import central_point, convex_stretches
 from .model import Model, Point
 from .record import Record
-
-INTERRUPTED = "an interrupt"
 
 
 def search(

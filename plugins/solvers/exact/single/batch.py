@@ -13,7 +13,6 @@ import numpy as np
 
 from dispatchkit import Array, Problem, Solutions
 
-from ..period import needs_rows_method
 from .balance import Guess, OutOfReach
 from .forest import Changes, Forest
 from .segments import Segments
@@ -27,8 +26,8 @@ def solve_batch(problem: Problem, demands: Array, max_nodes: int) -> Solutions:
     batch = _Batch(problem, demands)
     costs = problem.costs
     # These branch at each demand's own outputs, so their demands share no nodes.
-    apart = costs.valve_amplitude.any() or costs.quadratic.min() < 0 or needs_rows_method(problem)
-    if not apart:
+    apart = costs.valve_amplitude.any() or costs.quadratic.min() < 0
+    if not (apart or problem.rows or costs.exp_amplitude.any()):
         batch.search(min(max_nodes, len(demands) * 4))
     unproven = ~(batch.bounds >= batch.cutoffs) | np.isnan(batch.prices)
     batch.outputs[unproven] = np.nan

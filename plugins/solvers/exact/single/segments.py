@@ -30,7 +30,8 @@ class Segments:
         return Segments(np.frombuffer(b"".join(packed)).reshape(-1, FIELDS).T.copy())
 
     def per_unit(self, values: Array) -> Array:
-        return np.add.reduceat(values, self.firsts, axis=-1)
+        totals: Array = np.add.reduceat(values, self.firsts, axis=-1)
+        return totals
 
     def cost_of(self, fill: Array) -> Any:
         """The sum of `unit_costs`, found faster."""
@@ -40,7 +41,8 @@ class Segments:
     def unit_costs(self, fill: Array) -> Array:
         """Each unit's envelope with each segment filled to this share."""
         mean_slope = self.slope + (self.end_slope - self.slope) * (fill / 2)
-        return self.cost[self.firsts] + self.per_unit(fill * mean_slope * self.width)
+        costs: Array = self.cost[self.firsts] + self.per_unit(fill * mean_slope * self.width)
+        return costs
 
     def ends(self) -> tuple[Array, Array]:
         """Each unit's lowest and highest output."""
@@ -49,7 +51,8 @@ class Segments:
 
     def fill_at(self, outputs: Array) -> Array:
         fill = (outputs[..., self.unit] - self.start) / (self.width + _TINY)
-        return np.minimum(np.maximum(fill, 0.0), 1.0)
+        clipped: Array = np.minimum(np.maximum(fill, 0.0), 1.0)
+        return clipped
 
     def least(self, centre: Array, pull: Array, bend: Array) -> tuple[Array, Array]:
         """On each segment, the minimum of envelope - pull·d + bend·d², and the d that gives it.

@@ -10,6 +10,7 @@ from dispatchkit import TOLERANCE_MW, Array, Problem, Solution
 
 from .tree import Search
 
+INTERRUPTED = "an interrupt"
 _NODES_BEFORE_ADDING_UP = 300
 _NAMES_SHOWN = 6
 
@@ -27,7 +28,7 @@ def solve_single(problem: Problem, max_nodes: int) -> Solution:
         if search.stopped_by:
             search.run(max_nodes)
     except KeyboardInterrupt:
-        search.stopped_by = "an interrupt"
+        search.stopped_by = INTERRUPTED
     bound = search.bound
     if bound == math.inf:
         return _infeasible(problem, search.nearest[0], search.nearest[1], search.nodes)
