@@ -9,9 +9,9 @@ from dispatchkit import Horizon, Solution
 from .arcs import is_convex
 from .blocks import Blocks, ImpossibleError
 from .clock import Clock, OutOfTimeError
-from .explain import explain
+from .conflicts import explain
 from .record import Record
-from .relax import middle, polish, relax, round_off
+from .relaxation import middle, polish, relax, round_off
 from .search import Search
 from .segments import Envelopes, is_convex_span
 from .span import Point, span_of
@@ -19,9 +19,8 @@ from .span import Point, span_of
 __all__ = ["solve_horizon"]
 
 _MOST_JOINT_CELLS = 20_000
-"""Past this many outputs, a non-convex horizon is better solved period by period first."""
+"""Past this many outputs, zones are quicker to settle period by period than all at once."""
 _FEWEST_NODES, _MOST_NODES = 8, 256
-_MOST_MOVES = 256
 
 
 def solve_horizon(horizon: Horizon, *, max_nodes: int) -> Solution:
@@ -45,23 +44,30 @@ def solve_horizon(horizon: Horizon, *, max_nodes: int) -> Solution:
         cause = clock.limit_name
     except KeyboardInterrupt:
         cause = "an interrupt"
-    unfinished = "" if record.best else " before it found a schedule or a proof that there is none"
-    return record.solution("" if record.is_proven else f"stopped by {cause}{unfinished}")
+    return record.solution(cause)
 
 
 def _solve(record: Record, max_nodes: int) -> None:
     span, envelopes = record.span, Envelopes()
-    is_small, is_plain = span.lower.size <= _MOST_JOINT_CELLS, is_convex_span(span)
-    if not is_plain:
-        span.clock.ensure_limit()
-    relaxed = _relax_whole(record, envelopes) if is_small or is_plain else None
-    span.clock.ensure_limit()
     blocks = Blocks(record, envelopes, max_nodes)
-    # On concave arcs a schedule's own prices follow the ripples, and give a poor bound.
-    reprices = is_small and bool(is_convex(span.arcs).all())
+    is_small, has_convex_arcs = span.lower.size <= _MOST_JOINT_CELLS, is_convex(span.arcs).all()
+    if not is_convex_span(span):
+        span.clock.ensure_limit()
+        if has_convex_arcs and not is_small and not len(span.rows.limit):
+            blocks.advance(_FEWEST_NODES)
+    relaxed = None if record.best else _relax_whole(record, envelopes)
+    if record.is_proven:
+        return
+    span.clock.ensure_limit()
+    search = Search(record, relaxed)
+    # On concave arcs a schedule's own prices follow the ripples and give a poor bound, and
+    # the relaxation rounds to a poor schedule, which a short run should improve first.
+    reprices = bool(is_small and has_convex_arcs)
     if relaxed and not reprices:
         blocks.reprice(relaxed)
-    _take_turns(record, blocks, Search(record, relaxed), reprices)
+    if record.best and not has_convex_arcs:
+        search.advance(search.fewest_moves)
+    _take_turns(record, blocks, search, reprices)
 
 
 def _take_turns(record: Record, blocks: Blocks, search: Search, reprices: bool) -> None:
@@ -69,8 +75,7 @@ def _take_turns(record: Record, blocks: Blocks, search: Search, reprices: bool) 
 
     Effort is counted in nodes and moves, not in seconds, so a seed always takes the same course.
     """
-    most_moves = min(record.span.lower.size, _MOST_MOVES)
-    fewest_moves = most_moves // 10 + 1
+    fewest_moves, most_moves = search.fewest_moves, 10 * search.fewest_moves
     nodes, moves, priced_at, gap = _FEWEST_NODES, fewest_moves, np.inf, np.inf
     while not record.is_proven:
         if record.best and reprices and record.cost < priced_at - record.tolerance:
@@ -96,6 +101,7 @@ def _relax_whole(record: Record, envelopes: Envelopes) -> Point | None:
     if relaxed.bound == np.inf:
         raise ImpossibleError(0, len(span))
     if relaxed.bound == -np.inf:
+        record.note_miss(relaxed.point)
         return None
     record.raise_bound(relaxed.bound)
     record.offer(relaxed.point)

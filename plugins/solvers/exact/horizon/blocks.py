@@ -20,7 +20,7 @@ from .segments import Envelopes
 from .span import ACCEPTED_MISS_MW, BINDING_MW, Point, Span
 from .tree import Tree
 
-_PERIOD_NODES = 1000
+_PERIOD_NODES = 200
 
 
 class ImpossibleError(Exception):
@@ -38,6 +38,7 @@ class Blocks:
         self.ramp_prices = np.zeros_like(self.span.lower[1:])
         self._trees: dict[tuple[int, int], Tree] = {}
         self._period_caps: dict[Tree, int] = {}
+        self._waiting: set[Tree] = set()
 
     def reprice(self, point: Point) -> None:
         """Start again from single periods, at the ramp prices of a point."""
@@ -51,19 +52,22 @@ class Blocks:
 
     def advance(self, nodes: int) -> bool:
         """Give each block some nodes, joining blocks until they agree. False if nothing is left."""
+        self._waiting.clear()
         while True:
             trees = [self._tree(start, stop) for start, stop in pairwise(self.cuts)]
-            for tree in trees:
-                self._work(tree, nodes)
+            try:
+                for tree in trees:
+                    self._work(tree, nodes)
+            finally:
+                self.record.offer_parts([(one.span.first, one.best) for one in trees if one.best])
             inner = np.array(self.cuts[1:-1], dtype=np.intp) - 1
             rent = ramp_rent(self.span, self.ramp_prices[inner])
             self.bound = sum(tree.bound for tree in trees) - rent
             self.record.raise_bound(self.bound)
-            self.record.offer_parts([(tree.span.first, tree.best) for tree in trees if tree.best])
-            if self.record.is_proven:
-                return False
             if self.record.best is None and len(trees) == len(self.span):
                 self._follow_on(trees)
+            if self.record.is_proven:
+                return False
             if not self._join(trees):
                 return not all(map(self._is_done, trees))
 
@@ -92,7 +96,8 @@ class Blocks:
     def _work(self, tree: Tree, nodes: int) -> None:
         self.span.clock.check()
         cap = self._period_caps.get(tree, _PERIOD_NODES) if len(tree.span) == 1 else 0
-        if cap and not tree.is_done(self._tolerance(tree)):
+        if cap and tree not in self._waiting and not tree.is_done(self._tolerance(tree)):
+            self._waiting.add(tree)
             self._solve_alone(tree, min(cap, self.max_nodes))
         for _ in range(0 if self._period_caps.get(tree) else nodes):
             if self._is_done(tree):

@@ -18,7 +18,7 @@ class Record:
         self.best: Point | None = None
         self.bound, self.cost = -np.inf, np.inf
         self.trace: list[dict[str, float]] = []
-        costs = span.horizon.costs
+        self._miss, costs = "", span.horizon.costs
         # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
         self._rounding = 1e-12 * np.abs(costs.value(np.array([span.lower, span.upper]))).sum()
 
@@ -85,16 +85,22 @@ class Record:
             taken.append(choice[taken[-1]])
         self.offer(span.pasted(best, [part for part in parts if taken[-1 - part[0]]]), margin)
 
+    def note_miss(self, nearest: Point) -> None:
+        misses = self.span.misses(nearest.outputs)
+        self._miss = f"; the nearest is {misses.max():.6g} MW off in period {misses.argmax() + 1}"
+
     def _announce(self) -> None:
         if self.best is not None:
             gap = max(self.cost - self.bound, 0.0) / (abs(self.cost) or 1.0)
             known = f", within {100 * gap:.2g}% of the optimum" if np.isfinite(gap) else ""
             self.span.clock.status = f"a schedule found{known}"
 
-    def solution(self, message: str) -> Solution:
+    def solution(self, stopped_by: str) -> Solution:
+        message = "" if self.is_proven else f"stopped by {stopped_by}"
         horizon, rows, best = self.span.horizon, self.span.rows, self.best
         bound = min(self.bound, self.cost) if np.isfinite(self.bound) else None
         if best is None:
+            message += f" before it found a schedule or a proof that there is none{self._miss}"
             return Solution(lower_bound=bound, iterations=self.nodes, message=message)
         row_prices = np.zeros((len(self.span), len(horizon.rows)))
         is_slack = rows.excess(best.outputs) * rows.weight < -10 * BINDING_MW

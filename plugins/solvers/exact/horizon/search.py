@@ -7,19 +7,23 @@ import numpy as np
 from .moves import Moves
 from .paths import Paths
 from .record import Record
-from .relax import polish
+from .relaxation import polish
 from .span import Point, Span
 
 _LONGEST_WHOLE = 48
 _WINDOW = 24
 _MOVES_PER_WINDOW = 12
+_MOVES_PER_TURN = 25
 _PRICE_STEPS = 15
+_CELLS_PER_MOVE = 400
+"""A step in the prices of this many outputs takes about as long as a move."""
 _MOST_BOUNDED_CELLS = 10_000
 
 
 class Search:
     def __init__(self, record: Record, relaxed: Point | None) -> None:
         self.record, self.span, self.relaxed = record, record.span, relaxed
+        self.fewest_moves = min(self.span.lower.size // 10 + 1, _MOVES_PER_TURN)
         self._paths: Paths | None = None
         self._current: Point | None = None
         self._record_seen: Point | None = None
@@ -32,7 +36,8 @@ class Search:
         if span.lower.size <= _MOST_BOUNDED_CELLS or len(span) <= _LONGEST_WHOLE:
             self._paths = self._paths or Paths(span, self._guide(record.best))
             if not self._paths.has_settled:
-                self._paths.improve(max(moves * _WINDOW // len(span), 2), record.cost)
+                steps = min(moves * _CELLS_PER_MOVE // span.lower.size + 2, moves)
+                self._paths.improve(steps, record.cost)
                 record.raise_bound(self._paths.bound)
         if self._paths is not None and len(span) <= _LONGEST_WHOLE:
             self._wander(Moves(span, self._paths), moves)

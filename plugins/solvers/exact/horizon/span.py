@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Array, Costs, Horizon
 
-from .arcs import arcs_of, arcs_within, run_starts
+from .arcs import Flags, arcs_of, arcs_within, run_starts
 from .clock import Clock
 from .coupling import Loss, Rows, loss_of, rows_of
 
@@ -94,6 +94,16 @@ class Span:
         at = outputs.ravel()[cells.unit]
         away = np.abs(np.clip(at, cells.low, cells.high) - at)
         return np.minimum.reduceat(away, run_starts(cells.unit)).reshape(outputs.shape)
+
+    def zone_edges(self, outputs: Array) -> tuple[Array, Array]:
+        """The nearest allowed outputs below and above each output."""
+        return self.snapped(self.lower, outputs)[1], self.snapped(outputs, self.upper)[0]
+
+    def in_barrier(self, outputs: Array) -> Flags:
+        """Which outputs are in a zone wider than a ramp. Their side holds for other periods too."""
+        below, above = self.zone_edges(outputs)
+        is_deep = np.minimum(outputs - below, above - outputs) > ACCEPTED_MISS_MW
+        return is_deep & (above - below > np.minimum(self.step_up, self.step_down))
 
     def is_met_by(self, outputs: Array) -> bool:
         return bool(

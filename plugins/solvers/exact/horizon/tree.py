@@ -11,7 +11,7 @@ from dispatchkit import Array
 
 from .arcs import run_starts
 from .dual import useful_ranges
-from .relax import Relaxed, middle, polish, relax, round_off
+from .relaxation import Relaxed, middle, polish, relax, round_off
 from .segments import Envelopes
 from .span import ACCEPTED_MISS_MW, Point, Span
 
@@ -98,6 +98,8 @@ def _split(span: Span, relaxed: Relaxed, cost: float) -> list[tuple[Array, Array
 
     depths = span.zone_depths(relaxed.point.outputs).ravel()
     in_zone = depths.max() > ACCEPTED_MISS_MW
+    if in_zone and len(span) > 1 and (barred := span.in_barrier(relaxed.point.outputs)).any():
+        depths = depths * barred.ravel()
     gaps = np.nan_to_num(relaxed.dual.gaps, posinf=0.0)
     widths = (span.upper - span.lower).ravel()
     is_divisible = (widths > _NARROWEST_MW) | (np.diff(starts, append=len(cells.unit)) > 1)

@@ -10,7 +10,6 @@ import numpy as np
 
 from dispatchkit import Array
 
-from .arcs import run_starts
 from .dual import Dual, cost_bound, miss_bound
 from .program import step
 from .segments import Envelopes, Segments, costless, nearby
@@ -20,7 +19,8 @@ _STEPS = 30
 _UNDAMPED_STEPS = 8
 _SETTLED_MW = 1e-5
 _BALANCED_MW = 1e-7
-_ROUNDINGS = 25
+_ROUNDINGS = 30
+_BLAMED = 1e-3
 
 
 class Relaxed(NamedTuple):
@@ -147,25 +147,33 @@ def polish(span: Span, point: Point) -> Point | None:
 
 
 def round_off(span: Span, point: Point, envelopes: Envelopes) -> Point | None:
-    """A schedule near a relaxed point, found by moving outputs out of zones some at a time."""
-    rng, narrowed, share = span.horizon.rng, span, 1.0
+    """A schedule near a relaxed point, found by holding outputs to one side of their zones.
+
+    Where that proves impossible, the periods to blame hold fewer outputs, to sides by chance.
+    """
+    rng, narrowed, shares = span.horizon.rng, span, np.ones((len(span), 1))
     if found := polish(span, point):
         return found
     for _ in range(min(_ROUNDINGS, 2 * len(span))):
-        depths = narrowed.zone_depths(point.outputs)
-        if not len(inside := np.flatnonzero(depths)):
+        outputs = point.outputs
+        if not (inside := narrowed.zone_depths(outputs) > ACCEPTED_MISS_MW).any():
             break
-        inside = inside[run_starts(inside // depths.shape[1])]
-        inside = rng.choice(inside, max(1, round(share * len(inside))), replace=False)
-        lower, upper, at = narrowed.lower.copy(), narrowed.upper.copy(), point.outputs.flat[inside]
-        rises = rng.random(len(inside)) < 0.5
-        lower.flat[inside[rises]], upper.flat[inside[~rises]] = at[rises], at[~rises]
-        trial = narrowed.within(lower, upper)
-        relaxed = None if trial is None else relax(trial, point, envelopes)
-        if trial is None or relaxed is None or np.isinf(relaxed.bound):
-            share /= 2
-            continue
-        narrowed, point = trial, relaxed.point
-        if found := polish(span, point):
-            return found
+        draws = np.where(inside, rng.random(outputs.shape) / shares, np.inf)
+        held = draws <= max(1.0, draws.min())
+        if (barred := narrowed.in_barrier(outputs)).any():
+            held = draws == draws[barred].min()
+        below, above = narrowed.zone_edges(outputs)
+        rises = np.where(shares == 1, 2 * outputs > below + above, rng.random(outputs.shape) < 0.5)
+        trial = narrowed.within(
+            np.where(held & rises, outputs, narrowed.lower),
+            np.where(held & ~rises, outputs, narrowed.upper),
+        )
+        if trial is None:
+            shares *= 0.7
+        elif np.isinf((relaxed := relax(trial, point, envelopes)).bound):
+            shares *= np.where(np.abs(relaxed.point.prices) > _BLAMED, 0.5, 0.9)[:, None]
+        else:
+            narrowed, point = trial, relaxed.point
+            if found := polish(span, point):
+                return found
     return None

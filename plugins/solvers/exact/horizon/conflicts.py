@@ -11,7 +11,7 @@ import numpy as np
 from ..period import solve_period
 from .arcs import Indices
 from .clock import OutOfTimeError
-from .relax import Relaxed, middle, restore
+from .relaxation import Relaxed, middle, restore
 from .span import Span
 
 _NAMES_SHOWN = 6
