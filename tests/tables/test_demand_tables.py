@@ -120,3 +120,49 @@ def test_options_settle_doubt():
     assert read("demand", text, date_order="month-first")["timestamps"][0] == "2024-01-02T00:00:00"
     assert read("demand", "950,5\n800,5", decimal="comma")["demand"] == [950.5, 800.5]
     assert read("demand", "h,north,south\n1,5,6\n2,5,7", demand_column="South")["demand"] == [6, 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        profile("%Y%m%d%H%M"),
+        profile("%Y%m%d %H%M"),
+        profile("%H%M"),
+        profile("%Y-%m-%d %H:%M EST"),
+        profile("%H,%M", "Hour,Minute,Load"),
+        profile("%Y,%m,%d,%H,%M", "Year,Month,Day,Hour,Minute,Load"),
+        profile("30", "Duration (min),Load"),
+        "time,load\n23:30,410.5\n24:00,435\n24:30,1475\n25:00,530",
+        "Demand in GW\nhour,load\n0,0.4105\n0.5,0.435\n1,1.475\n1.5,0.53",
+    ],
+)
+def test_half_hours_are_never_taken_for_hours(text):
+    found = read("demand", text)
+    assert (found["demand"], found["period_hours"]) == (LOADS, 0.5)
+
+
+def test_a_row_a_day_with_a_column_a_half_hour():
+    times = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in (0, 30)]
+    days = [f"2024-01-0{day}," + ",".join([str(day)] * 48) for day in (1, 2)]
+    found = read("demand", "\n".join(["Date," + ",".join(times), *days]))
+    assert found["demand"] == [1] * 48 + [2] * 48
+    assert found["timestamps"][49] == "2024-01-02T00:30:00"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (profile("%m/%d %H:%M"), "row 2: '01/31 23:00' is not a date or time"),
+        ("time,load\nHE1,5\nHE2,6\nHE4,7", "row 4: a gap"),
+        ("Duration (h),load\n4,5\n6,6", "row 3: this period lasts '6'"),
+        ("n/a\n700\n800", "row 1, demand: 'n/a' is not a number"),
+        ("load\n700\n\n800", "row 3: a gap"),
+    ],
+)
+def test_no_period_or_clock_is_dropped(text, words):
+    assert words in refusal("demand", text)
+
+
+def test_too_many_rows_are_refused(monkeypatch):
+    monkeypatch.setattr("dispatchkit_plugins.formats.tables.series.MAX_ROWS", 3)
+    assert "more than 3 rows" in refusal("demand", "1\n5\n3\n4")

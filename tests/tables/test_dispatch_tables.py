@@ -100,3 +100,33 @@ def test_numbered_labels_follow_the_case():
 )
 def test_faults(text, words):
     assert words in refusal("dispatch", text, unit_names=NAMES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "G1=393.20e3 kW\nG2=0.3346 GW\nG3=122 MW",
+        "array([393.20, 334.6, 122])",
+        "output,unit\n122,3\n393.20,1\n334.6,2",
+        "Unit P Unit P\n1 393.20 3 122\n2 334.6",
+    ],
+)
+def test_units_of_power_and_numbered_units(text):
+    assert dispatch(text) == {"outputs": [OUTPUTS]}
+
+
+def test_a_name_is_no_multiplier():
+    assert dispatch("X100,5\nFC,6", ("X100", "FC")) == {"outputs": [["5", "6"]]}
+
+
+@pytest.mark.parametrize(
+    "rows", ["Cost (k$/h),8.194", "Cost (×10^3),8.194", "Total cost,9000\nFuel cost,8194"]
+)
+def test_the_claim_is_the_fuel_cost_in_whole_currency(rows):
+    assert dispatch(f"G1,1\nG2,2\nG3,3\n{rows}")["cost"] == "8194"
+
+
+def test_a_row_a_method():
+    text = "Method,P1,P2,P3,Cost\nGA,1,2,3,50\nPSO,4,5,6,40"
+    assert dispatch(text, dispatch_column="PSO") == {"outputs": [["4", "5", "6"]], "cost": "40"}
+    assert "from 'GA', 'PSO'" in refusal("dispatch", text, unit_names=NAMES)

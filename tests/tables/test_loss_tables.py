@@ -82,3 +82,16 @@ def test_labelled_rows_follow_their_names(tmp_path, header):
     (tmp_path / "b.csv").write_text(text)
     case = dispatchkit.load("saadat3_full_losses", loss_file=tmp_path / "b.csv", base_mva=100)
     assert (case.to_dict()["losses"]["B"], list(case.losses["B0"])) == (B, B0)
+
+
+@pytest.mark.parametrize(
+    "form", ["B = [{}]/100;", "B = [{}] / 1e2", "B = [{}]*0.01", "B = 0.01*[{}]", "B (x0.01)\n{}"]
+)
+def test_a_factor_that_is_written_out(form):
+    found = read("losses", form.format("3 1\n1 9"), base_mva=100)
+    assert found["B"] == [[0.03, 0.01], [0.01, 0.09]]
+
+
+@pytest.mark.parametrize("tail", ["*2", "/baseMVA", "./ 250"])
+def test_other_arithmetic_is_refused(tail):
+    assert "row 1: only a power of ten" in refusal("losses", f"B = [3 1; 1 9]{tail};", base_mva=100)

@@ -96,7 +96,14 @@ def test_every_layout_gives_the_same_units(text):
         (wood("unit,pmin,pmax,a (MBtu/MW2h),b,c"), "no column for fuel_price"),
         (wood(ABC + ",d", ROW + ",1e-7"), "what 'd' stands for"),
         (wood(ABC + ",cubic", ROW + ",1e-7"), "cubic costs are not supported"),
-        (wood(ABC + ",ramp (%/min)", ROW + ",2"), "percentages"),
+        (wood(ABC + ",reserve (%)", ROW + ",2"), "percentage is not converted"),
+        (wood("Table 2. Emission coefficients\n" + ABC), "no column for linear"),
+        (wood("F = 0.5 a P^2 + b P + c\n" + ABC), "row 1: this formula halves"),
+        (wood(ABC + ",Operating zones", ROW + ",[150-200] [220-300]"), "Operating zones"),
+        ("min,max,Efficiency,Fuel cost ($/MWh)\n1,9,0.4,10", "of heat or of output"),
+        ("min,max,Average heat rate,fuel price\n1,9,8+0.004P,2", "the whole cost"),
+        ("min,max,Incremental cost\n1,9,8+0.004P+0.1P^2", "straight line"),
+        ("p_nom,p_max_pu,marginal_cost\nbig,0.5,8", "big. is not a number"),
         (wood(ABC + ",ramp (MW/period)", ROW + ",2"), "cannot tell what 'ramp"),
         (wood("unit,pmin,pmax,a (×10^3),b,c"), "multiply or divide"),
         (wood("unit,pmin (kW),pmax (kW),a,b,c"), "limits are not in MW"),
@@ -295,3 +302,30 @@ def test_published_systems_read_back_from_bare_letters(system, ends):
     header = list(dict.fromkeys(label for row in rows for label in row))
     lines = [header, *([str(row.get(label, "-")) for label in header] for row in rows)]
     assert units("\n".join(map("\t".join, lines))) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        # The slope 8 + 0.004P is that of 8P + 0.002P².
+        ("min,max,dC/dP ($/MWh)\n1,9,8 + 0.004P", {"linear": 8, "quadratic": 0.002}),
+        ("min,max,Incremental heat rate,fuel price\n1,9,8+0.004P,2", {"quadratic": 0.004}),
+        ("Min (%),Max,price,Ramp (%/min)\n40,600,8,1", {"p_min": 240, "ramp_down": 360}),
+        (
+            "name,p_nom,p_min_pu,p_max_pu,marginal_cost,ramp_limit_up\nA,600,0.4,0.9,8,0.1",
+            {"p_min": 240, "p_max": 540, "ramp_up": 60},
+        ),
+        ("All powers in kW\nmin,max,price ($/MWh)\n1000,9000,8", {"p_min": 1, "p_max": 9}),
+        ("Prices in kWh\nmin,max,price ($/MWh)\n1000,9000,8", {"p_max": 9000}),
+        ("min,max,a (x0.001),b,c\n150,600,1.562,7.92,561", {"quadratic": 0.001562}),
+        ("Pmín,Pmáx,price,P(t-1)\n1,9,8,5", {"p_min": 1, "p_max": 9, "p_previous": 5}),
+        ("Limits,price,Rough zone\n1 ≤ P1 ≤ 9,8,3 < P < 4", {"p_max": 9, "zones": [[3, 4]]}),
+        (
+            wood(ABC) + "\nTable 2: Emission coefficients\nunit,a,b,c\nG1,0.004,0.3,13",
+            {"linear": 7.92, "emission": {"quadratic": 0.004, "linear": 0.3, "constant": 13}},
+        ),
+    ],
+)
+def test_what_headings_and_titles_imply(text, expected):
+    first = units(text.replace("G2,100,400,0.00194,7.85,310\nG3,50,200,0.00482,7.97,78\n", ""))[0]
+    assert {field: first[field] for field in expected} == expected

@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 from dispatchkit import CaseError
 
-from .grid import CellError, Faults, Grid, counts_up, listing, quote
+from .clocks import is_clock, read_clocks, read_duration
+from .grid import CellError, Faults, Grid, listing, quote
 from .headings import key, stated_measure
 from .numbers import Numbers, is_number, readings, scaled
-from .series import DEMAND, HOUR, MINUTE, PERIOD, POWER, TIME, Series, find_series
-from .timestamps import Timeline, even_step, from_serial, has_date, has_time, read_timeline
+from .series import DEMAND, HOUR, PERIOD, POWER, Series, find_series
 
-_CALENDAR = ("year", "month", "day")
+_DURATION = re.compile("(?:period|block)?(?:duration|length)(?:h|hrs?|hours|min|minutes)?")
 
 
 def is_profile(grid: Grid) -> bool:
@@ -31,8 +30,9 @@ def read_demand(
     date_order: str | None,
 ) -> dict[str, Any]:
     grid, series = find_series(grid, note)
-    clocks = [one for one in series if _is_clock(one, len(series))]
-    values = _choose([one for one in series if one not in clocks], column, note)
+    clocks = [one for one in series if is_clock(one, len(series))]
+    lengths = [one for one in series if _DURATION.fullmatch(key(one.label))]
+    values = _choose([one for one in series if one not in clocks + lengths], column, note)
     places = [grid.place(number) for number in values.rows]
     numbers = Numbers(values.cells, note, decimal, presume_point=_presume_point(values, grid))
     faults = Faults()
@@ -42,8 +42,13 @@ def read_demand(
             demand.append(numbers.value(cell))
         except CellError as error:
             faults.add(f"{place}, demand: {error}")
-    timestamps, hours = _timeline(clocks, places, date_order, faults)
+    timestamps, hours = read_clocks(clocks, places, date_order, faults)
+    if lengths and not timestamps:
+        hours = read_duration(lengths[0], places, numbers, faults)
     faults.raise_any()
+    vague = [one for one in clocks if not (one.named(HOUR) or one.named(PERIOD)) and one.label]
+    if vague and not (timestamps or hours):
+        note(f"{quote(vague[0].label)} gives no timestamps, and no length of a period")
     factor = _to_megawatts(values.label, hours)
     profile: dict[str, Any] = {"demand": [scaled(value, factor) for value in demand]}
     if timestamps:
@@ -51,15 +56,6 @@ def read_demand(
     if hours:
         profile["period_hours"] = hours
     return profile
-
-
-def _is_clock(series: Series, columns: int) -> bool:
-    if series.mostly(has_date) or series.mostly(has_time):
-        return not series.mostly(is_number) or series.named(TIME)
-    if series.named(DEMAND) or columns == 1:
-        return False
-    named = any(map(series.named, (HOUR, MINUTE, PERIOD, TIME))) or key(series.label) in _CALENDAR
-    return named or counts_up(series.cells[:3])
 
 
 def _choose(series: list[Series], column: str | None, note: Callable[[str], None]) -> Series:
@@ -99,79 +95,3 @@ def _to_megawatts(label: str, hours: float | None) -> float:
         raise CaseError(f"{quote(label)}: the demand must be in MW, kW, GW or MWh")
     per_hour = 1 / (hours or 1) if measure.quantity == "energy" else 1
     return (measure.megawatts or 1) * measure.factor * per_hour
-
-
-def _timeline(
-    clocks: list[Series], places: list[str], date_order: str | None, faults: Faults
-) -> Timeline:
-    by_key = {key(one.label): one for one in clocks}
-    if all(part in by_key for part in _CALENDAR):
-        days = zip(*(by_key[part].cells for part in _CALENDAR), strict=True)
-        clocks = [Series("date", ["-".join(day) for day in days], []), *clocks]
-    clocks = [_dated(_starts(one)) for one in clocks if key(one.label) not in _CALENDAR]
-    dates = next((one for one in clocks if one.mostly(has_date)), None)
-    times = next((one for one in clocks if one.mostly(has_time) and not one.mostly(has_date)), None)
-    counters = [one for one in clocks if one.mostly(is_number) and one is not dates]
-    counter = min(counters, key=lambda one: not one.named(HOUR), default=None)
-    if dates is None:
-        if times:
-            return read_timeline(times.cells, places, date_order, faults)
-        return Timeline([], _counted(counter, places, faults) if counter else None)
-    texts = dates.cells
-    if not any(has_time(cell) and not cell.endswith("T00:00:00") for cell in texts[:200]):
-        of_day = times.cells if times else _hours_of_day(counter, texts) if counter else None
-        if of_day:
-            pairs = zip(texts, of_day, strict=True)
-            texts = [f"{day.removesuffix('T00:00:00')} {time}" for day, time in pairs]
-    return read_timeline(texts, places, date_order, faults)
-
-
-def _starts(series: Series) -> Series:
-    """Hours given as 0-4, 4-8 count from where each starts."""
-    if not series.named(HOUR):
-        return series
-    cells = [re.sub(r"^(\d\d?) ?[-–] ?\d\d?$", r"\1", cell) for cell in series.cells]
-    return series._replace(cells=cells)
-
-
-def _dated(series: Series) -> Series:
-    """A column headed as dates may have lost its format, and hold serial numbers."""
-    if not series.named(TIME) or series.mostly(has_date):
-        return series
-    try:
-        cells = [from_serial(float(cell.replace(",", "."))) for cell in series.cells]
-    except (CellError, ValueError):
-        return series
-    return series._replace(cells=cells)
-
-
-def _hours_of_day(counter: Series, days: list[str]) -> list[str] | None:
-    """Hour 1 to 24, or half-hour 1 to 48, as the time at which each period starts."""
-    if len(set(days)) == len(days) and not counter.named(HOUR):
-        return None
-    counts = [int(float(c)) if re.fullmatch(r"[0-9]{1,3}(\.0*)?", c) else -1 for c in counter.cells]
-    first, last = int(0 not in counts), max(counts)
-    per_day = 24 if counter.named(HOUR) else last + 1 - first
-    if per_day not in (24, 48, 96, 288):
-        raise CaseError(f"cannot tell how long the periods in {quote(counter.label)} are")
-    minutes = [(count - first) * 1440 // per_day for count in counts]
-    return [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes]
-
-
-def _counted(counter: Series, places: list[str], faults: Faults) -> float | None:
-    """Check that numbered periods follow on. Only numbers headed as hours give a length."""
-    counts = []
-    for cell, place in zip(counter.cells, places, strict=True):
-        if found := readings(cell):
-            counts.append(float(found.get(".") or found[","]))
-        else:
-            faults.add(f"{place}: {quote(cell)} is not a period number")
-    if len(counts) < len(places):
-        return None
-    steps = [round(later - earlier, 6) for earlier, later in pairwise(counts)]
-    if max(counts) - min(counts) == 23:  # the hours of each day start again
-        steps = [1.0 if step == -23 else step for step in steps]
-    step = even_step(steps, counter.cells, places, faults, "")
-    if step and counter.named(MINUTE):
-        return step / 60
-    return step if step != 1 and counter.named(HOUR) else None

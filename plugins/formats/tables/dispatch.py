@@ -18,7 +18,8 @@ from .numbers import Numbers, is_number
 from .timestamps import has_date, has_time
 
 _OUTPUT = re.compile("(?:unit|optimal)?(?:p|pg|pi|power|output|dispatch|generation|mw)+")
-_COST = re.compile("(?:total|claimed|best|minimum|min)?(?:fuel|generation|operating)?cost")
+_COST = re.compile("(?:total|claimed|best|minimum|min)?(?:fuel|generation|operating)?cost|ft|tfc")
+_METHOD = re.compile("methods?|algorithms?|techniques?|approach|solver")
 _SUMMARY = re.compile(".*(?:total|loss|cost|demand|load|time|emission|lambda|price).*|pl|pd|sum")
 _PERIOD = re.compile(r"(?:t|h|hr|hour|period)?[0-9]+")
 
@@ -55,7 +56,7 @@ def read_dispatch(
     grid.check_width(max((len(row.cells) for row in grid.rows), default=0))
     found = (
         _down(grid, labels, column, note, numbered=False)
-        or _across(grid, labels)
+        or _across(grid, labels, column, note)
         or _down(grid, labels, column, note, numbered=True)
         or _unlabelled(grid, labels)
     )
@@ -73,31 +74,33 @@ def read_dispatch(
             faults.add(f"{grid.place(cell.row)}, {what}: {error}")
             return "0"
 
-    shifts = {label: _shift(label) for label in {cell.label for cell in cells}}
+    sizes = {label: _megawatts(label) for label in {cell.label for cell in cells}}
     outputs = [
         [
-            _shifted(digits(cell, f"unit {quote(name)}"), shifts[cell.label])
+            _times(digits(cell, f"unit {quote(name)}"), sizes[cell.label])
             for cell, name in zip(period, unit_names, strict=True)
         ]
         for period in found.periods
     ]
     dispatch: dict[str, Any] = {"outputs": outputs}
     if found.costs:
-        dispatch["cost"] = digits(found.costs[0], "cost")
+        cost = min(found.costs, key=lambda cell: "fuel" not in key(cell.label))
+        dispatch["cost"] = _times(digits(cost, "cost"), stated_measure(cost.label).factor)
     faults.raise_any()
     return dispatch
 
 
-def _shift(label: str) -> int:
-    """The power of ten that turns the unit in a heading into MW."""
+def _megawatts(label: str) -> float:
+    """The size of the unit in a heading."""
     measure = stated_measure(label)
     if measure.megawatts == 0:
         raise CaseError(f"{quote(label)}: give the outputs in MW, not per unit")
-    return Decimal(str(measure.megawatts)).adjusted() if measure.quantity == "power" else 0
+    return (measure.megawatts or 1) * measure.factor if measure.quantity == "power" else 1
 
 
-def _shifted(digits: str, shift: int) -> str:
-    return str(Decimal(digits).scaleb(shift)) if shift else digits
+def _times(digits: str, factor: float) -> str:
+    """The product, with no more digits than were given."""
+    return digits if factor == 1 else str(Decimal(digits) * Decimal(f"{factor:g}").normalize())
 
 
 def _down(
@@ -112,14 +115,13 @@ def _down(
             if is_number(row.at(index)) == numbered
             and (unit := labels.find(row.at(index))) is not None
         ]
-        value_columns = _numeric_columns(hits, index, or_left=not numbered)
+        is_headed = any(key(row.at(index)).startswith(("unit", "gen")) for row in grid.rows[:5])
+        value_columns = _numeric_columns(hits, index, or_left=is_headed or not numbered)
         if not value_columns:
             continue
         if numbered:
             plain_rows = [row for row in grid.rows if is_number(row.at(index))]
             as_schedule = size > 1 and all(len(row.cells) == size + 1 for row in plain_rows)
-            heads = (row.at(index) for row in grid.rows[:5])
-            is_headed = any(key(head).startswith(("unit", "gen")) for head in heads)
             complete = len(hits) == len(plain_rows) and len({unit for _, unit in hits}) == size
             if not complete or (as_schedule and not is_headed):
                 continue
@@ -130,7 +132,7 @@ def _down(
 def _numeric_columns(hits: list[tuple[Row, int]], index: int, *, or_left: bool) -> list[int]:
     """Those right of the names. Left of them stand periods, unless nothing else has numbers."""
     found = {at for row, _ in hits[:20] for at, cell in enumerate(row.cells) if is_number(cell)}
-    return sorted(at for at in found if at > index) or (sorted(found) if or_left else [])
+    return sorted(at for at in found if at > index) or (sorted(found - {index}) if or_left else [])
 
 
 def _read_down(
@@ -201,7 +203,7 @@ def _choose(
         chosen = [at for at in numeric if is_named(header.at(at), _OUTPUT)] or numeric
     if len(chosen) != 1:
         choices = listing(quote(header.at(at) or str(n)) for n, at in enumerate(numeric, 1))
-        raise CaseError(f"choose the column of outputs with --dispatch-column, from {choices}")
+        raise CaseError(f"choose the outputs with --dispatch-column, from {choices}")
     if len(numeric) > 1:
         note(f"read {quote(header.at(chosen[0]) or str(column))} as the outputs")
     return chosen
@@ -212,17 +214,20 @@ def _is_period(label: str) -> bool:
 
 
 def _claimed_cost(grid: Grid, index: int | None) -> list[_Cell]:
+    costs = []
     for row in grid.rows:
         values = [cell for cell in row.filled[1:] if is_number(cell)]
         if values and is_named(row.filled[0], _COST):
             if len(values) == 1:
-                return [_Cell(values[0], row.number)]
-            if index is not None and is_number(row.at(index)):
-                return [_Cell(row.at(index), row.number)]
-    return []
+                costs.append(_Cell(values[0], row.number, row.filled[0]))
+            elif index is not None and is_number(row.at(index)):
+                costs.append(_Cell(row.at(index), row.number, row.filled[0]))
+    return costs
 
 
-def _across(grid: Grid, labels: Labels) -> _Found | None:
+def _across(
+    grid: Grid, labels: Labels, column: str | None, note: Callable[[str], None]
+) -> _Found | None:
     """A column a unit, under a header of their names."""
     for position, header in enumerate(grid.rows[:-1][:100]):
         hits = [(at, labels.find(cell)) for at, cell in enumerate(header.cells)]
@@ -253,9 +258,12 @@ def _across(grid: Grid, labels: Labels) -> _Found | None:
         faults.raise_any()
         if not rows:
             raise CaseError(f"{grid.place(header.number)}: no outputs follow the unit names")
+        if len(rows) > 1 and is_named(header.at(0), _METHOD):
+            methods = Row(0, [row.at(0) for row in rows])
+            rows = [rows[at] for at in _choose(methods, list(range(len(rows))), column, note)]
         found = [[_Cell(row.at(at), row.number, header.at(at)) for at, _ in units] for row in rows]
         costs = [
-            _Cell(rows[0].at(at), rows[0].number)
+            _Cell(rows[0].at(at), rows[0].number, header.at(at))
             for at, unit in hits
             if len(rows) == 1 and unit is None and is_named(header.at(at), _COST) and rows[0].at(at)
         ]

@@ -21,14 +21,22 @@ _VALVE = re.compile(
 Polynomial = tuple[float, float, float]
 
 
-def read_formula(text: str, numbers: Numbers, p_min: float, *, heat: bool) -> dict[str, float]:
-    """The terms of `c + bP + aP^2`, in any order, with `+ |e sin(f (Pmin - P))|` if it is last."""
+def read_formula(
+    text: str, numbers: Numbers, p_min: float, *, heat: bool, slope: bool = False
+) -> dict[str, float]:
+    """The terms of `c + bP + aP^2`, in any order, with `+ |e sin(f (Pmin - P))|` if it is last.
+
+    With `slope`, the text is the curve's derivative, and the curve starts from zero.
+    """
     if len(text) > MAX_LENGTH:
         raise CellError(f"the formula is longer than {MAX_LENGTH} characters, which is the limit")
     try:
-        return _terms(text, numbers, p_min, heat)
+        terms = _terms(text, numbers, p_min, heat)
+        if slope and (terms["quadratic"] or len(terms) > len(TERMS)):
+            raise CellError("an incremental cost must be a straight line")
     except CellError as error:
         raise CellError(f"cannot read the formula {quote(text)}: {error}") from None
+    return {"linear": terms["constant"], "quadratic": terms["linear"] / 2} if slope else terms
 
 
 def _terms(text: str, numbers: Numbers, p_min: float, heat: bool) -> dict[str, float]:

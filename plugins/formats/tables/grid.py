@@ -80,7 +80,8 @@ class Faults:
         self._found: list[str] = []
 
     def add(self, fault: str) -> None:
-        self._found.append(fault)
+        if fault not in self._found:
+            self._found.append(fault)
         if len(self._found) >= MAX_FAULTS:
             raise CaseError([*self._found, f"stopped reading after {MAX_FAULTS} faults"])
 
@@ -91,6 +92,11 @@ class Faults:
 
 def _has_no_digits(cells: list[str]) -> bool:
     return not re.search(r"\d", "".join(cells))
+
+
+def check_length(rows: int, most: int) -> None:
+    if rows > most:
+        raise CaseError(f"the table has more than {most:,} rows, which is the limit")
 
 
 def check_size(cells: int) -> None:

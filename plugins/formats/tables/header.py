@@ -3,15 +3,21 @@
 import re
 from collections.abc import Iterable
 
+from attrs import evolve
+
 from dispatchkit import CaseError
 
 from .grid import Grid, Row, is_remark
-from .headings import Heading, typed
-from .measures import read_measure
+from .headings import Heading, stated_measure, typed
+from .measures import NO_MEASURE, read_measure, unit_in_title
 from .naming import Naming
 from .numbers import is_nothing, is_number
 
 _VALUE = re.compile(r"[\[({\s]*[-+−]?[.,]?\d")
+_OF_EMISSION = re.compile(
+    r"(?!.*(?:cost|fuel|econom|and|&)).*(?:emission|nox|so2|co2)s? (?:coef|char|param)"
+)
+_HALVED = re.compile(r"=.{0,60}(?<![\d.])(?:0\.5|1[/⁄]2)[ )*]{0,3}[a-z_]{1,8}[ *]{0,3}p")
 _LONGEST_HEADING = 5  # in words
 
 
@@ -97,6 +103,32 @@ def read_header(band: list[Row], grid: Grid, naming: Naming) -> list[tuple[str, 
         label = next(filter(naming.read, labels), name + unit if name else labels[0])
         found.append((label, naming.read(label)))
     return found
+
+
+def under_titles(
+    header: list[tuple[str, Heading]], titles: list[Row], grid: Grid
+) -> list[tuple[str, Heading]]:
+    """Apply what the lines above a table say of its columns, where their headings do not."""
+    for row in titles:
+        title = " ".join(row.filled)[:300]
+        if _HALVED.search(typed(title)):
+            raise CaseError(
+                f"{grid.place(row.number)}: this formula halves a coefficient; give the "
+                "quadratic term in full, and remove the line"
+            )
+        unit = unit_in_title(title)
+        measure = stated_measure(unit)
+        for index, (label, heading) in enumerate(header):
+            is_bare_limit = heading.field.startswith("p_") and heading.measure == NO_MEASURE
+            if (
+                heading.letter
+                and not (heading.field or heading.group)
+                and _OF_EMISSION.match(typed(title))
+            ):
+                header[index] = label, evolve(heading, group="emission")
+            elif measure.quantity == "power" and is_bare_limit:
+                header[index] = label + unit, evolve(heading, measure=measure)
+    return header
 
 
 def _read_spaced(

@@ -24,8 +24,8 @@ _POWER = (
 _LOW = "(?:min|minimum|minimal|low|lower|lb)"
 _HIGH = "(?:max|maximum|maximal|high|upper|ub)"
 _RAMP = "(?:ramp|ramping|rate|limits?|max|maximum|i)*"
-_ZONE = "(?:(?:prohibited|forbidden|restricted)(?:operating|operation)?(?:zones?|regions?|ranges?)?"
-_ZONE += r"|po?zs?|zones?)\d{0,2}"
+_ZONE = "(?:(?:prohibited|forbidden|restricted|rough|nogo|exclusion)(?:operating|operation)?"
+_ZONE += r"(?:zones?|regions?|ranges?|bands?)?|po?zs?|zones?)\d{0,2}"
 _UNIT = "(?:units?|gen|generators?|generatingunits?|genunit|thermalunits?|machine|block)"
 _COEFFICIENT = "(?:coefficients?|coeffs?|coefs?|terms?|parameters?|factor)?"
 _VALVE = "(?:valve(?:point)?(?:effects?|loading)?|vpe?|vpl)"
@@ -41,7 +41,7 @@ _SPELLINGS = {
     "p_max?": "(?:installed|rated|nameplate|net)?(?:capacity|cap)|rating|ratedpower|pnom|size",
     "p_max": f"{_POWER}{_HIGH}{_POWER}|hi",
     "p_range": "(?:p|power|output|operating|generation)?(?:range|limits)",
-    "p_previous": f"pg?i?[0o]i?|{_POWER}(?:previous|prev|initial|init|ini){_POWER}",
+    "p_previous": f"pg?i?(?:[0o]i?|t[01])|{_POWER}(?:previous|prev|initial|init|ini){_POWER}",
     "ramp_up": f"(?=.*(?:ramp|rate)){_RAMP}up{_RAMP}|(?:ur|ru|rup|rur|urr|url)i?",
     "ramp_down": f"(?=.*(?:ramp|rate)){_RAMP}(?:down|dn){_RAMP}|(?:dr|rd|rdn|rdown|rdr|drr|drl)i?",
     "ramp": f"(?=.*ramp){_RAMP}(?:up(?:and)?down)?|rr|urdr",
@@ -68,7 +68,7 @@ _TERM_SPELLINGS = {
     "cubic": "cubic|p3",
     "quadratic": "quadratic|p2|quad|squared?|secondorder|marginalcostquadratic",
     "linear": "linear|p(?=coef|term)|lin|firstorder|marginal|incremental|variable"
-    "|mc|price|bid|offer",
+    "|mc|d[cf]i?dpg?i?|price|bid|offer",
     "constant": "constant|const|fixed|noload|intercept",
 }
 _GROUPS = {
@@ -163,6 +163,7 @@ def key(text: str) -> str:
 
 
 def _meaning(name: str) -> Heading:
+    name = key(unicodedata.normalize("NFD", name))  # without accents, as in Pmín
     for field, pattern in _FIELDS:
         if pattern.fullmatch(name):
             return Heading(field.rstrip("?"), rank=field.count("?"))

@@ -7,8 +7,8 @@ from attrs import Factory, define, evolve
 
 from dispatchkit import CaseError
 
-from .grid import Faults, Grid, Row, counts_up, is_remark, is_total, listing, quote
-from .header import as_header, is_units_row, is_value, read_header, strength
+from .grid import Faults, Grid, Row, check_length, counts_up, is_remark, is_total, listing, quote
+from .header import as_header, is_units_row, is_value, read_header, strength, under_titles
 from .headings import Heading
 from .naming import Naming
 from .numbers import is_nothing, is_number
@@ -43,6 +43,7 @@ class _Block:
     """One table of a file: the rows of its header, and those below."""
 
     band: list[Row]
+    titles: list[Row] = Factory(list)
     rows: list[Row] = Factory(list)
 
 
@@ -70,8 +71,7 @@ class Layout:
     """The columns of a unit table, and the demand if a line beside the table states it."""
 
     def __init__(self, grid: Grid, naming: Naming, note: Callable[[str], None]) -> None:
-        if len(grid.rows) > MAX_ROWS:
-            raise CaseError(f"the table has more than {MAX_ROWS:,} rows, which is the limit")
+        check_length(len(grid.rows), MAX_ROWS)
         self._naming = naming
         self._skipped: list[Row] = []
         self.demands: list[str] = []
@@ -107,6 +107,7 @@ class Layout:
 
     def _blocks(self) -> list[_Block]:
         blocks: list[_Block] = []
+        titles: list[Row] = []
         rows = self.grid.rows
         headers = [as_header(row, self.grid, self._naming) for row in rows]
         if len(headers) - headers.count(None) > MAX_TABLES:
@@ -119,11 +120,15 @@ class Layout:
             if in_band and (header or is_units_row(row) or (labels_only and len(row.filled) > 1)):
                 blocks[-1].band = [*blocks[-1].band[-3:], header or row]
             elif header or (following and labels_only and (len(row.filled) > 1 or not row.at(0))):
-                blocks.append(_Block([header or row]))
+                blocks.append(_Block([header or row], titles[-5:]))
+                titles = []
             elif blocks and not self._is_prose(row):
                 blocks[-1].rows.append(row)
-            elif blocks or sum(map(is_number, row.cells)) > 2:
-                self._skipped.append(row)
+                titles = []
+            else:
+                titles.append(row)
+                if blocks or sum(map(is_number, row.cells)) > 2:
+                    self._skipped.append(row)
         if not any(block.rows for block in blocks):
             place = self.grid.place(blocks[0].band[-1].number)
             raise CaseError(f"{place}: no units follow the header")
@@ -159,6 +164,7 @@ class Layout:
 
     def _tables(self, block: _Block) -> Iterator[list[Column]]:
         header = read_header(block.band, self.grid, self._naming) if block.band else []
+        header = under_titles(header, block.titles, self.grid)
         if not header:
             header = [("", Heading())] * self._usual_width(block.rows)
         elif self.grid.spaced and header[0][0] in ("#", "%"):

@@ -10,6 +10,7 @@ from dispatchkit import CaseError
 
 from .grid import CellError, Faults, Grid, Row, counts_up, is_remark, quote, tidy
 from .headings import key, typed
+from .measures import with_powers
 from .numbers import Numbers, is_number, plain, scaled
 from .text import split_text
 
@@ -28,6 +29,9 @@ _MULTIPLIER = re.compile(
     rf"|(?<![\w.*])(?<![*x] )10\s?\^\s?[({{]?([-+]?\d{{1,2}})[)}}]?",
     re.IGNORECASE,
 )
+_DIVISOR = re.compile(r"(?<=\])\s?\.?/\s?(?:(?:1e|10\^)(\d{1,2})|1(0{1,20}))(?![\d.])")
+_LEADING_FACTOR = re.compile(r"(?<![\d.])0\.(0{0,20}1)(?=\s?\.?\*\s?\[)")
+_ARITHMETIC = re.compile(r"\]\s?\.?[*/][^/]")
 _LABEL = re.compile(r"(?<![a-z])(b[_ ]?\{?(?:00|oo|[0o][ij]?|i[0o]|ij)?\}?) ?[=:]", re.IGNORECASE)
 _BASE = re.compile(
     r"base\D{0,20}?(\d+(?:\.\d+)?)(?![\d.,]*\s?kv)|(\d+(?:\.\d+)?)\W?(?:mva|mw)\W{0,2}base"
@@ -61,7 +65,11 @@ def split_matrix(text: str, decimal: str | None) -> Grid:
         return split_text(text, decimal)
     lines: list[tuple[int, list[str]]] = []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        line = line.replace("\\times", "*")
+        line = with_powers(line.replace("\\times", "*"))
+        line = _DIVISOR.sub(lambda match: f"*1e-{match[1] or len(match[2])}", line)
+        line = _LEADING_FACTOR.sub(lambda match: f"1e-{len(match[1])}", line)
+        if _ARITHMETIC.search(_MULTIPLIER.sub(" ", line)):
+            raise CaseError(f"row {number}: only a power of ten can scale B; multiply it out")
         line = re.sub(r"\\begin\{\w+\}(?:\{[lcr|]+\})?|\\end\{\w+\}", "]", line)
         line = _LABEL.sub(r"\n\1\n", line).replace("\\\\", "\n")
         line = re.sub(r"\\(?:left|right|quad)|[\\$&]|\.\.\.", " ", line)
@@ -149,7 +157,7 @@ def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:
     part, words, header = parts["B"], [], Row(0, [])
     for row in grid.rows:
         start = _first_value(row, grid)
-        label = typed(" ".join(row.cells[:start])).strip()
+        label = with_powers(typed(" ".join(row.cells[:start]))).strip()
         words.append(label)
         name = key(re.sub(r"[(\[].*", "", _MULTIPLIER.sub("", label)))
         if named := next((one for one, pattern in _PARTS.items() if pattern.fullmatch(name)), None):

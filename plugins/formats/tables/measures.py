@@ -1,5 +1,6 @@
 """Units of measure, as written in headings: $/MW²h, kW, MW/min, Btu/kWh, ×10⁻³."""
 
+import math
 import re
 
 from attrs import frozen
@@ -26,6 +27,7 @@ _MONEY = re.compile(
 _CENTS = re.compile(r"¢|c|ct|cents?")
 _MASS = re.compile(r"(?:t|tons?|tonnes?|kg|g|lbs?)(?:co2|so2|nox)?")
 _MULTIPLIER = re.compile(r"[*x]?\s*(?:10\s*\^\s*|10(?=-)|1(?:\.0)?e)\(?([-+]?\d{1,2})\)?(?!\d)")
+_WRITTEN_OUT = re.compile(r"(?:(?<=[*x])|(?<=[*x] ))(?:0\.0{0,20}1|10{2,20})(?![\d.,])")
 _DIVISOR = re.compile(
     rf"(?:(?P<heat>{'|'.join(_HEAT)})"
     r"|(?:hour|hr|h)?(?:(?P<power>[kmg]w|pu)(?:hr|h)?(?P<raised>[23?\ufffd])?)?"
@@ -46,9 +48,20 @@ class Measure:
 NO_MEASURE = Measure()
 
 
+def with_powers(text: str) -> str:
+    """Write the factors in ×0.001 and ×1000 as powers of ten."""
+    return _WRITTEN_OUT.sub(lambda match: f"1e{round(math.log10(float(match[0])))}", text)
+
+
+def unit_in_title(title: str) -> str:
+    """The unit in `All powers in kW`, as a heading would end; MW needs no saying."""
+    match = re.search(r"(?:\bin |[(\[])([kg]w|[kmg]wh)(?![\w/])", title, re.IGNORECASE)
+    return f" ({match[1]})" if match else ""
+
+
 def read_measure(text: str, *, strict: bool = False) -> Measure | None:
     """The unit that lower-case text spells, if any. Unless strict, any word can be a currency."""
-    factor, doubt = 1.0, ""
+    factor, doubt, text = 1.0, "", with_powers(text)
     if multiplier := _MULTIPLIER.search(text):
         text = text.replace(multiplier[0], "", 1)
         factor = 10.0 ** int(multiplier[1])
@@ -79,8 +92,10 @@ def read_measure(text: str, *, strict: bool = False) -> Measure | None:
         quantity, megawatts, degree = "energy", _POWER[top[:2]], None
     elif top in ("rad", "radian", "radians", "1") and (slash or top != "1"):
         quantity = "angle"
-    elif top.startswith(("%", "pct", "percent", "deg")):
-        quantity, doubt = "percent", "percentages and degrees are not converted"
+    elif top.startswith(("%", "pct", "percent")):
+        quantity, doubt = "percent", "this percentage is not converted"
+    elif top.startswith("deg"):
+        quantity, doubt = "angle", "degrees are not converted"
     elif not top:
         quantity, degree = "", degree if divisor["power"] else None
     elif slash and not strict and re.fullmatch(r"\D{1,4}", top):

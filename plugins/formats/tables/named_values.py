@@ -6,19 +6,21 @@ from .grid import Grid, Row, counts_up, tidy
 from .numbers import is_number, plain
 from .text import split_text
 
-_PAIR = re.compile(r"([^=:,;]{1,200})[=:]\s*([^\s;=:]*[^\s;=:,])(?:\s*(?:MW\b|\$/hr?\b))?")
+_PAIR = re.compile(
+    r"([^=:,;]{1,200})[=:]\s*([^\s;=:]*[^\s;=:,])(?:\s*(?:MW\b|\$/hr?\b|([kG]W|p\.?u)\b))?"
+)
 
 
 def split_dispatch(text: str, decimal: str | None) -> Grid:
     """Like any table, but also `G1=450.9, G2=173` and `[450.9, 173]`."""
     lines = re.split(r"\r\n|\r|\n", text)
     said = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
-    listed = re.fullmatch(r"\s*(?:\w{1,20}\s?=\s?)?[\[(]([^a-df-zA-DF-Z]*)[\])];?\s*", text)
+    listed = re.fullmatch(r"\s*(?:\w{1,20}\s?=\s?|array)?[\[(]([^a-df-zA-DF-Z]*)[\])];?\s*", text)
     if listed:
         return split_text(re.sub(r"\],?", "\n", listed[1]).replace("[", ""), decimal)
     if said and all(re.match(r"\s*[^\W\d][^=:,;\t]{0,200}[=:]|\s*\d+ ?(=|: )", x) for x in said):
         pairs = [
-            (number, [match[1].strip(" \t,;"), match[2]])
+            (number, [match[1].strip(" \t,;") + (f" ({match[3]})" if match[3] else ""), match[2]])
             for number, line in enumerate(lines, 1)
             for piece in re.split(r",(?=\s*[^\W\d])", line[:1_000_000])
             for match in _PAIR.finditer(piece)
@@ -37,7 +39,7 @@ def _pieces(lines: list[str]) -> str:
 def paired(grid: Grid) -> Grid:
     """Make `Unit 1 450.9` two cells, and `P1 450.9 P2 173` two rows."""
     rows = []
-    for row in grid.rows:
+    for row in _unfolded(grid.rows):
         cells = row.cells
         if grid.spaced:
             cells = _with_whole_labels([cell.rstrip(",;") for cell in cells])
@@ -50,6 +52,20 @@ def paired(grid: Grid) -> Grid:
         else:
             rows.append(Row(row.number, cells))
     return Grid([row for row in rows if any(row.cells)], grid.separator, grid.sheet)
+
+
+def _unfolded(rows: list[Row]) -> list[Row]:
+    """Papers fold a long dispatch into Unit, Output, Unit, Output."""
+    for position, (number, cells) in enumerate(rows[:5]):
+        repeats = len(cells) > 2 and cells == cells[:2] * (len(cells) // 2)
+        if repeats and cells[0].lower().startswith(("unit", "gen")):
+            pairs = [
+                Row(row.number, row.cells[start : start + 2])
+                for row in rows[position + 1 :]
+                for start in range(0, len(row.cells), 2)
+            ]
+            return [Row(number, cells[:2]), *(pair for pair in pairs if any(pair.cells))]
+    return rows
 
 
 def _with_whole_labels(words: list[str]) -> list[str]:

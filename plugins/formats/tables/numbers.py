@@ -86,7 +86,9 @@ class Numbers:
 
     def digits(self, text: str) -> str:
         """The number in Python's spelling, with as many decimals as it was given."""
-        if isinstance(text, Stored) or (self.mark == "." and _PLAIN.fullmatch(text)):
+        if isinstance(text, Stored) or (
+            (self.mark == "." or text.isdigit()) and _PLAIN.fullmatch(text)
+        ):
             return str(text)
         found = readings(text)
         if not found:

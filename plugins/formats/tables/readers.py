@@ -8,11 +8,11 @@ from typing import Any
 
 from dispatchkit import CaseError, Source
 
+from . import layout, series
 from .demand import is_profile, read_demand
 from .dispatch import read_dispatch
 from .grid import Grid, listing, quote
 from .headings import key
-from .layout import header_strengths
 from .losses import read_losses, split_matrix
 from .named_values import split_dispatch
 from .naming import Naming
@@ -50,7 +50,7 @@ def case(
     if book is None:
         if sheet is not None:
             raise CaseError("this is not a workbook, so --sheet does not apply")
-        return units(split_text(source.text(), decimal))
+        return units(split_text(source.text(), decimal, layout.MAX_ROWS))
 
     loss_name = _companion(book, loss_sheet, _LOSS_SHEET, "--loss-sheet")
     demand_name = _companion(book, demand_sheet, _DEMAND_SHEET, "--demand-sheet")
@@ -59,7 +59,7 @@ def case(
         book,
         sheet,
         "--sheet",
-        lambda grid: max(header_strengths(grid, naming)) > 5,
+        lambda grid: max(layout.header_strengths(grid, naming)) > 5,
         taken=(loss_name, demand_name),
     )
     data = units(book.grid(name))
@@ -113,7 +113,7 @@ def demand(
         tests = _titled(_DEMAND_SHEET), is_profile
         grid = book.grid(_pick(book, demand_sheet, "--demand-sheet", *tests))
     else:
-        grid = split_text(source.text(), decimal)
+        grid = split_text(source.text(), decimal, series.MAX_ROWS)
     return read_demand(
         grid, source.note, column=demand_column, decimal=decimal, date_order=date_order
     )

@@ -15,6 +15,7 @@ from .layout import Column, name_column
 from .letters import Letters, group_of
 from .naming import IGNORED
 from .numbers import Numbers, is_nothing
+from .shares import Shares
 from .zones import read_zones
 
 ZONE_FIELDS = ("zones", "zone_low", "zone_high")
@@ -24,7 +25,9 @@ SWITCH = {
     "out of service": False,
 }
 _CURVES = ("cost", "fuel_cost", "formula", "heat_rate")
-_MATTERS = re.compile("ramp|prohib|forbid|poz|valve|quadrat|cubic")
+_MATTERS = re.compile(
+    "ramp|prohib|forbid|poz|valve|quadrat|cubic|(?:operating|allowed|feasible)(?:zone|region)"
+)
 _BESIDE_THE_POINT = re.compile("start|shut|cost|time")
 
 
@@ -43,6 +46,7 @@ class Roles:
         for previous, column in zip([None, *columns], columns, strict=False):
             column.heading = evolve(column.heading, field=self._refined(column, previous))
         self.zones = [column for column in columns if column.heading.field in ZONE_FIELDS]
+        self.shares = Shares(columns)
         for column in columns:
             if column.heading and column.heading.measure.doubt:
                 self._faults.add(f"{quote(column.label)}: {column.heading.measure.doubt}")
@@ -77,7 +81,7 @@ class Roles:
 
     def _sizes(self) -> list[float]:
         if "p_max" in self.fields:
-            return self.values(self.fields["p_max"])
+            return self.values(self.shares.rating or self.fields["p_max"])
         sizes = [0.0] * len(self.fields["p_range"].cells)
         for index, cell in enumerate(self.fields["p_range"].cells):
             with suppress(CellError, IndexError):
@@ -101,6 +105,10 @@ class Roles:
                 return field if ranges or not any(cells) else ""
         if not column.label and previous and previous.heading.field == "zones":
             return "zones" if any(map(is_value, cells)) else ""  # under one merged heading
+        if field == "linear" and any(
+            re.search(r"\d.*\+.*[pP]|[pP].*\+", c[:500]) for c in cells[:1]
+        ):
+            return "cost_formula" if is_incremental(column) else field
         if field not in _CURVES:
             return field
         if not column.is_numeric:
@@ -192,6 +200,12 @@ class Roles:
         for column in unknown:
             words = key(column.label)
             matters = _MATTERS.search(words) and not _BESIDE_THE_POINT.search(words)
+            if "efficien" in words and "linear" in fields and "fuel" in key(fields["linear"].label):
+                self._faults.add(
+                    f"{quote(fields['linear'].label)} could be for a MWh of heat or of output; "
+                    f"divide it by {quote(column.label)} if for heat, and skip that with "
+                    "--columns heading=-"
+                )
             if matters and not all(map(is_nothing, column.cells)):
                 self._faults.add(
                     f"cannot tell what {quote(column.label)} holds, or in what unit; name it with "
@@ -212,7 +226,7 @@ class Roles:
         )
 
     def _unused(self) -> list[Column]:
-        used = {self.name, *self.fields.values(), *self.zones}
+        used = {self.name, self.shares.rating, *self.fields.values(), *self.zones}
         return [column for column in self._columns if column not in used]
 
     def _report(self) -> None:
@@ -220,6 +234,10 @@ class Roles:
         roles |= {column: column.heading.field for column in self.zones}
         if self.name:
             roles[self.name] = "name"
+        if rating := self.shares.rating:
+            roles.setdefault(rating, "capacity")
+            for column in filter(self.shares.__contains__, self.fields.values()):
+                roles[column] += f" (a share of {quote(rating.label)})"
         read = [
             field if column.label == field else f"{quote(column.label)} as {field}"
             for column in self._columns
@@ -232,6 +250,11 @@ class Roles:
             f"read the columns {listing(read, 40)}"
             + (f"; ignored {listing(ignored, 40)}" if ignored else "")
         )
+
+
+def is_incremental(column: Column) -> bool:
+    """Whether a formula is the slope of the curve, as textbooks give it."""
+    return bool(re.search("increment|marginal|^(?:mc|d[cf]i?dp)", key(column.label)))
 
 
 def _says_cost(column: Column) -> bool:

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from attrs import evolve
 
 from dispatchkit import CaseError
 
-from .grid import Grid, Row, counts_up, is_remark, is_total, listing
+from .grid import Grid, Row, check_length, counts_up, is_remark, is_total, listing
 from .header import is_units_row
-from .headings import is_named
+from .headings import is_named, stated_measure
+from .measures import NO_MEASURE, unit_in_title
 from .numbers import is_nothing, is_number
 from .timestamps import has_date, has_time
+
+MAX_ROWS = 1_000_000
 
 DEMAND = re.compile(".*(?:demand|load|bedarf|carga|consum).*|last|pd|pl")
 POWER = re.compile("|p|power|value")
@@ -38,6 +41,7 @@ class Series(NamedTuple):
 
 def find_series(grid: Grid, note: Callable[[str], None]) -> tuple[Grid, list[Series]]:
     """The series, and the grid that their row numbers refer to."""
+    check_length(len(grid.rows), MAX_ROWS)
     grid = _upright(_rejoin_times(grid))
     return grid, _unfolded(_series(grid, note))
 
@@ -98,9 +102,9 @@ def _series(grid: Grid, note: Callable[[str], None]) -> list[Series]:
         elif rows:
             if row.cells != header.cells:
                 rows.append(row)
-        elif _is_hours_header(filled):
+        elif _times_across(filled):
             header = row
-        elif _is_value(filled[0]) or (is_number(filled[-1]) and not _is_setting(row, grid)):
+        elif _is_value(filled[0]) or (_ends_in_value(row) and not _is_setting(row, grid)):
             rows.append(row)
         elif header.cells and is_units_row(row) and not all(map(is_nothing, filled)):
             units = row
@@ -112,8 +116,8 @@ def _series(grid: Grid, note: Callable[[str], None]) -> list[Series]:
         raise CaseError("found no demand values")
     if skipped:
         note(f"not read as demand: {listing(grid.place(row.number) for row in skipped)}")
-    if _is_hours_header(header.filled):
-        return _day_by_hour(header, rows)
+    if times := _times_across(header.filled):
+        return _day_by_time(header, times, rows)
     width = max(len(row.cells) for row in rows)
     grid.check_width(width)
     if grid.spaced and len(header.cells) != width:
@@ -126,12 +130,24 @@ def _series(grid: Grid, note: Callable[[str], None]) -> list[Series]:
         )
     numbers = [row.number for row in rows]
     if width == 1 and not grid.turned:
-        _refuse_holes(numbers, grid)
+        close_up = header.cells and header.number + 1 == numbers[0]
+        _refuse_holes([header.number, *numbers] if close_up else numbers, grid)
+    titles = (row for row in grid.rows[:10] if row.number < min(header.number, numbers[0]))
+    titled = unit_in_title(" ".join(" ".join(row.filled) for row in titles))
     found = []
     for index in range(width):
         unit = f" ({units.at(index)})" if units.at(index).strip("-") else ""
+        if titled and stated_measure(header.at(index) + unit) == NO_MEASURE:
+            unit += titled * _heads_demand(Row(0, [header.at(index)]))
         found.append(Series(header.at(index) + unit, [row.at(index) for row in rows], numbers))
     return [one for one in found if any(one.cells)]
+
+
+def _ends_in_value(row: Row) -> bool:
+    """A lone `n/a` or `7OO` is a first value that cannot be read, not a heading."""
+    last = row.filled[-1]
+    spoilt = len(row.filled) == 1 and re.fullmatch(r"(?i)\d\w*|#\S+|n/?a|nan|null|-", last)
+    return is_number(last) or (bool(spoilt) and not _heads_demand(row))
 
 
 def _heads_demand(row: Row) -> bool:
@@ -155,24 +171,31 @@ def _refuse_holes(numbers: list[int], grid: Grid) -> None:
         )
 
 
-def _is_hours_header(cells: list[str]) -> bool:
-    if not 24 <= len(cells) <= 100 or _is_value(cells[0]):
-        return False
+def _times_across(cells: list[str]) -> list[str]:
+    """The times of day that end a header, if it has a column for each period of a day."""
+    if not 24 <= len(cells) <= 300 or _is_value(cells[0]):
+        return []
     hours = [re.sub(r"^(?:h|he|hr|hour)[ _]?|:00(?::00)?$", "", c.lower()) for c in cells[-24:]]
-    return counts_up(hours) and not _is_value(cells[-25 if len(cells) > 24 else 0])
+    if counts_up(hours) and not _is_value(cells[-25 if len(cells) > 24 else 0]):
+        return [f"{hour:02}:00" for hour in range(24)]
+    times = list(takewhile(has_time, reversed(cells)))[::-1]
+    return times if len(times) in (48, 96, 288) and not has_date(times[0]) else []
 
 
-def _day_by_hour(header: Row, days: list[Row]) -> list[Series]:
-    """A row a day and a column an hour, as utilities publish it."""
-    start = len(header.cells) - 24
-    rows = [day.number for day in days for _ in range(24)]
+def _day_by_time(header: Row, times: list[str], days: list[Row]) -> list[Series]:
+    """A row a day and a column a period, as utilities publish it."""
+    start = len(header.cells) - len(times)
+    rows = [day.number for day in days for _ in times]
     found = [
-        Series(header.at(index), [day.at(index) for day in days for _ in range(24)], rows)
+        Series(header.at(index), [day.at(index) for day in days for _ in times], rows)
         for index in range(start)
     ]
-    hours = Series("hour", [str(hour) for _ in days for hour in range(1, 25)], rows)
-    values = [day.at(index) for day in days for index in range(start, start + 24)]
-    return [*found, hours, Series("demand", values, rows)]
+    values = [day.at(index) for day in days for index in range(start, len(header.cells))]
+    if len(times) == 24:
+        clock = Series("hour", [str(hour) for _ in days for hour in range(1, 25)], rows)
+    else:
+        clock = Series("time", times * len(days), rows)
+    return [*found, clock, Series("demand", values, rows)]
 
 
 def _unfolded(series: list[Series]) -> list[Series]:

@@ -9,7 +9,7 @@ from itertools import islice
 
 from dispatchkit import CaseError
 
-from .grid import MAX_CELLS, Grid, check_size, counts_up, quote, tidy
+from .grid import MAX_CELLS, Grid, check_length, check_size, counts_up, quote, tidy
 from .numbers import is_number
 
 _SEPARATORS = "\t;|&,"  # on a tie, the earlier wins
@@ -24,11 +24,12 @@ _LATEX_FRAME = re.compile(
 _ONE_COMMA = re.compile(r"-?[0-9.]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
-def split_text(text: str, decimal: str | None) -> Grid:
+def split_text(text: str, decimal: str | None, most_rows: int = MAX_CELLS) -> Grid:
     if matrix := re.fullmatch(r"(?:\w{1,40} ?= ?)?\[([^\[\]]*)\];?\s*", text):  # from MATLAB
         text = matrix[1]
     lines = re.split(r"\r\n|\r|\n", text, maxsplit=MAX_CELLS)
     check_size(len(lines))
+    check_length(len(lines) - lines.count(""), most_rows)
     lines = ["" if _RULE.fullmatch(line.strip()) else line for line in lines]
     if hint := re.fullmatch(r'"?sep=([^"\w])"?\s*', lines[0]):
         lines[0] = ""

@@ -25,11 +25,15 @@ _MOMENT = re.compile(
     (?:(?:^|t|,?\ )(?P<hour>\d\d?)(?=[:h]|\ ?[ap]m)
       (?:[:h](?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?)?
       \ ?(?P<half>[ap]m)?
-      \ ?(?P<zone>z|utc|gmt)?(?P<offset>[-+]\d\d(?::?\d\d)?)?
+      \ ?(?P<zone>z|utc|gmt|[emp][sd]t|[ce]es?t)?(?P<offset>[-+]\d\d(?::?\d\d)?)?
     )?""",
     re.VERBOSE | re.ASCII,
 )
 _INTERVAL = re.compile(r" (?:-|to) |(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-")
+_COMPACT = re.compile(r"^((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(?=z?$)")
+# Hours from UTC. CST, BST and IST are left out, since each names several zones.
+_ZONES = {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SOME_DAY = date(2000, 1, 1)
 _DAY = timedelta(days=1)
@@ -42,9 +46,10 @@ class Timeline(NamedTuple):
 
 def _match(text: str) -> re.Match[str] | None:
     """Of an interval, its start."""
-    if not text or len(text) > 80:
+    if not text or len(text) > 80 or (text.isdigit() and len(text) < 8):
         return None
     start = _INTERVAL.split(" ".join(plain(text).lower().split()))[0]
+    start = _COMPACT.sub(lambda m: f"{m[1]} {m[2]}:{m[3]}:{m[4] or '00'}", start)
     return _MOMENT.fullmatch(start) if start and not re.fullmatch(r"\d{1,7}", start) else None
 
 
@@ -147,9 +152,10 @@ def _moment(match: re.Match[str], *, day_first: bool) -> datetime:
             raise ValueError("with am or pm, the hour runs from 1 to 12")
         hour = hour % 12 + 12 * (match["half"] == "pm")
     seconds = float(match["seconds"] or 0)
-    if minute > 59 or seconds >= 60 or (hour, minute) > (24, 0):
+    is_dated = match["year"] or match["last"]  # without a date, 25:00 is time elapsed
+    if minute > 59 or seconds >= 60 or (is_dated and (hour, minute) > (24, 0)):
         raise ValueError("there is no such time of day")
-    zone = UTC if match["zone"] else None
+    zone = timezone(timedelta(hours=_ZONES.get(match["zone"], 0))) if match["zone"] else None
     if offset := match["offset"]:
         digits = offset[1:].replace(":", "")
         shift = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))

@@ -1,5 +1,6 @@
 """Build the units of a case from the columns of a table."""
 
+import re
 from collections.abc import Callable
 from itertools import groupby, pairwise
 from typing import Any, TypeVar
@@ -13,7 +14,7 @@ from .layout import Column, Layout
 from .letters import group_of
 from .naming import Naming
 from .numbers import Numbers, is_nothing, plain, scaled
-from .roles import SWITCH, Roles
+from .roles import SWITCH, Roles, is_incremental
 from .zones import read_zones
 
 MAX_COPIES = 100_000
@@ -75,7 +76,7 @@ class _Builder:
         self._base_mva = base_mva
         self._fields = roles.fields
         self._faults = Faults()
-        self._limits = self._fields.get("p_max") or self._fields["p_range"]
+        self._limits = roles.shares.rating or self._fields.get("p_max") or self._fields["p_range"]
         self._names = roles.name.cells if roles.name else [""] * len(self._limits.cells)
         self._scales = {column: self._scale(name, column) for name, column in self._fields.items()}
         self._scales |= {column: self._scale("zones", column) for column in roles.zones}
@@ -94,8 +95,14 @@ class _Builder:
                 f"the limits are not in MW, and {quote(column.label)} does not say which unit "
                 "of power it is in; add one to its heading, such as ($/kWh) or ($/MWh)"
             )
-        if field.endswith("formula") and measure.degree:
-            self._faults.add(f"{quote(column.label)}: a formula must give the whole cost an hour")
+        if field.endswith("formula"):
+            is_slope = is_incremental(column) and size in (None, 1)
+            is_average = re.search("average|avg", column.label, re.IGNORECASE)
+            if (measure.degree and not is_slope) or is_average:
+                self._faults.add(
+                    f"{quote(column.label)}: a formula must give the whole cost an hour, "
+                    "or the incremental cost a MWh"
+                )
         if size == 0 and not self._base_mva:
             self._faults.add(f"{quote(column.label)} is per unit; give the base with --base-mva")
         size = 1.0 if size is None else size or self._base_mva or 1.0
@@ -157,7 +164,10 @@ class _Builder:
             return None
 
     def _number(self, column: Column, index: int) -> float:
-        return scaled(self._read(column, index, self._numbers.value) or 0.0, self._scales[column])
+        value = self._read(column, index, self._numbers.value) or 0.0
+        if column in self._roles.shares:
+            value = scaled(value, self._read(self._limits, index, self._numbers.value) or 0.0)
+        return scaled(value, self._scales[column])
 
     def _record(self, index: int) -> Record:
         """What one row says: a unit, one of its fuels, or only more of its zones."""
@@ -220,11 +230,13 @@ class _Builder:
         fields, price = self._fields, record.pop("fuel_price", 1.0)
         sources = {field: fields[field] for field in _CURVE if field in fields}
         if formula := fields.get("cost_formula") or fields.get("heat_formula"):
-            heat = self._roles.burns_fuel
+            heat, slope = self._roles.burns_fuel, is_incremental(formula)
             terms = self._read(
                 formula,
                 index,
-                lambda text: read_formula(text, self._numbers, record["p_min"], heat=heat),
+                lambda text: read_formula(
+                    text, self._numbers, record["p_min"], heat=heat, slope=slope
+                ),
             )
             for field, value in (terms or {}).items():
                 factor = 1 if field == "valve_frequency" else self._scales[formula]

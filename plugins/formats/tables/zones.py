@@ -7,7 +7,8 @@ from .numbers import Numbers, is_nothing, plain
 
 _SPLIT_AT_COMMAS = re.compile(r"(\d+(?:\.\d+)?)")
 _KEEP_COMMAS = re.compile(r"(\d+(?:[.,]\d+)*)")
-_THROUGH = re.compile(r"-{1,2}|~|to|\.{2,3}|<p<")
+_THROUGH = re.compile(r"-{1,2}|~|to|\.{2,3}")
+_INEQUALITY = re.compile(r"(?:<=?|≤) ?p\w{0,9} ?(?:<=?|≤)")
 _BESIDE = re.compile(r"[,;:]?")
 _BETWEEN = re.compile(r"(?:[\[\](){},;|/&]|and|or)*")
 
@@ -15,7 +16,7 @@ _BETWEEN = re.compile(r"(?:[\[\](){},;|/&]|and|or)*")
 def read_zones(text: str, numbers: Numbers) -> list[list[float]]:
     if is_nothing(text):
         return []
-    spelt = plain(text).lower().replace("mw", " ")
+    spelt = _INEQUALITY.sub("~", plain(text).lower().replace("mw", " "))
     listed, decimal = (
         _pairs(pattern.split(spelt), numbers) for pattern in (_SPLIT_AT_COMMAS, _KEEP_COMMAS)
     )
