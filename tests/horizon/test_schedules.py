@@ -89,7 +89,7 @@ def test_reference_horizons(entry):
     assert proven(Case.from_dict(entry["case"])).cost == pytest.approx(entry["cost"], rel=1e-8)
 
 
-@pytest.mark.parametrize("name", ["su20_lossless", "gaing15", "korea140"])
+@pytest.mark.parametrize("name", ["su20_lossless", "gaing15", "korea140_quadratic"])
 def test_a_day_of_a_published_system_is_proven(name):
     proven(daily(name, 24, 0.1 if name == "su20_lossless" else None))
 

@@ -54,7 +54,8 @@ class Tree:
         if point is not None and (cost := self.span.cost(point.outputs)) < self.cost - margin:
             if self.best is None:
                 heapq.heapify(self._open)
-            self.best, self.cost = point, cost
+            # A tie may be a shade dearer than the schedule that has pruned the tree so far.
+            self.best, self.cost, self._settled = point, cost, min(self._settled, cost)
 
     def expand(self, tolerance: float) -> None:
         """Solve one node: the deepest until there is a schedule, and then the lowest."""
