@@ -144,7 +144,9 @@ def _violations(found: Verification, allowances: Allowances, whole: bool) -> tup
         violations.append(
             Violation(
                 constraint=label_of(limit, column) if position else "balance",
-                unit=None if limit.units is None else found.dispatch.names[limit.units[column]],
+                unit=None
+                if limit.units is None
+                else found.dispatch.unit_names[limit.units[column]],
                 period=period + 1 if whole else None,
                 amount=amount,
                 measure=limit.measure,

@@ -32,7 +32,7 @@ def command(registry: Registry) -> click.Command:
         return 0 if audit.holds else 1
 
     params = [
-        *flags.case_flags(registry),
+        *flags.case_flags(registry, dispatches=True),
         click.Argument(["dispatch"], nargs=-1, required=True),
         flags.flag("claimed-cost", "COST", "The cost claimed, in place of any in DISPATCH."),
         flags.flag(

@@ -35,15 +35,15 @@ def flag_for(option: Option) -> click.Option:
     )
 
 
-def reader_options(registry: Registry) -> dict[str, Option]:
+def reader_options(registry: Registry, dispatches: bool) -> dict[str, Option]:
     options: dict[str, Option] = {}
     for reader in registry.all(Reader):
-        for option in reader.options:
+        for option in reader.options if dispatches or reader.kind != "dispatch" else ():
             options.setdefault(option.name, option)
     return options
 
 
-def reading_flags(registry: Registry) -> list[click.Parameter]:
+def reading_flags(registry: Registry, *, dispatches: bool = False) -> list[click.Parameter]:
     """The flags that `load_case` takes, but for --loss-model."""
     return [
         flag("demand", "MW", "Replace the demand. Several, with commas, are periods."),
@@ -56,15 +56,15 @@ def reading_flags(registry: Registry) -> list[click.Parameter]:
             multiple=True,
         ),
         flag("encoding", "NAME", "The encoding of text files that do not mark theirs."),
-        *map(flag_for, reader_options(registry).values()),
+        *map(flag_for, reader_options(registry, dispatches).values()),
     ]
 
 
-def case_flags(registry: Registry) -> list[click.Parameter]:
+def case_flags(registry: Registry, *, dispatches: bool = False) -> list[click.Parameter]:
     models = ", ".join(model.name for model in registry.all(LossModel))
     return [
         click.Argument(["case"]),
-        *reading_flags(registry),
+        *reading_flags(registry, dispatches=dispatches),
         flag("loss-model", "NAME[:KEY=VALUE,...]", f"Swap the loss model: {models}."),
     ]
 
@@ -139,7 +139,7 @@ def parse_demand(text: str | None) -> float | list[float] | None:
 
 
 def start_reading(registry: Registry, given: dict[str, Any]) -> Reading:
-    options = {name: given[name] for name in reader_options(registry)}
+    options = {name: given.get(name) for name in reader_options(registry, True)}
     return Reading(registry, given["encoding"], options)
 
 

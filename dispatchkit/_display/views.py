@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -81,10 +81,16 @@ def _dispatch_table(result: Result) -> Table:
     return Table("Dispatch", columns, rows, dict(zip(columns[1:], (_MW, _MONEY, _MONEY))))  # noqa: B905
 
 
+def _periods(result: Result | Sweep) -> tuple[str, Sequence[Any]]:
+    if result.timestamps:
+        return "time", result.timestamps
+    return "period", range(1, len(np.array(result.outputs, ndmin=2)) + 1)
+
+
 def _period_table(title: str, result: Result | Sweep, figures: Mapping[str, Any]) -> Table:
     outputs: Any = result.outputs
-    periods = result.timestamps or range(1, len(outputs) + 1)
-    columns = ["time" if result.timestamps else "period", *figures, *result.unit_names]
+    heading, periods = _periods(result)
+    columns = [heading, *figures, *result.unit_names]
     formats = {name: _MONEY if "per" in name else _MW for name in figures}
     formats.update(dict.fromkeys(result.unit_names, _MW))
     rows = zip(periods, *figures.values(), *outputs.T.tolist(), strict=True)
@@ -159,23 +165,36 @@ def _row_tables(result: Result) -> Iterator[Table]:
 
 
 def _detail_tables(result: Result) -> Iterator[Table]:
+    """Named figures have a row a name, and series a row a period. The rest is left to JSON."""
+    heading, periods = _periods(result)
     for key, value in result.details.items():
         title = key.replace("_", " ").capitalize()
-        if isinstance(value, Mapping):
-            rows = [(name, *np.atleast_1d(figures)) for name, figures in value.items()]
-        elif np.ndim(value) == 1:
-            rows = [(key, *value)]
-        else:
-            continue
-        count = max(map(len, rows), default=1) - 1
-        columns = ["value"] if count == 1 else [f"period {n + 1}" for n in range(count)]
-        yield Table(title, ["name", *columns], rows, dict.fromkeys(columns, _MONEY))
+        named = value if isinstance(value, Mapping) else {key: value}
+        figures = list(named.values())
+        if figures and all(_is_series(series, len(periods)) for series in figures):
+            names = list(map(str, named))
+            rows = zip(periods, *figures, strict=True)
+            yield Table(title, [heading, *names], rows, dict.fromkeys(names, _MONEY))
+        elif named is value and all(map(_is_cell, figures)):
+            yield Table(title, ("name", "value"), named.items(), {"value": _MONEY})
+
+
+def _is_cell(value: Any) -> bool:
+    return value is None or np.isscalar(value)
+
+
+def _is_series(value: Any, periods: int) -> bool:
+    is_list = isinstance(value, list | tuple) or np.ndim(value) == 1
+    return is_list and len(value) == periods and _is_cell(value[0])
 
 
 def shortened(table: Table, most: int) -> str:
-    text = str(attrs.evolve(table, rows=table.rows[:most]))
-    hidden = len(table.rows) - most
-    return f"{text}\nand {hidden} more rows, which --output and --json keep" if hidden > 0 else text
+    """The table for a terminal, cut to `most` rows and as many columns."""
+    rows = [row[:most] for row in table.rows[:most]]
+    text = str(attrs.evolve(table, columns=table.columns[:most], rows=rows))
+    sizes = {"rows": len(table.rows), "columns": len(table.columns)}
+    hidden = [f"{size - most} more {what}" for what, size in sizes.items() if size > most]
+    return f"{text}\nand {' and '.join(hidden)}, which --output and --json keep" if hidden else text
 
 
 def result_text(result: Result | Sweep) -> str:

@@ -73,7 +73,9 @@ class Reading:
             if suffix in reader.suffixes:
                 return reader
         known = sorted({suffix for reader in readers for suffix in reader.suffixes} - {""})
-        raise CaseError(f"a {kind} file must end in one of {', '.join(known)}", name)
+        raise CaseError(
+            f"a {kind} file must end in one of {', '.join(known)}: save it as one", name
+        )
 
     def finish(self, name: str) -> None:
         for key in sorted(self.unused):
@@ -125,7 +127,8 @@ def read_case(
     if loss_file is not None:
         names = unit_names_in(data)
         changes["losses"] = reading.read("losses", reading.source(loss_file), unit_names=names)
-    with faults_in(source.name):
+    others = [os.fspath(other) for other in (demand_file, loss_file) if other is not None]
+    with faults_in(" with ".join([source.name, *others])):
         if data.get("kind") in ("result", "sweep", "comparison", "audit", "tables"):
             raise CaseError("this is a saved result, not a case")
         data = {"name": Path(source.name).stem, **data, **changes}

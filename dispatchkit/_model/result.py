@@ -48,14 +48,14 @@ class _Saved:
     def to_dict(self) -> dict[str, Any]:
         """Plain data that strict JSON can hold. An unknown value is None."""
         data = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
-        if "rows" in data:
-            data["rows"] = [attrs.asdict(row) for row in data["rows"]]
+        if isinstance(self, Result):
+            data.update(rows=[attrs.asdict(row) for row in self.rows], gap=self.gap)
         return {"format": FORMAT, "kind": type(self).__name__.lower(), **thaw(data)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         check_format(data, "result")
-        fields = {key: value for key, value in data.items() if key not in ("format", "kind")}
+        fields = {key: data[key] for key in data.keys() - {"format", "kind", "gap"}}
         try:
             return cls(**fields)
         except (TypeError, ValueError, OverflowError) as error:

@@ -18,7 +18,7 @@ class Dispatch:
     `periods` has each row's period in the case, from 0. The rows of a sweep are all period 0.
     """
 
-    names: tuple[str, ...]
+    unit_names: tuple[str, ...]
     outputs: Array
     previous: Array
     demands: Array
@@ -26,7 +26,7 @@ class Dispatch:
 
     def output(self, name: str) -> Array:
         """The named unit's output in each period."""
-        return self.outputs[:, self.names.index(name)]
+        return self.outputs[:, self.unit_names.index(name)]
 
 
 @attrs.frozen(eq=False)

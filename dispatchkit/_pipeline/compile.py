@@ -145,7 +145,12 @@ def compile_case(binding: Binding, run: Run) -> Compiled:
     if not isinstance(case.demand, tuple):
         losses = fixed_at(losses, case.demands.item())
     build = _horizon if isinstance(case.demand, tuple) else _problem
-    shared = {"names": case.unit_names, "costs": draft.costs, "rows": tuple(draft.rows), "run": run}
+    shared = {
+        "unit_names": case.unit_names,
+        "costs": draft.costs,
+        "rows": tuple(draft.rows),
+        "run": run,
+    }
     model, empty = build(draft, raised_by(losses, draft.extra_load), shared)
     impossible = None if empty is None else draft.explain_empty(*empty)
     return Compiled(binding, losses, model, draft.lazy_rows, _features(draft, model), impossible)

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import ROUNDING_MW, Array
+from .._arrays import ROUNDING_MW, TOLERANCE_MW, Array
 from .._errors import UsageError, brief
 from .._model.case import Case
 from .._model.result import Result
@@ -63,7 +63,8 @@ def roll(
         if look_ahead and method.solver.solve_horizon is None:
             anyone = attrs.evolve(request, solver=None, options={})
             planner = anyone.by_best_method(compiled, True, lambda best: best)
-        return _Roller(compiled, method, planner, look_ahead).roll()
+        with run.interruptible():
+            return _Roller(compiled, method, planner, look_ahead).roll()
 
     return request.by_best_method(compiled, False, work)
 
@@ -84,9 +85,12 @@ class _Roller:
             return self._judged(Solution(infeasible=True, message=self.compiled.impossible))
         for period in range(self.count):
             if horizon.time_left() <= 0:
-                return self._stopped(f"the time limit came before {self._name(period)}")
-            with horizon._run.step(horizon.time_left() / (self.count - period), quiet=True):
-                step = self._advance(period)
+                return self._stopped(f"{horizon._run.stopped_by} came before {self._name(period)}")
+            try:
+                with horizon._run.step(horizon.time_left() / (self.count - period), quiet=True):
+                    step = self._advance(period)
+            except KeyboardInterrupt:
+                step = Solution(message="stopped by an interrupt")
             if step.outputs is None:
                 return self._blocked(period, step)
             self.steps.append(step)
@@ -115,7 +119,7 @@ class _Roller:
             return Solution(plan.outputs[0], price=None if plan.price is None else plan.price[0])
         problem, step = search(self.method, self.compiled, problem, period)
         self.rows.append(problem.rows)
-        if step.outputs is not None and problem.violation(step.outputs) > 1e-3:
+        if step.outputs is not None and problem.violation(step.outputs) > TOLERANCE_MW:
             return Solution(message=f"{self.method.solver.name} gave no valid dispatch")
         return step
 
@@ -186,7 +190,7 @@ class _Roller:
             claim = claim.replace(row_prices=row_prices)
         elif self.compiled.lazy_rows:
             # Stands for the rows of unknown price that the windows added.
-            horizon = horizon.replace(rows=(Row("", np.zeros(len(horizon.names)), 0.0),))
+            horizon = horizon.replace(rows=(Row("", np.zeros(len(horizon.unit_names)), 0.0),))
         return judge(self.compiled, horizon, self.method.solver.name, claim)
 
     def _judged(self, claim: Solution) -> Result:

@@ -35,7 +35,7 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
     bound = -np.inf
     while True:
         # Each round leaves time for the next. All are relaxations, so all their bounds hold.
-        with model._run.step(model.time_left() / 2):
+        with model._run.step(model.time_left() / 2), model._run.interruptible():
             solution = _solve_once(method, compiled, model)
         if solution.lower_bound is not None:
             bound = max(bound, solution.lower_bound)

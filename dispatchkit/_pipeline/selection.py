@@ -68,7 +68,7 @@ def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool
 
 
 def _named(feature: str, compiled: Compiled) -> str:
-    names = [compiled.model.names[unit] for unit in compiled.features[feature]]
+    names = [compiled.model.unit_names[unit] for unit in compiled.features[feature]]
     if feature == "rows":
         names = [row.name for row in compiled.model.rows]
         names = list(dict.fromkeys(names + [handler.name for handler, _ in compiled.lazy_rows]))

@@ -46,7 +46,7 @@ def sweep(
     """Dispatch each demand by itself, from the case's previous outputs.
 
     `demands` defaults to the case's own. Each is verified and has its own status, and those
-    not reached within `time_limit` are failed. The other arguments are those of `solve`.
+    not reached by `time_limit` or Ctrl-C are failed. The other arguments are those of `solve`.
     """
     run = start_run(seed, gap, time_limit, progress)
     request = make_request(case, solver, demands, loss_model, options, registry)
@@ -63,26 +63,35 @@ class _Sweeper:
         self.demands = request.case.demands
         count = len(self.demands)
         self.statuses = np.full(count, "failed", dtype=object)
-        self.messages = ["the time limit came before this demand"] * count
+        self.messages = [""] * count
         self.pending = np.ones(count, dtype=bool)
         self.outputs = np.full((count, len(request.case.units)), np.nan)
         self.costs, self.bounds, self.losses, self.prices = np.full((4, count), np.nan)
 
-    def sweep(self) -> Sweep:
-        run, case, count = self.run, self.request.case, len(self.demands)
+    def _solve_all(self) -> None:
         # Neighbouring demands have like answers, which a batch solver can use.
         order = np.argsort(self.demands, kind="stable")
-        size = max(1, _CELLS_PER_BATCH // len(case.units))
+        size = max(1, _CELLS_PER_BATCH // self.outputs.shape[1])
         batches = self._compiles_once()
-        for start in range(0, count, size):
+        for start in range(0, len(order), size):
             batch = order[start : start + size]
-            if batches and time.perf_counter() < run.deadline:
+            if batches and self.run.time_left() > 0:
                 self._solve_batch(batch)
             for position in batch[self.pending[batch]].tolist():
-                if time.perf_counter() < run.deadline:
+                if self.run.time_left() > 0:
                     self._solve_one(position)
                     self._report()
             self._report()
+
+    def sweep(self) -> Sweep:
+        run, case = self.run, self.request.case
+        try:
+            with run.interruptible():
+                self._solve_all()
+        except KeyboardInterrupt:
+            run.interrupted = True
+        for position in np.flatnonzero(self.pending).tolist():
+            self.messages[position] = f"{run.stopped_by} came before this demand"
         return Sweep(
             solver=self.method.solver.name,
             demands=self.demands,
@@ -137,19 +146,15 @@ class _Sweeper:
         self.costs[taken], self.losses[taken] = costs[good], found.loss[good]
         self.bounds[taken] = np.minimum(bounds, costs)[good]
         self.pending[taken] = False
-        for position in taken.tolist():
-            self.messages[position] = ""
 
     def _solve_one(self, position: int) -> None:
-        self.pending[position] = False
         self.run.rng = None
         try:
             with self.run.step(np.inf, quiet=True):
                 result = solve_request(_one_period(self.request, position), self.run)
         except UnsupportedError as error:
-            self.messages[position] = str(error)
+            self.messages[position], self.pending[position] = str(error), False
             return
-        self.statuses[position], self.messages[position] = result.status, result.message
         figures = np.array([result.cost, result.lower_bound, result.loss, result.price], float)
         for column, figure in zip(
             (self.costs, self.bounds, self.losses, self.prices), figures, strict=True
@@ -157,6 +162,8 @@ class _Sweeper:
             column[position] = figure
         if result.outputs is not None:
             self.outputs[position] = result.outputs
+        self.statuses[position], self.messages[position] = result.status, result.message
+        self.pending[position] = False
 
 
 def _varies_by_period(case: Case) -> bool:

@@ -48,12 +48,14 @@ class Verification:
         if position == 0:
             side = "short" if self.surplus[period] < 0 else "over"
             return f"the balance is {amount} {side}{when}"
-        who = "the dispatch" if check.units is None else self.dispatch.names[check.units[column]]
+        who = (
+            "the dispatch" if check.units is None else self.dispatch.unit_names[check.units[column]]
+        )
         return f"{who} breaks {label_of(check, column)} by {amount}{when}"
 
     def held_by(self) -> list[str]:
         """For each unit, the limit on which it sits in the first period; its own limits win."""
-        held = np.full(len(self.dispatch.names), "", dtype=object)
+        held = np.full(len(self.dispatch.unit_names), "", dtype=object)
         for check in reversed(self.checks):
             if check.units is None:
                 continue

@@ -26,7 +26,7 @@ class Horizon(Running):
     next, a unit rises at most `step_up` and falls at most `step_down` MW, which may be infinite.
     """
 
-    names: tuple[str, ...]
+    unit_names: tuple[str, ...]
     demands: Array = attrs.field(converter=sealed)
     costs: Costs
     lower: Array = attrs.field(converter=sealed)
@@ -43,7 +43,7 @@ class Horizon(Running):
         demand = self.demands.item(period)
         lower, upper, gaps = trimmed(self.lower[period], self.upper[period], self.gaps)
         return Problem(
-            names=self.names,
+            unit_names=self.unit_names,
             demand=demand,
             costs=self.costs,
             lower=lower,
@@ -69,4 +69,4 @@ class Horizon(Running):
         return (*self._rows_by_period.get(None, ()), *self._rows_by_period.get(period, ()))
 
     def __repr__(self) -> str:
-        return f"<Horizon: {len(self.names)} units, {len(self.demands)} periods>"
+        return f"<Horizon: {len(self.unit_names)} units, {len(self.demands)} periods>"

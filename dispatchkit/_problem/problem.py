@@ -31,7 +31,7 @@ class Problem(Running):
     (units,) or a whole population of shape (..., units).
     """
 
-    names: tuple[str, ...]
+    unit_names: tuple[str, ...]
     demand: float
     costs: Costs
     lower: Array = attrs.field(converter=sealed)
@@ -106,7 +106,7 @@ class Problem(Running):
 
     def sample(self, count: int) -> Array:
         """`count` random dispatches, repaired."""
-        return self.repair(self.rng.uniform(self.lower, self.upper, (count, len(self.names))))
+        return self.repair(self.rng.uniform(self.lower, self.upper, (count, len(self.unit_names))))
 
     def reach(self) -> tuple[float, float]:
         """Proven limits on the demand that can be met; infinite where nothing is proven."""
@@ -122,4 +122,4 @@ class Problem(Running):
         return bounds.dual_bound(self, np.asarray(outputs, dtype=float), price, row_prices)
 
     def __repr__(self) -> str:
-        return f"<Problem: {len(self.names)} units, {self.demand:g} MW, {len(self.rows)} rows>"
+        return f"<Problem: {len(self.unit_names)} units, {self.demand:g} MW, {len(self.rows)} rows>"

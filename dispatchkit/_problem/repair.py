@@ -28,7 +28,7 @@ def violation(problem: Problem, outputs: Array) -> Array:
 
 
 def repair(problem: Problem, outputs: Array) -> Array:
-    wanted = np.clip(outputs.reshape(-1, len(problem.names)), problem.lower, problem.upper)
+    wanted = np.clip(outputs.reshape(-1, len(problem.unit_names)), problem.lower, problem.upper)
     low, high = np.tile(problem.lower, (len(wanted), 1)), np.tile(problem.upper, (len(wanted), 1))
     if problem.gaps:
         _choose_regions(problem, wanted, low, high)

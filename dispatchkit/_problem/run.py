@@ -22,6 +22,34 @@ class Run:
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.evaluations = 0
         self.rng: np.random.Generator | None = None
+        self.interrupted = False
+
+    def time_left(self) -> float:
+        return -1.0 if self.interrupted else self.deadline - time.perf_counter()
+
+    @property
+    def stopped_by(self) -> str:
+        return "an interrupt" if self.interrupted else "the time limit"
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let Ctrl-C end the time of a run of many solves, even if one of them absorbs it."""
+        import signal
+        import threading
+
+        def interrupt(*_: object) -> None:
+            self.interrupted = True
+            raise KeyboardInterrupt
+
+        is_ours = threading.current_thread() is threading.main_thread()
+        if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     @contextmanager
     def step(self, seconds: float, *, quiet: bool = False) -> Iterator[None]:
@@ -60,7 +88,7 @@ class Running:
 
     def time_left(self) -> float:
         """Seconds until the time limit: negative after it, and infinite without one."""
-        return self._run.deadline - time.perf_counter()
+        return self._run.time_left()
 
     def report(self, done: float, text: str = "") -> None:
         """Tell whoever watches a long run the share that is done, from 0 to 1."""

@@ -64,10 +64,16 @@ class Sides:
         one = dispatch_of(self.case, schedules[0])
         previous = np.roll(schedules, 1, axis=1)
         previous[:, 0] = one.previous[0]
-        outputs, previous = (rows.reshape(-1, len(one.names)) for rows in (schedules, previous))
+        outputs, previous = (
+            rows.reshape(-1, len(one.unit_names)) for rows in (schedules, previous)
+        )
         outputs.flags.writeable = False
         stacked = Dispatch(
-            one.names, outputs, previous, np.tile(one.demands, count), np.tile(one.periods, count)
+            one.unit_names,
+            outputs,
+            previous,
+            np.tile(one.demands, count),
+            np.tile(one.periods, count),
         )
         return verify(self.binding, self.compiled.losses, stacked)
 
@@ -119,7 +125,7 @@ class Sides:
     def _unit_limits(self, schedules: Array) -> Iterator[tuple[str, Array]]:
         model = self.compiled.model
         outside = np.maximum(model.lower - schedules, schedules - model.upper)
-        for unit, name in enumerate(model.names):
+        for unit, name in enumerate(model.unit_names):
             outputs = schedules[..., unit]
             yield f"the range of {name}", outside[..., unit]
             for low, high in model.gaps.get(unit, ()):

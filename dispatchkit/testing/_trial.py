@@ -118,7 +118,7 @@ def _witness(model: Problem | Horizon) -> tuple[float, str] | None:
     """The cheapest of some random feasible dispatches."""
     if isinstance(model, Horizon):
         return None
-    shape = (_WITNESSES, len(model.names))
+    shape = (_WITNESSES, len(model.unit_names))
     points = model.repair(np.random.default_rng(0).uniform(model.lower, model.upper, shape))
     points = points[model.violation(points) <= TOLERANCE_MW / 1000]
     if not len(points):

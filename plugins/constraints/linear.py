@@ -30,7 +30,7 @@ def _compile(case: Case, **options: Any) -> Iterator[Row]:
 
 def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
     name, weights = entries.row_name(case, "linear", options), options["weights"]
-    series = dict(zip(dispatch.names, dispatch.outputs.T, strict=True))
+    series = dict(zip(dispatch.unit_names, dispatch.outputs.T, strict=True))
     total = sum(weight * series[unit] for unit, weight in weights.items())
     for side, sign in _SIDES:
         if entries.has_limit(options, side):

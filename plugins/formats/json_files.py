@@ -70,7 +70,7 @@ def _write(data: Mapping[str, Any]) -> bytes:
 def dispatchkit_readers() -> Iterator[Reader]:
     yield Reader("json", "case", ".json", _read, description="The case format")
     yield Reader(
-        "json-dispatch", "dispatch", ".json", _read_dispatch, description="A result or outputs"
+        "dispatch-json", "dispatch", ".json", _read_dispatch, description="A result or outputs"
     )
 
 

@@ -41,10 +41,10 @@ def _check(case: Case, *, B: Any, B0: Any, B00: float, base_mva: float) -> Itera
     full = case.column("p_max")
     loss, capacity = float(full @ np.array(B) @ full) / base_mva, float(np.abs(full).sum())
     if loss > _IMPLAUSIBLE_SHARE * capacity:
-        yield (
-            f"B loses {loss:.6g} MW of the {capacity:g} MW at full output, so base_mva = "
-            f"{base_mva:g} is the likely mistake: per-unit coefficients need their base, often 100"
-        )
+        cause = f"B lacks a multiplier, or base_mva = {base_mva:g} is not its base"
+        if base_mva == 1:
+            cause = "base_mva = 1 is the likely mistake: per-unit values need their base, often 100"
+        yield f"B loses {loss:.6g} MW of the {capacity:g} MW at full output, so {cause}"
 
 
 B_MATRIX = LossModel(

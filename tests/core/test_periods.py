@@ -1,5 +1,8 @@
 """Sweeps and rolling dispatch, against closed forms."""
 
+import contextlib
+import signal
+
 import numpy as np
 import pytest
 from support import two_units
@@ -79,3 +82,25 @@ def test_a_solver_of_one_period_points_to_rolling(cli):
         "solve", "gaing6", "--demand", "1200,1263", "--solver", "idp", "--rolling", "--json"
     )
     assert np.shape(outcome.json["outputs"]) == (2, 6)
+
+
+@pytest.mark.parametrize("absorbed", [True, False])
+@pytest.mark.parametrize("run", [dispatchkit.sweep, dispatchkit.roll])
+def test_ctrl_c_ends_the_whole_run_and_keeps_what_is_done(run, absorbed):
+    def solver(problem):
+        if problem.demand == 110:
+            with contextlib.suppress(KeyboardInterrupt if absorbed else ()):
+                signal.raise_signal(signal.SIGINT)
+        return [problem.demand, 0]
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        found = run(two_units([100, 110, 120]), solver=solver)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if run is dispatchkit.sweep:
+        assert found.statuses == ("feasible", "feasible" if absorbed else "failed", "failed")
+        assert "interrupt" in found.messages[2]
+    else:
+        assert (found.status, len(found.details["completed"])) == ("failed", 1 + absorbed)
+        assert "interrupt" in found.message

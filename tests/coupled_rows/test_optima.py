@@ -50,7 +50,7 @@ def test_the_search_without_rows_agrees(seed):
 
 def grid_optimum(problem):
     """All units but the last on a grid, and the last from the roots of the balance."""
-    steps = {2: 20_001, 3: 201}[len(problem.names)]
+    steps = {2: 20_001, 3: 201}[len(problem.unit_names)]
     ends = zip(problem.lower[:-1], problem.upper[:-1], strict=True)
     axes = np.meshgrid(*[np.linspace(low, high, steps) for low, high in ends], 0.0)
     outputs = np.column_stack([axis.ravel() for axis in axes])

@@ -24,7 +24,7 @@ class Choices:
 
 def choose_step(problem: Problem, step: float | None) -> float:
     """The grid to use, or a refusal where its tables would take too much memory."""
-    span, units = float((problem.upper - problem.lower).sum()), len(problem.names)
+    span, units = float((problem.upper - problem.lower).sum()), len(problem.unit_names)
     if step is None:
         fewest, most = _USUAL_STATES
         step = 1.0
@@ -44,9 +44,9 @@ def choose_step(problem: Problem, step: float | None) -> float:
 def choices_of(problem: Problem, step: float) -> list[Choices]:
     """The multiples of `step` in each unit's regions, and the ends of its regions and pieces."""
     pieces = problem.pieces()
-    edges = np.searchsorted(pieces.unit, np.arange(len(problem.names) + 1))
+    edges = np.searchsorted(pieces.unit, np.arange(len(problem.unit_names) + 1))
     choices = []
-    for unit in range(len(problem.names)):
+    for unit in range(len(problem.unit_names)):
         own = [_on_piece(pieces, piece, step) for piece in range(edges[unit], edges[unit + 1])]
         choices.append(Choices(*np.hstack(own)))
     return choices

@@ -28,7 +28,7 @@ def evolve(
     contest, rng = Contest(problem, **size), problem.rng
     resolution = (problem.upper - problem.lower) / (2**bits - 1)
     pairs = round(crossover_rate * contest.size) // 2
-    strings = rng.integers(2**bits, size=(contest.size, len(problem.names)))
+    strings = rng.integers(2**bits, size=(contest.size, len(problem.unit_names)))
     ranking = contest.score(problem.lower + resolution * strings).ranking()
     for _ in contest.generations():
         strings = strings[ranking]

@@ -54,9 +54,9 @@ class Contest:
     """One run of a population method. `leader` holds the best dispatch scored so far."""
 
     def __init__(self, problem: Problem, population: int, generations: int, patience: int) -> None:
-        if population * len(problem.names) > _MOST_CELLS:
+        if population * len(problem.unit_names) > _MOST_CELLS:
             raise UnsupportedError(
-                f"a population of {population} for {len(problem.names)} units is more than "
+                f"a population of {population} for {len(problem.unit_names)} units is more than "
                 f"{_MOST_CELLS:,} outputs; lower the option population"
             )
         self.problem, self.size = problem, population

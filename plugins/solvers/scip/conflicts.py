@@ -22,7 +22,9 @@ def explain(problem: Problem | Horizon) -> str:
         return _periods_missed(problem) or "no schedule keeps the units' limits, zones and ramps"
     cause = f"the demand of {problem.demand:g} MW cannot be met"
     if problem.gaps:
-        cause += f" outside the zones of {_some([problem.names[unit] for unit in problem.gaps])}"
+        cause += (
+            f" outside the zones of {_some([problem.unit_names[unit] for unit in problem.gaps])}"
+        )
     nearest = [f"{mw:.7g}" for side in (-1, 1) if (mw := _nearest(problem, side)) is not None]
     if not nearest:
         return cause

@@ -46,7 +46,7 @@ def explain(problem: Problem, blamed: Any, max_nodes: int) -> str:
 
     cause = f"the demand of {problem.demand:.10g} MW cannot be met"
     if not conflict:
-        costs = _as_costs(problem, Terms(np.ones(len(problem.names))), 0.0)
+        costs = _as_costs(problem, Terms(np.ones(len(problem.unit_names))), 0.0)
         alone = solve_single(problem.replace(rows=(), costs=costs), max_nodes)
         return alone.message if alone.infeasible else f"{cause} within the units' regions"
     names = list(dict.fromkeys(row.name for row in conflict))
@@ -72,7 +72,7 @@ def _shortfall(row: Row, record: Record) -> str | None:
 
 def _as_costs(problem: Problem, terms: Terms, limit: float) -> Costs:
     """Cost curves that add up to a row's excess, with a second piece beyond each hinge."""
-    lower, upper, units = problem.lower, problem.upper, len(problem.names)
+    lower, upper, units = problem.lower, problem.upper, len(problem.unit_names)
     hinge = np.where(terms.hinge_slope > 0, np.clip(terms.hinge_at, lower, upper), upper)
     unit, beyond = np.nonzero(np.column_stack([(hinge > lower) | (lower == upper), hinge < upper]))
     slope = terms.hinge_slope[unit] * ((beyond == 1) | (terms.hinge_at <= lower)[unit])

@@ -25,7 +25,7 @@ class RowTable:
 
         def stacked(name: str, chosen: Any) -> Array:
             lines = [getattr(rows[row].terms, name) for row in chosen]
-            return np.array(lines, dtype=float).reshape(len(lines), len(problem.names))
+            return np.array(lines, dtype=float).reshape(len(lines), len(problem.unit_names))
 
         def having(name: str) -> Indices:
             return np.flatnonzero(stacked(name, range(len(rows))).any(axis=1))

@@ -25,7 +25,7 @@ def explain(whole: Span, start: int, stop: int) -> str:
             return cause
     span = whole.cut(start, stop)
     limits = ["the units' limits", "their ramp limits"]
-    if zoned := [whole.horizon.names[unit] for unit in sorted(whole.horizon.gaps)]:
+    if zoned := [whole.horizon.unit_names[unit] for unit in sorted(whole.horizon.gaps)]:
         limits.append(f"the prohibited zones of {_listed(zoned)}")
     within = _listed([*_row_names(span, span.rows.position), *limits])
     return f"{_periods(span)}: {_demands(span)} cannot be met within {within}"
@@ -80,7 +80,7 @@ def _unreachable(span: Span) -> str:
     ]
     zones = ", and its prohibited zones" if unit in horizon.gaps else ""
     return (
-        f"{horizon.names[unit]} cannot get from {first} to {last}, "
+        f"{horizon.unit_names[unit]} cannot get from {first} to {last}, "
         f"given its ramp limits of {' and '.join(ramps)} a period{zones}"
     )
 
@@ -106,7 +106,7 @@ def _conflict(span: Span) -> str:
     priced = rows.position[point.row_prices / rows.weight > _PRICED]
     causes = _row_names(span, priced)
     if len(ramped):
-        causes.append(f"the ramp limits of {_listed(horizon.names[unit] for unit in ramped)}")
+        causes.append(f"the ramp limits of {_listed(horizon.unit_names[unit] for unit in ramped)}")
     held = _listed(causes) or "the units' limits"
     missed = "these and the demand" if len(priced) else "it"
     return (

@@ -37,7 +37,7 @@ def solve_batch(problem: Problem, demands: Array, max_nodes: int) -> Solutions:
 class _Batch:
     def __init__(self, problem: Problem, demands: Array) -> None:
         self.problem, self.demands, self.forest = problem, demands, Forest(problem)
-        self.outputs = np.full((len(demands), len(problem.names)), np.nan)
+        self.outputs = np.full((len(demands), len(problem.unit_names)), np.nan)
         self.costs, self.cutoffs, self.bounds = np.full((3, len(demands)), np.inf)
         self.prices = np.full(len(demands), np.nan)
         self.accuracy = max(problem.gap / 1000, 1e-13)

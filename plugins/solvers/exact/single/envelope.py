@@ -134,7 +134,7 @@ class Roots:
         ripple = (costs.valve_amplitude, costs.valve_frequency, costs.valve_origin)
         self._problem = problem
         self._table = np.array((costs.low, costs.high, *columns, *ripple)).T
-        self._firsts = costs.unit.searchsorted(np.arange(len(problem.names) + 1)).tolist()
+        self._firsts = costs.unit.searchsorted(np.arange(len(problem.unit_names) + 1)).tolist()
         self._by_unit: dict[int, Envelope] = {}
         self._by_pieces: dict[Pieces, Envelope] = {}
 

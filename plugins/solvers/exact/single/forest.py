@@ -41,7 +41,7 @@ class Forest:
 
     @cached_property
     def _packed(self) -> list[bytes]:
-        packed = [b""] * len(self.problem.names)
+        packed = [b""] * len(self.problem.unit_names)
         if len(self.awkward) < len(packed):
             table = self._quadratic_table
             rows = table.T.tobytes()

@@ -76,7 +76,7 @@ def quadratic_table(problem: Problem) -> Array:
 
     They are the envelope of a unit that has one convex quadratic for its whole curve.
     """
-    costs, count = problem.costs, len(problem.names)
+    costs, count = problem.costs, len(problem.unit_names)
     quadratic, linear, constant = costs.quadratic, costs.linear, costs.constant
     start, end, is_first, is_chord = problem.lower, problem.upper, np.ones(count), np.zeros(count)
     if problem.gaps or len(costs.unit) > count:

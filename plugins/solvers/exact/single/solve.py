@@ -67,7 +67,7 @@ def _price(problem: Problem, outputs: Array, search: Search) -> float | None:
 
 def _infeasible(problem: Problem, below: float, above: float, nodes: int) -> Solution:
     message = f"the demand of {problem.demand:.10g} MW cannot be met"
-    if names := [problem.names[unit] for unit in sorted(problem.gaps)]:
+    if names := [problem.unit_names[unit] for unit in sorted(problem.gaps)]:
         more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
         message += f" outside the zones of {', '.join(names[:_NAMES_SHOWN])}{more}"
     nearest = [f"{demand:.10g}" for demand in (below, above) if math.isfinite(demand)]
