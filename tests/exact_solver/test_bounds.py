@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 from exact_solver.brute import grid_optimum, true_cost
-from generated import random_case, random_unit
+from generated import large_fleet, random_case, random_unit
 
 import dispatchkit
 from dispatchkit import Case, Unit
@@ -104,3 +104,8 @@ def test_a_few_random_cases_agree_with_scip(seed):
 @pytest.mark.parametrize("seed", range(10_000, 11_200))
 def test_many_random_cases_agree_with_scip(seed):
     assert_agrees_with_scip(random_case(seed), 5)
+
+
+@pytest.mark.slow
+def test_a_thousand_zoned_units_agree_with_scip():
+    assert_agrees_with_scip(large_fleet(1000, zones_each=3), 30)

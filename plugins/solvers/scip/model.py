@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,8 @@ class Program:
         self.model.setParam("limits/gap", problem.gap)
         # On the kinks of valve points, this heuristic's local solves take seconds and fail.
         self.model.setParam("heuristics/multistart/freq", -1)
+        with contextlib.suppress(KeyError):  # A SCIP built without Ipopt has no such setting.
+            self.model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
         self.periods = (
             [problem]
             if isinstance(problem, Problem)

@@ -12,7 +12,8 @@ from dispatchkit import Array, Problem
 from .hull import FIELDS
 
 _TINY = 1e-200
-_STABLE_SORT_UP_TO = 20_000
+_STABLE_SORT_UP_TO = 3000
+"""Keeping tied offers in order helps the search among twins, and is slow on large fleets."""
 
 
 class Segments:
@@ -108,8 +109,11 @@ def merit_order(opens: Array, closes: Array, sizes: Array, need: float) -> tuple
     count = len(opens)
     spread = closes - opens
     sloped = spread > 0
+    kind: Any = "stable" if count < _STABLE_SORT_UP_TO else None
+    if not np.count_nonzero(sloped):
+        return _fill_steps(opens, opens.argsort(kind=kind), sizes, need)
     prices = np.concatenate((opens, closes))
-    order = prices.argsort(kind="stable" if count < _STABLE_SORT_UP_TO else None)
+    order = prices.argsort(kind=kind)
     prices = prices[order]
     spread[~sloped] = np.inf
     rates, steps = sizes / spread, sizes * ~sloped
@@ -146,3 +150,13 @@ def merit_order(opens: Array, closes: Array, sizes: Array, need: float) -> tuple
                 return before + share * (fill - before), earlier + share * (price - earlier)
             last = event - 1
         event = (first + last) // 2
+
+
+def _fill_steps(prices: Array, order: Any, sizes: Array, need: float) -> tuple[Array, float]:
+    supplied = sizes[order].cumsum()
+    place = min(int(supplied.searchsorted(need)), len(order) - 1)
+    offer, fill = order.item(place), np.zeros(len(order))
+    fill[order[:place]] = 1.0
+    spare = (supplied.item(place) - need) / (sizes.item(offer) or _TINY)
+    fill[offer] = min(max(1.0 - spare, 0.0), 1.0)
+    return fill, prices.item(offer)
