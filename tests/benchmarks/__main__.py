@@ -17,7 +17,7 @@ def duration(seconds):
 
 
 def ratio(value):
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2f}"
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
 def row(found):

@@ -62,6 +62,6 @@ def measurements():
         ours,
         peer,
         50,
-        note="the memory is that of a year, whose target is 2,000 MB",
+        note="the memory is that of a year",
         peak_mb=peak_mb(YEAR),
     )
