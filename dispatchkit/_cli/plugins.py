@@ -32,7 +32,7 @@ def command(registry: Registry) -> click.Command:
 
 
 def _notes(component: Component) -> str:
-    if isinstance(component, Solver | LossModel) and (hint := missing_extra(component)):
+    if isinstance(component, Solver | LossModel | Writer) and (hint := missing_extra(component)):
         return hint
     if isinstance(component, Solver):
         features = [feature for feature in FEATURES if feature in component.supports]

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .._display.table import Table, tables_to_dict
-from .._errors import UsageError
+from .._errors import UnsupportedError, UsageError
 from .._model.case import Case
 from .._pipeline.binding import guarded
-from .._plugin.kinds import Writer
+from .._plugin.kinds import Writer, missing_extra
 from .._plugin.registry import Registry, default_registry
 from .load import FilePath
 
@@ -45,6 +45,8 @@ def writer_for(path: FilePath, registry: Registry, *, for_case: bool = False) ->
         raise UsageError(f"{path}: cannot be written, since its folder does not exist")
     for writer in writers:
         if Path(path).suffix.lower() in writer.suffixes:
+            if hint := missing_extra(writer):
+                raise UnsupportedError(f"{path}: {hint}")
             return writer
     known = sorted({suffix for writer in writers for suffix in writer.suffixes})
     raise UsageError(f"{path}: the name must end in one of {', '.join(known)}")

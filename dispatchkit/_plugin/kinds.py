@@ -160,7 +160,7 @@ class Writer:
     """`write` gives a file's bytes.
 
     By `kind`, it takes a case as plain data; a case or any result as plain data, in which
-    None stands for an unknown value; or a sequence of Tables.
+    None stands for an unknown value; or a sequence of Tables. `requires` is as for a Solver.
     """
 
     name: str = attrs.field(converter=_name)
@@ -168,6 +168,7 @@ class Writer:
     suffixes: tuple[str, ...] = attrs.field(converter=_names)
     write: Callable[[Any], bytes]
     description: str = attrs.field(default="", kw_only=True)
+    requires: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -199,7 +200,7 @@ NOUNS: dict[type[Any], str] = {
 }
 
 
-def missing_extra(component: Solver | LossModel) -> str | None:
+def missing_extra(component: Solver | LossModel | Writer) -> str | None:
     """The line that installs what this component lacks, if it lacks anything."""
     from importlib.util import find_spec
 

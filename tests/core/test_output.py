@@ -118,3 +118,10 @@ def test_a_plain_solve_imports_nothing_heavy(tmp_path):
     heavy = {"scipy", "pandas", "matplotlib", "highspy", "clarabel", "pyscipopt", "openpyxl"}
     assert "optimal" in printed.stdout
     assert heavy.isdisjoint(printed.stdout.split())
+
+
+def test_a_missing_writer_is_found_before_the_work(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    outcome = cli("solve", "wood3", "--output", tmp_path / "result.xlsx")
+    assert (outcome.code, outcome.out) == (2, "")
+    assert 'pip install "dispatchkit[xlsx]"' in outcome.err

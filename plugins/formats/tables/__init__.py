@@ -55,4 +55,5 @@ def dispatchkit_readers() -> Iterator[Reader]:
 def dispatchkit_writers() -> Iterator[Writer]:
     for name, description in (("csv", "Tables, one below another"), ("xlsx", "A sheet a table")):
         write = _lazy("write", f"write_{name}")
-        yield Writer(name, "table", (f".{name}",), write, description=description)
+        requires = {"openpyxl": "dispatchkit[xlsx]"} if name == "xlsx" else {}
+        yield Writer(name, "table", f".{name}", write, description=description, requires=requires)
