@@ -37,7 +37,8 @@ def command(registry: Registry) -> click.Command:
 def _with_coefficients(binding: Binding) -> Case:
     case, losses = binding.case, binding.build_losses()
     form = (losses_at(losses, case.demand) if isinstance(case.demand, float) else losses).form
-    if form is None:
+    # One formula cannot stand for losses that differ from period to period.
+    if form is None or (losses.at_demand and not isinstance(case.demand, float)):
         return case
     units = len(case.units)
     matrix = [[0.0] * units] * units if form.matrix is None else form.matrix

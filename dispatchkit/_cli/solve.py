@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import click
+import numpy as np
 
-from .._display.table import Table
+from .._display.table import Table, format_cell
 from .._files.load import faults_in
 from .._model.case import Case
 from .._model.result import Result, Sweep
@@ -63,7 +64,8 @@ def _trace_table(result: Result) -> Table | str:
     columns = list(dict.fromkeys(key for step in result.trace for key in step))
 
     def cell(value: Any) -> Any:
-        many = hasattr(value, "__len__") and not isinstance(value, str)
-        return " ".join(f"{item:.6g}" for item in value) if many else value
+        if value is None or np.isscalar(value):
+            return value
+        return " ".join(format_cell(item, ".6g") for item in np.array(value, dtype=object).flat)
 
     return Table("Trace", columns, [[cell(step.get(k)) for k in columns] for step in result.trace])

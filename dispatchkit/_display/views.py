@@ -201,6 +201,10 @@ def result_text(result: Result | Sweep) -> str:
     tables = result_tables(result)
     if isinstance(result, Sweep):
         ending = f"solver  {result.solver}\nstatus  {status_counts(result)}"
+        if len(set(result.messages)) == 1 and result.messages[0]:
+            # A message that every demand shares is said once.
+            ending += f"\n{result.messages[0]}"
+            tables[0] = attrs.evolve(result, messages=[""] * len(result.messages)).tables()[0]
         return f"{shortened(tables[0], _TERMINAL_ROWS)}\n\n{printable(ending)}"
     summary = tables.pop(1 if len(tables) > 1 else 0)
     blocks = [shortened(table, _TERMINAL_ROWS) for table in tables[:1]]

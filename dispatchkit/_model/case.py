@@ -113,8 +113,10 @@ class Case:
         """A copy with some fields changed. What they outdate is dropped unless given too."""
         if changes.keys() - {"name", "source", "timestamps"}:
             changes.setdefault("known_optimum", None)
-        if "demand" in changes and np.shape(changes["demand"]) != (len(self.timestamps),):
-            changes.setdefault("timestamps", ())
+        if "demand" in changes:
+            demand = changes["demand"] = numbers(changes["demand"])
+            if not isinstance(demand, tuple) or len(demand) != len(self.timestamps):
+                changes.setdefault("timestamps", ())
         return attrs.evolve(self, **changes)
 
     @staticmethod

@@ -126,3 +126,5 @@ UNIT_FIELDS = tuple(field.name for field in attrs.fields(Unit) if field.name != 
 
 CORE_FIELDS = frozenset({"name", "p_min", "p_max", *CURVE_FIELDS, "fuels", "cost_points"})
 """The core gives these their meaning. Any other field that is set needs a plugin to claim it."""
+
+LIMIT_FIELDS = frozenset({"zones", "ramp_up", "ramp_down", "p_min_by_period", "p_max_by_period"})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -18,7 +19,7 @@ from .._errors import (
     suggestion,
 )
 from .._model.case import Case, fleet_of
-from .._model.unit import CORE_FIELDS, UNIT_FIELDS
+from .._model.unit import CORE_FIELDS, LIMIT_FIELDS, UNIT_FIELDS
 from .._plugin.kinds import NOUNS, Component, ConstraintType, LossModel, missing_extra
 from .._plugin.options import settle
 from .._plugin.registry import Registry, describe_failure
@@ -42,12 +43,8 @@ class Binding:
             return Losses.from_form(QuadraticForm(None, self.case.column("p_min") * 0.0))
         if model.requires and (hint := missing_extra(model)):
             raise UnsupportedError(f"loss model {model.name}: {hint}")
-        losses = guarded(model, lambda: model.build(self.case, **self.loss_options))
-        if isinstance(losses, QuadraticForm):
-            return Losses.from_form(losses)
-        if not isinstance(losses, Losses):
-            raise PluginError(f"loss model {model.name} gave {brief(losses)}, not Losses")
-        return losses
+        units = len(self.case.units)
+        return _checked_losses(model, units, lambda: model.build(self.case, **self.loss_options))
 
     @property
     def ignores_network(self) -> bool:
@@ -68,6 +65,35 @@ def guarded(component: Component, call: Callable[[], T]) -> T:
         raise PluginError(f"{noun} {component.name} broke: {describe_failure(error)}") from error
 
 
+def _checked_losses(model: LossModel, units: int, build: Callable[[], Any]) -> Losses:
+    """What a loss model builds, if it is sound, with any later crash put under its name."""
+    losses = guarded(model, build)
+    if isinstance(losses, QuadraticForm):
+        losses = Losses.from_form(losses)
+    if not isinstance(losses, Losses):
+        raise PluginError(f"loss model {model.name} gave {brief(losses)}, not Losses")
+    form, at_demand = losses.form, losses.at_demand
+    if form is not None:
+        square = form.matrix is None or form.matrix.shape == (units, units)
+        total = (
+            form.linear.sum() + form.constant + (0 if form.matrix is None else form.matrix.sum())
+        )
+        if not (square and form.linear.shape == (units,) and math.isfinite(total)):
+            raise PluginError(
+                f"loss model {model.name}: its quadratic form needs finite numbers, "
+                f"{units} by {units} in the matrix and {units} in the linear part"
+            )
+        if at_demand is None and losses.value == form.value:
+            return losses
+    return Losses(
+        lambda outputs: guarded(model, lambda: losses.value(outputs)),
+        lambda outputs: guarded(model, lambda: losses.gradient(outputs)),
+        form=form,
+        at_demand=at_demand
+        and (lambda demand: _checked_losses(model, units, lambda: at_demand(demand))),
+    )
+
+
 def claimed_fields(registry: Registry) -> set[str]:
     claimants: list[ConstraintType | LossModel] = [
         *registry.all(ConstraintType),
@@ -76,18 +102,21 @@ def claimed_fields(registry: Registry) -> set[str]:
     return {field for claimant in claimants for field in claimant.unit_fields}
 
 
-def bind(case: Case, registry: Registry) -> Binding:
-    """Find the plugins, or list every term that is unclaimed or that its plugin rejects."""
-    in_use = fleet_of(case).setters
-    faults = _unclaimed(case, registry) if in_use else []
-    entries = list(case.constraints)
-    listed = {entry["type"] for entry in entries}
-    entries += [
+def implied_entries(case: Case, registry: Registry) -> list[dict[str, Any]]:
+    """The constraints that the case does not list, and its units' fields call for."""
+    in_use, listed = fleet_of(case).setters.keys(), {entry["type"] for entry in case.constraints}
+    return [
         {"type": handler.name}
         for handler in registry.all(ConstraintType)
         if not (handler.needs_entry or handler.name in listed)
-        and not in_use.keys().isdisjoint(handler.unit_fields)
+        and not in_use.isdisjoint(handler.unit_fields)
     ]
+
+
+def bind(case: Case, registry: Registry) -> Binding:
+    """Find the plugins, or list every term that is unclaimed or that its plugin rejects."""
+    faults = _unclaimed(case, registry) if fleet_of(case).setters else []
+    entries = [*case.constraints, *implied_entries(case, registry)]
     constraints = []
     for number, entry in enumerate(entries, 1):
         place = f"constraints[{number}]" if number <= len(case.constraints) else "units"
@@ -101,7 +130,10 @@ def bind(case: Case, registry: Registry) -> Binding:
 
 
 def _unclaimed(case: Case, registry: Registry) -> list[str]:
-    claimed = claimed_fields(registry) | CORE_FIELDS
+    # A limit needs a plugin that enforces it unasked, not one that only reads it.
+    enforcers = [handler for handler in registry.all(ConstraintType) if not handler.needs_entry]
+    claimed = (claimed_fields(registry) - LIMIT_FIELDS) | CORE_FIELDS
+    claimed.update(field for handler in enforcers for field in handler.unit_fields)
     faults = []
     for field, positions in fleet_of(case).setters.items():
         if field in claimed:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
-from .._errors import UnsupportedError, UsageError, brief, megawatts
+from .._errors import UnsupportedError, UsageError, brief, megawatts, note
 from .._plugin.kinds import Solver
 from .._plugin.registry import describe_failure
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
-from .._problem.solution import Solution
+from .._problem.solution import Solution, Solutions
 
 _EXCHANGE_SHARES = np.array([1.0, 0.3, 0.1, 0.01])
+_SAMPLED_CLAIMS = 50
 
 
 class FalseClaimError(Exception):
@@ -33,6 +34,27 @@ def attempt(solver: Solver, options: dict[str, Any], model: Problem | Horizon) -
         return Solution(message=f"{solver.name} made a false claim: {error}")
     except (Exception, SystemExit) as error:
         return Solution(message=f"{solver.name} stopped with {describe_failure(error)}")
+
+
+def attempt_batch(
+    solver: Solver, options: dict[str, Any], problem: Problem, demands: Array
+) -> Solutions | None:
+    """The solver's answers to many demands, unless it crashes or a sample of them is refuted."""
+    assert solver.solve_sweep is not None
+    try:
+        answer = solver.solve_sweep(problem, demands, **options)
+        outputs = np.array(answer.outputs, dtype=float).reshape(len(demands), len(problem.lower))
+        bounds, prices = np.array([answer.lower_bounds, answer.prices], float).reshape(
+            2, len(demands)
+        )
+        claimed = np.flatnonzero(np.isfinite(outputs.sum(axis=1) + bounds))
+        for row in claimed[:: 1 + len(claimed) // _SAMPLED_CLAIMS].tolist():
+            try_to_refute(problem.replace(demand=demands.item(row)), outputs[row], bounds.item(row))
+    except Exception as error:
+        cause = error if isinstance(error, FalseClaimError) else describe_failure(error)
+        note(f"{solver.name} takes these demands one at a time, since its batch failed: {cause}")
+        return None
+    return Solutions(outputs, bounds, prices)
 
 
 def _standard(answer: Any, model: Problem | Horizon) -> Solution:
@@ -80,7 +102,7 @@ def _vetted(solver: Solver, model: Problem | Horizon, claim: Solution) -> Soluti
         message = claim.message or f"{solver.name} found no dispatch"
         return claim.replace(lower_bound=bound, message=message)
     if claim.lower_bound is not None:
-        _test_bound(model, claim.outputs, claim.lower_bound)
+        try_to_refute(model, claim.outputs, claim.lower_bound)
     if solver.proves and claim.lower_bound is not None:
         return claim
     if claim.lower_bound is not None:
@@ -102,7 +124,7 @@ def _is_feasible(problem: Problem, near: Array) -> bool:
     return bool(problem.violation(problem.repair(near)) <= TOLERANCE_MW / 1000)
 
 
-def _test_bound(model: Problem | Horizon, outputs: Array, bound: float) -> None:
+def try_to_refute(model: Problem | Horizon, outputs: Array, bound: float) -> None:
     """Refute a bound by the dispatch itself, or by a cheaper one a simple exchange away."""
     cost, slopes = float(model.costs.value(outputs).sum()), model.costs.slope(outputs)
     # A dispatch that is right only to the tolerance can be this much cheaper than the optimum.
@@ -144,7 +166,7 @@ def out_of_reach(problem: Problem) -> str | None:
     """A proof that the demand is beyond the units' ranges, which holds for any solver."""
     least, most = problem.reach()
     demand = problem.demand
-    if least - TOLERANCE_MW <= demand <= most + TOLERANCE_MW:
+    if not (demand < least - TOLERANCE_MW or demand > most + TOLERANCE_MW):
         return None
     short = demand > most
     ends, limit = (problem.upper, most) if short else (problem.lower, least)

@@ -50,7 +50,8 @@ class _Draft:
         self.lower[:], self.upper[:] = case.column("p_min"), case.column("p_max")
         self.limits: list[Limits] = []
         self.exclusions: dict[int, list[Exclusion]] = {}
-        self.steps: list[Steps] = []
+        self.gaps: dict[int, Intervals] = {}
+        self.steps = np.full((2, len(case.units)), np.inf)
         self.rows: list[Row] = []
         self.extra_load = 0.0
         self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
@@ -59,12 +60,15 @@ class _Draft:
         units = len(self.case.units)
         for effect in handler.compile(self.case, **options):
             if isinstance(effect, Exclusion):
-                self.exclusions.setdefault(range(units)[effect.unit], []).append(effect)
+                unit = range(units)[effect.unit]
+                self.exclusions.setdefault(unit, []).append(effect)
+                self.gaps[unit] = merged([*self.gaps.get(unit, ()), *effect.ranges])
             elif isinstance(effect, Limits):
                 _narrow(self.lower, self.upper, effect)
                 self.limits.append(effect)
             elif isinstance(effect, Steps):
-                self.steps.append(effect)
+                for steps, limit in zip(self.steps, (effect.up, effect.down), strict=True):
+                    np.fmin(steps, np.asarray(limit, dtype=float), out=steps)
             elif isinstance(effect, Row):
                 self.rows.append(checked_row(effect, units, len(self.lower)))
             elif isinstance(effect, LazyRows):
@@ -75,12 +79,6 @@ class _Draft:
                 self.costs = _surcharged(self.costs, effect, units)
             else:
                 raise TypeError(f"compile yielded {brief(effect)}, which is not an effect")
-
-    def gaps(self) -> dict[int, Intervals]:
-        return {
-            unit: merged([(low, high) for one in exclusions for low, high in one.ranges])
-            for unit, exclusions in self.exclusions.items()
-        }
 
     def explain_empty(self, period: int, unit: int) -> str:
         own = self.case.units[unit]
@@ -159,7 +157,7 @@ def compile_case(binding: Binding, run: Run) -> Compiled:
 def _problem(
     draft: _Draft, losses: Losses, shared: dict[str, Any]
 ) -> tuple[Problem, tuple[int, int] | None]:
-    lower, upper, gaps, empty = draft.lower[0], draft.upper[0], draft.gaps(), None
+    lower, upper, gaps, empty = draft.lower[0], draft.upper[0], draft.gaps, None
     try:
         lower, upper, gaps = trimmed(lower, upper, gaps)
     except EmptyRangeError as error:
@@ -175,20 +173,19 @@ def _horizon(
     lower, upper = draft.lower, draft.upper
     empty = lower > upper + ROUNDING_MW
     gaps = {}
-    for unit, unit_gaps in draft.gaps().items():
+    for unit, unit_gaps in draft.gaps.items():
         low, high = lower[:, unit], upper[:, unit]
         for start, end in unit_gaps:
             empty[:, unit] |= (start < low - ROUNDING_MW) & (end > high + ROUNDING_MW)
         if within := tuple(gap for gap in unit_gaps if gap[0] < high.max() and gap[1] > low.min()):
             gaps[unit] = within
-    free = np.full(lower.shape[1], np.inf)
     horizon = Horizon(
         demands=draft.case.demands,
         lower=np.minimum(lower, upper),
         upper=upper,
         gaps=gaps,
-        step_up=functools.reduce(np.fmin, [steps.up for steps in draft.steps], free),
-        step_down=functools.reduce(np.fmin, [steps.down for steps in draft.steps], free),
+        step_up=draft.steps[0],
+        step_down=draft.steps[1],
         losses=losses,
         **shared,
     )

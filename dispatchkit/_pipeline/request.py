@@ -13,15 +13,16 @@ from .._errors import UnsupportedError, UsageError, brief
 from .._model.case import Case
 from .._plugin.decorators import declare
 from .._plugin.kinds import ConstraintType, LossModel, Solver
+from .._plugin.options import converted
 from .._plugin.registry import Registry, default_registry
 from .._problem.run import Progress, Run
-from .binding import bind
+from .binding import bind, implied_entries
 from .compile import Compiled, compile_case
 from .selection import Method, method_of, obstacle, ranked, refusal
 
 DEFAULT_GAP = 1e-7
 SolverChoice: TypeAlias = str | Solver | Callable[..., Any] | None
-LossChoice: TypeAlias = str | LossModel | Mapping[str, Any] | None
+LossChoice: TypeAlias = str | LossModel | Callable[..., Any] | Mapping[str, Any] | None
 T = TypeVar("T")
 
 
@@ -72,6 +73,12 @@ def make_request(
     registry = registry or default_registry()
     if demand is not None:
         case = case.replace(demand=demand)
+    if callable(loss_model):
+        loss_model = declare(LossModel, loss_model)
+    if not isinstance(loss_model, str | LossModel | Mapping | None):
+        raise UsageError(f"a loss model is a name, a LossModel or a table, not {brief(loss_model)}")
+    if not isinstance(options, Mapping | None):
+        raise UsageError(f"options must be a mapping from names to values, not {brief(options)}")
     if isinstance(loss_model, LossModel):
         registry, loss_model = registry._with(loss_model), loss_model.name
     if loss_model is not None:
@@ -106,15 +113,23 @@ def _routed(
     reserved = {option.name for option in solver.options} if solver else set()
 
     def updated(entry: Mapping[str, Any], plugin: LossModel | ConstraintType) -> dict[str, Any]:
-        names = {option.name for option in plugin.options} & options.keys() - reserved
-        for name in names:
-            left.pop(name, None)
-        return {**entry, **{name: options[name] for name in names}}
+        entry = dict(entry)
+        for option in plugin.options:
+            if option.name not in options or option.name in reserved:
+                continue
+            if option.name not in left:
+                raise UsageError(f"the option {option.name} fits several terms: set it in the case")
+            try:
+                entry[option.name] = converted(option, left.pop(option.name))
+            except ValueError as error:
+                raise UsageError(f"{plugin.name}: {error}") from None
+        return entry
 
     losses = case.losses and updated(case.losses, registry.get(LossModel, case.losses["model"]))
-    constraints = [
-        updated(entry, registry.get(ConstraintType, entry["type"])) for entry in case.constraints
-    ]
+    entries = [*case.constraints, *implied_entries(case, registry)]
+    changed = [updated(entry, registry.get(ConstraintType, entry["type"])) for entry in entries]
+    listed = len(case.constraints)
+    constraints = [*changed[:listed], *[entry for entry in changed[listed:] if len(entry) > 1]]
     if len(left) < len(options):
         case = case.replace(losses=losses, constraints=constraints)
     return case, left

@@ -22,7 +22,7 @@ from .._problem.solution import Solution
 from .compile import Compiled
 from .request import DEFAULT_GAP, LossChoice, SolverChoice, make_request, start_run
 from .search import search
-from .selection import Method
+from .selection import Method, obstacle
 from .verdict import judge
 
 _SECONDS_PER_WINDOW = 5.0
@@ -60,7 +60,7 @@ def roll(
 
     def work(method: Method) -> Result:
         planner = method
-        if look_ahead and method.solver.solve_horizon is None:
+        if look_ahead and obstacle(method.solver, compiled, request.registry, True):
             anyone = attrs.evolve(request, solver=None, options={})
             planner = anyone.by_best_method(compiled, True, lambda best: best)
         with run.interruptible():

@@ -82,6 +82,8 @@ def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) ->
 
 
 def _gave_up(problem: Problem, solution: Solution) -> bool:
+    if problem.losses.form is None:
+        return False  # Nothing can be proven, and the losses may be costly.
     return solution.outputs is None or bool(problem.violation(solution.outputs) > TOLERANCE_MW)
 
 

@@ -10,20 +10,20 @@ import attrs
 import numpy as np
 
 from .._arrays import Array, Indices
-from .._errors import UnsupportedError
+from .._errors import CaseError, UnsupportedError
 from .._model.case import Case, fleet_of
 from .._model.result import Sweep
 from .._model.unit import UNIT_FIELDS, Unit
 from .._plugin.registry import Registry
 from .._problem.problem import Problem
 from .._problem.run import Progress, Run
-from .._problem.solution import Solutions
-from .binding import guarded
+from .binding import bind
+from .claims import attempt_batch
 from .compile import Compiled
 from .request import DEFAULT_GAP, LossChoice, Request, SolverChoice, make_request, start_run
 from .selection import Method
 from .solve import solve_request
-from .verdict import within_gap
+from .verdict import NETWORK_UNUSED, within_gap
 from .verify import dispatch_of, verify
 
 _BY_PERIOD = "_by_period"
@@ -50,6 +50,7 @@ def sweep(
     """
     run = start_run(seed, gap, time_limit, progress)
     request = make_request(case, solver, demands, loss_model, options, registry)
+    _check_whole(request)
     compiled = _one_period(request, 0).compile(run)
     return request.by_best_method(
         compiled, False, lambda method: _Sweeper(request, compiled, method, run).sweep()
@@ -127,12 +128,11 @@ class _Sweeper:
 
     def _solve_batch(self, batch: Indices) -> None:
         solver, problem, binding = self.method.solver, self.compiled.model, self.compiled.binding
-        solve_sweep = solver.solve_sweep
-        assert solve_sweep is not None and isinstance(problem, Problem)
+        assert isinstance(problem, Problem)
         with self.run.step(np.inf, quiet=True):
-            claims: Solutions = guarded(
-                solver, lambda: solve_sweep(problem, self.demands[batch], **self.method.options)
-            )
+            claims = attempt_batch(solver, self.method.options, problem, self.demands[batch])
+        if claims is None:
+            return
         dispatch = dispatch_of(binding.case, claims.outputs, self.demands[batch])
         found = verify(binding, self.compiled.losses, dispatch)
         costs = found.unit_costs.sum(axis=1)
@@ -140,12 +140,14 @@ class _Sweeper:
         # Whatever is in doubt is left for a solve of its own, which explains itself.
         good = found.passed & ~(bounds > costs + 1e-6 * np.abs(costs))
         taken = batch[good]
-        proven = within_gap(found.unit_costs[good], bounds[good], problem)
+        proven = within_gap(found.unit_costs[good], claims.outputs[good], bounds[good], problem, -1)
         self.statuses[taken] = np.array(["feasible", "optimal"], dtype=object)[proven.astype(int)]
         self.outputs[taken], self.prices[taken] = claims.outputs[good], claims.prices[good]
         self.costs[taken], self.losses[taken] = costs[good], found.loss[good]
         self.bounds[taken] = np.minimum(bounds, costs)[good]
         self.pending[taken] = False
+        for position in taken.tolist() if binding.ignores_network else ():
+            self.messages[position] = NETWORK_UNUSED
 
     def _solve_one(self, position: int) -> None:
         self.run.rng = None
@@ -164,6 +166,16 @@ class _Sweeper:
             self.outputs[position] = result.outputs
         self.statuses[position], self.messages[position] = result.status, result.message
         self.pending[position] = False
+
+
+def _check_whole(request: Request) -> None:
+    """Check the lists by period against all the demands, before they are cut to one each."""
+    case, count = request.case, len(request.case.demands)
+    bind(case, request.registry)
+    for data in (*case.constraints, *[unit.extra for unit in case.units]):
+        for key, value in data.items():
+            if key.endswith(_BY_PERIOD) and not (isinstance(value, tuple) and len(value) == count):
+                raise CaseError(f"{key} must be a list with a value for each of {count} demands")
 
 
 def _varies_by_period(case: Case) -> bool:

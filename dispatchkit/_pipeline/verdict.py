@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import time
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import DispatchError
+from .._model.frozen import thaw
 from .._model.result import Result, RowResult
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
@@ -23,17 +25,20 @@ from .verify import Verification, dispatch_of, verify
 
 _VIOLATIONS_SHOWN = 3
 _NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
+NETWORK_UNUSED = "The case's network was not used."
 
 
-def within_gap(unit_costs: Array, bound: Any, model: Problem | Horizon) -> Any:
-    """Whether each bound proves its row of unit costs optimal."""
-    cost = unit_costs.sum(axis=-1)
+def within_gap(
+    unit_costs: Array, outputs: Array, bound: Any, model: Problem | Horizon, axis: int | None
+) -> Any:
+    """Whether the bound proves the outputs optimal: all of them, or each row along `axis`."""
+    cost = unit_costs.sum(axis=axis)
     closed = cost - bound <= model.gap * np.abs(cost)
     if closed.all():
         return closed
     # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
-    ends = np.abs(model.costs.value(np.array([model.lower, model.upper])))
-    return closed | (cost - bound <= 1e-12 * ends.sum())
+    turnover = np.abs(model.costs.slope(outputs)).max(axis=axis) * np.abs(outputs).sum(axis=axis)
+    return closed | (cost - bound <= 1e-12 * np.abs(unit_costs).sum(axis=axis) + 1e-14 * turnover)
 
 
 def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solution) -> Result:
@@ -50,7 +55,7 @@ def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solu
         fields.update(_verified_fields(compiled, model, solver, claim, hours))
     if binding.ignores_network:
         said = fields["message"].rstrip(".")
-        fields["message"] = f"{said + '. ' if said else ''}The case's network was not used."
+        fields["message"] = f"{said + '. ' if said else ''}{NETWORK_UNUSED}"
     result = Result(
         **fields,
         solver=solver,
@@ -70,8 +75,17 @@ def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solu
     for handler, options in binding.constraints:
         if handler.report is not None and result.verified:
             report = functools.partial(handler.report, case, result, **options)
-            details.update(guarded(handler, report))
+            details.update(guarded(handler, functools.partial(_plain_details, report)))
     return attrs.evolve(result, details=details) if details else result
+
+
+def _plain_details(report: Callable[[], Any]) -> dict[str, Any]:
+    """A report's entries, once it is certain that a result file can hold them."""
+    import json
+
+    details = dict(report())
+    json.dumps(thaw(details))
+    return details
 
 
 def _verified_fields(
@@ -96,7 +110,7 @@ def _verified_fields(
             "lower_bound": None,
         }
     bound = claim.lower_bound
-    proven = bound is not None and within_gap(found.unit_costs.ravel(), bound, model)
+    proven = bound is not None and within_gap(found.unit_costs, claim.outputs, bound, model, None)
     one = isinstance(model, Problem)
     price = claim.price
     if price is not None and one:

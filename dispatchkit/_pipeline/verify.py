@@ -127,11 +127,15 @@ def _loss(losses: Losses, dispatch: Dispatch) -> Array:
 def _with_columns(check: Check, periods: int) -> Check:
     if not isinstance(check, Check):
         raise TypeError(f"verify yielded {brief(check)}, not a Check")
-    if isinstance(check.excess, np.ndarray) and check.excess.shape[:-1] == (periods,):
-        return check
-    if np.shape(check.excess)[:1] != (periods,):
-        raise ValueError(f"the excess of {check.name} needs a row for each period")
-    return attrs.evolve(check, excess=np.asarray(check.excess, dtype=float).reshape(periods, -1))
+    if not (isinstance(check.excess, np.ndarray) and check.excess.shape[:-1] == (periods,)):
+        if np.shape(check.excess)[:1] != (periods,):
+            raise ValueError(f"the excess of {check.name} needs a row for each period")
+        excess = np.asarray(check.excess, dtype=float).reshape(periods, -1)
+        check = attrs.evolve(check, excess=excess)
+    for each in (check.units, check.labels):
+        if not (each is None or callable(each)) and len(each) != check.excess.shape[1]:
+            raise ValueError(f"{check.name} needs a unit or label for each column of its excess")
+    return check
 
 
 def _curve_cost(outputs: Array, p_min: Any, *coefficients: Any) -> Array:

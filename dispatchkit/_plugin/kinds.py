@@ -205,6 +205,6 @@ def missing_extra(component: Solver | LossModel | Writer) -> str | None:
     from importlib.util import find_spec
 
     for module, requirement in component.requires.items():
-        if find_spec(module) is None:
+        if find_spec(module.partition(".")[0]) is None:
             return install_hint(module, requirement)
     return None

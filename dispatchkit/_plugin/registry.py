@@ -45,9 +45,11 @@ class Registry:
         self._components: dict[type, dict[str, Any]] = {kind: {} for kind in NOUNS}
         self._origins: dict[Component, str] = {}
         self._names_seen: set[str] = set()
+        self._installed_names: set[str] = set()
         self.faults: list[str] = []
         for point, distribution in discovery.installed_plugins():
             self._load(point.name, distribution, point.load)
+        self._installed_names = set(self._names_seen)
         for path, source in sources:
             loader = functools.partial(discovery.module_from_source, path, source)
             self._load(Path(path).stem, path, loader)
@@ -55,8 +57,10 @@ class Registry:
             self._put(component, _DIRECT)
 
     def _load(self, name: str, origin: str, loader: Callable[[], object]) -> None:
+        # A local plugin may take over a name that is blocked among the installed ones.
+        blocked = self._blocked - self._installed_names
         self._names_seen.add(name)
-        if name in self._blocked:
+        if name in blocked:
             return
         try:
             components = discovery.components_of(loader())
@@ -66,7 +70,7 @@ class Registry:
         for component in components:
             self._names_seen.add(component.name)
             holder = self._components[type(component)].get(component.name)
-            if component.name in self._blocked and not origin.endswith(".py"):
+            if component.name in blocked:
                 continue
             if holder is None:
                 self._put(component, origin)

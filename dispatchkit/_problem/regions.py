@@ -22,7 +22,7 @@ class EmptyRangeError(Exception):
 def merged(ranges: Iterable[tuple[float, float]]) -> Intervals:
     """The union of open intervals. Two that only touch stay apart: the point is allowed."""
     union: list[tuple[float, float]] = []
-    for low, high in sorted(ranges):
+    for low, high in sorted([(float(low), float(high)) for low, high in ranges]):
         if union and low < union[-1][1]:
             union[-1] = (union[-1][0], max(high, union[-1][1]))
         elif low < high:

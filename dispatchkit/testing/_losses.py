@@ -57,7 +57,7 @@ class _Bench:
         except Exception as error:
             fail(
                 f"{self.name}: {part} broke on outputs of shape {outputs.shape}: "
-                + describe_failure(error)
+                + describe_failure(error.__cause__ or error)
             )
         wanted = outputs.shape if part == "gradient" else outputs.shape[:-1]
         if answer.shape != wanted:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dispatchkit import Solution
+from dispatchkit import Array, Solution
 
 from .prices import marginal_prices
 from .span import ACCEPTED_MISS_MW, BINDING_MW, Point, Span
@@ -18,9 +18,13 @@ class Record:
         self.best: Point | None = None
         self.bound, self.cost = -np.inf, np.inf
         self.trace: list[dict[str, float]] = []
-        self._miss, costs = "", span.horizon.costs
-        # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
-        self._rounding = 1e-12 * np.abs(costs.value(np.array([span.lower, span.upper]))).sum()
+        self._miss, self._rounding = "", self._rounding_at(span.lower)
+
+    def _rounding_at(self, outputs: Array) -> float:
+        """What the core allows for costs that cancel to nothing, and so have no relative gap."""
+        costs = self.span.horizon.costs
+        turnover = np.abs(costs.slope(outputs)).max() * np.abs(outputs).sum()
+        return float(1e-12 * np.abs(costs.value(outputs)).sum() + 1e-14 * turnover)
 
     @property
     def tolerance(self) -> float:
@@ -51,7 +55,7 @@ class Record:
             return False
         if not self.span.is_met_by(point.outputs):
             return False
-        self.best, self.cost = point, cost
+        self.best, self.cost, self._rounding = point, cost, self._rounding_at(point.outputs)
         self.trace.append({"iteration": len(self.trace) + 1, "cost": cost})
         self._announce()
         return True

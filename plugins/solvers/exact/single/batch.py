@@ -78,7 +78,7 @@ class _Batch:
         costs = unit_costs.sum(axis=1)
         # A dispatch off its envelopes has a chord's price, so a tie goes to one that is on them.
         rounding = 10 * self.accuracy * np.abs(costs)
-        on_curves = np.isfinite(costs) & (costs <= bounds + rounding)
+        on_curves = np.isfinite(costs) & (np.abs(costs - bounds) <= rounding)
         better = costs < self.costs[members] + np.where(on_curves, rounding, 0.0)
         prices[~on_curves] = np.nan
         winners = members[better]
