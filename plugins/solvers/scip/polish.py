@@ -149,7 +149,7 @@ class _Stretches:
         for period, own, price, bend in zip(periods, outputs, prices, bends, strict=True):
             form = period.losses.form
             assert form is not None
-            delivers.append(1 - form.gradient(own)[None])
+            delivers.append(sparse.coo_matrix(1 - form.gradient(own)[None]))
             if form.matrix is None:
                 blocks.append(sparse.diags(np.maximum(bend, 0.0)))
             else:
