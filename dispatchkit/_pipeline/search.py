@@ -64,7 +64,8 @@ def _violated(
 
 def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) -> Solution:
     if isinstance(model, Horizon):
-        return attempt(method.solver, method.options, model)
+        with model._run.interruptible():
+            return attempt(method.solver, method.options, model)
     if cause := out_of_reach(model):
         return Solution(infeasible=True, message=cause)
     solve: Callable[[Any], Solution] = functools.partial(attempt, method.solver, method.options)

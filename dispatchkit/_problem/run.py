@@ -87,7 +87,7 @@ class Running:
         return self._run.evaluations
 
     def time_left(self) -> float:
-        """Seconds until the time limit: negative after it, and infinite without one."""
+        """Seconds until the time limit, or infinity. Negative once the run should stop."""
         return self._run.time_left()
 
     def report(self, done: float, text: str = "") -> None:

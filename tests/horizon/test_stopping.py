@@ -69,3 +69,19 @@ def test_an_interrupt_that_one_period_absorbs_still_stops_the_run(monkeypatch):
     assert result.verified
     assert "interrupt" in result.message
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_an_absorbed_interrupt_stops_a_look_ahead_window_too(monkeypatch):
+    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        pytest.skip("this process does not turn SIGINT into KeyboardInterrupt")
+    calls = []
+
+    def absorb(problem, max_nodes):
+        calls.append(problem)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return dispatchkit.Solution()
+
+    monkeypatch.setattr(blocks, "solve_period", absorb)
+    result = dispatchkit.roll(dispatchkit.load("dynamic5"), look_ahead=5)
+    assert (len(calls), "interrupt" in result.message) == (1, True)

@@ -31,10 +31,9 @@ def solve_horizon(horizon: Horizon, *, max_nodes: int) -> Solution:
     record = Record(span or whole)
     cause = "the limits of memory and precision"
     try:
-        with clock.remembering_interrupts():
-            if span is None:
-                raise ImpossibleError(0, len(whole))
-            _solve(record, max_nodes)
+        if span is None:
+            raise ImpossibleError(0, len(whole))
+        _solve(record, max_nodes)
         if record.nodes >= max_nodes:
             cause = f"the cap of {max_nodes} nodes"
     except ImpossibleError as error:

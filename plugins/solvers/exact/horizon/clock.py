@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from dispatchkit import Horizon
 
@@ -24,7 +20,7 @@ class Clock:
         self.horizon = horizon
         self.started = self._reported = time.perf_counter()
         self.limit = horizon.time_left()
-        self.limit_name, self.interrupted = "the time limit", False
+        self.limit_name = "the time limit"
         self.status = "looking for a first schedule"
 
     def ensure_limit(self) -> None:
@@ -40,28 +36,11 @@ class Clock:
         return self.limit - self.elapsed()
 
     def check(self) -> None:
-        if self.interrupted:
+        # The core ends the run's time early on Ctrl-C, even if one period's solve absorbed it.
+        if self.horizon.time_left() <= 0 < self.left():
             raise KeyboardInterrupt
         if self.left() <= 0:
             raise OutOfTimeError
         if time.perf_counter() - self._reported > _REPORT_SECONDS:
             self._reported = time.perf_counter()
             self.horizon.report(self.elapsed() / self.limit, self.status)
-
-    @contextmanager
-    def remembering_interrupts(self) -> Iterator[None]:
-        """The solver of one period answers Ctrl-C with a dispatch, which must not hide it."""
-
-        def interrupt(*_: object) -> None:
-            self.interrupted = True
-            raise KeyboardInterrupt
-
-        is_main = threading.current_thread() is threading.main_thread()
-        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
