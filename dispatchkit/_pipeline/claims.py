@@ -13,9 +13,12 @@ from .._plugin.registry import describe_failure
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.solution import Solution, Solutions
+from .exchanges import Margins, cheaper_schedule, margins_at
+from .schedules import Periods, feasible_schedule, repaired
 
-_EXCHANGE_SHARES = np.array([1.0, 0.3, 0.1, 0.01])
 _SAMPLED_CLAIMS = 50
+_BOUND_TOLERANCE = 1e-6
+_ROUNDING = 1e-12
 
 
 class FalseClaimError(Exception):
@@ -49,7 +52,9 @@ def attempt_batch(
         )
         claimed = np.flatnonzero(np.isfinite(outputs.sum(axis=1) + bounds))
         for row in claimed[:: 1 + len(claimed) // _SAMPLED_CLAIMS].tolist():
-            try_to_refute(problem.replace(demand=demands.item(row)), outputs[row], bounds.item(row))
+            one = problem.replace(demand=demands.item(row))
+            if not try_to_refute(one, outputs[row], bounds.item(row)):
+                raise FalseClaimError("a lower bound is above the cost of its dispatch")
     except Exception as error:
         cause = error if isinstance(error, FalseClaimError) else describe_failure(error)
         note(f"{solver.name} takes these demands one at a time, since its batch failed: {cause}")
@@ -94,7 +99,7 @@ def _vetted(solver: Solver, model: Problem | Horizon, claim: Solution) -> Soluti
             raise FalseClaimError("it gave a dispatch, and called the case infeasible")
         if not solver.proves:
             return Solution(message=f"{solver.name} says infeasible, unproven. {claim.message}")
-        if isinstance(model, Problem) and _is_feasible(model, (model.lower + model.upper) / 2):
+        if feasible_schedule(Periods(model)) is not None:
             raise FalseClaimError("it called the case infeasible, but a dispatch exists")
         return claim
     if claim.outputs is None:
@@ -102,11 +107,11 @@ def _vetted(solver: Solver, model: Problem | Horizon, claim: Solution) -> Soluti
         message = claim.message or f"{solver.name} found no dispatch"
         return claim.replace(lower_bound=bound, message=message)
     if claim.lower_bound is not None:
-        try_to_refute(model, claim.outputs, claim.lower_bound)
-    if solver.proves and claim.lower_bound is not None:
-        return claim
-    if claim.lower_bound is not None:
-        unused = f"The bound from {solver.name} is not used, since it does not declare proves."
+        stands = try_to_refute(model, claim.outputs, claim.lower_bound)
+        if stands and solver.proves:
+            return claim
+        cause = "it does not declare proves" if stands else "it is above the dispatch's cost"
+        unused = f"The bound from {solver.name} is not used, since {cause}."
         claim = claim.replace(message=f"{claim.message} {unused}".strip())
     return claim.replace(lower_bound=own_bound(model, claim))
 
@@ -120,46 +125,57 @@ def own_bound(model: Problem | Horizon, claim: Solution) -> float | None:
     return model.bound(claim.outputs, price, () if claim.row_prices is None else claim.row_prices)
 
 
-def _is_feasible(problem: Problem, near: Array) -> bool:
-    return bool(problem.violation(problem.repair(near)) <= TOLERANCE_MW / 1000)
+def try_to_refute(model: Problem | Horizon, outputs: Array, bound: float) -> bool:
+    """Refute a bound by the dispatch itself, or by a cheaper one a few exchanges away.
+
+    False means a bound above the cost of a dispatch that is not exact enough to refute it.
+    """
+    periods, schedule = Periods(model), outputs.reshape(-1, outputs.shape[-1])
+    margins = margins_at(periods, schedule)
+    cost = float(margins.costs.sum())
+    headroom = cost + _BOUND_TOLERANCE * abs(cost) - bound
+    if headroom < 0:
+        headroom += _allowance(schedule, margins)
+    rival = cheaper_schedule(periods, schedule, margins, headroom) if headroom >= 0 else schedule
+    if rival is None:
+        return True
+    feasible = repaired(periods, _rebalanced(periods, rival, margins))
+    if feasible is not None and not bound <= _ceiling(periods, feasible):
+        cost = float(model.costs.value(feasible).sum())
+        raise FalseClaimError(f"its lower bound is {bound:.10g}, but a dispatch costs {cost:.10g}")
+    return headroom >= 0 or bound <= _ceiling(periods, schedule)
 
 
-def try_to_refute(model: Problem | Horizon, outputs: Array, bound: float) -> None:
-    """Refute a bound by the dispatch itself, or by a cheaper one a simple exchange away."""
-    cost, slopes = float(model.costs.value(outputs).sum()), model.costs.slope(outputs)
-    # A dispatch that is right only to the tolerance can be this much cheaper than the optimum.
-    floor = bound - 1e-6 * abs(cost) - TOLERANCE_MW * float(np.abs(slopes).sum()) - 1e-300
-    if isinstance(model, Horizon):
-        if not floor <= cost:
-            raise FalseClaimError(f"its lower bound {bound:.10g} is above its cost {cost:.10g}")
-        return
-    rival = outputs if not floor <= cost else _exchange(model, outputs, slopes, floor)
-    if rival is not None and model.violation(rival) <= TOLERANCE_MW:
-        rival_cost = float(model.costs.value(rival).sum())
-        if not floor <= rival_cost:
-            raise FalseClaimError(
-                f"its lower bound is {bound:.10g}, but a dispatch costs {rival_cost:.10g}"
-            )
+def _allowance(schedule: Array, margins: Margins) -> float:
+    """What the tolerance in MW and rounding are worth, which matters where costs cancel.
+
+    Only terms in use count: not an idle unit, nor a steep segment that a unit stops short of.
+    """
+    slopes = np.minimum(np.abs(margins.above), np.abs(margins.below))
+    in_use = slopes * np.minimum(np.abs(schedule), TOLERANCE_MW) + _ROUNDING * np.abs(margins.costs)
+    return float(in_use.sum())
 
 
-def _exchange(problem: Problem, outputs: Array, slopes: Array, floor: float) -> Array | None:
-    """Shift output from the dearest unit to the cheapest, if that seems to beat `floor`."""
-    delivered = np.maximum(1 - problem.losses.gradient(outputs), 1e-9)
-    marginal = slopes / delivered
-    fall, rise = (outputs - problem.lower) * delivered, (problem.upper - outputs) * delivered
-    dear = int(np.where(fall > TOLERANCE_MW, marginal, -np.inf).argmax())
-    cheap = int(np.where(rise > TOLERANCE_MW, marginal, np.inf).argmin())
-    room = min(fall[dear], rise[cheap])
-    if room <= 0 or marginal[dear] - marginal[cheap] <= 1e-6 * abs(marginal[dear]):
-        return None
-    direction = np.zeros(len(outputs))
-    direction[dear], direction[cheap] = -room / delivered[dear], room / delivered[cheap]
-    trials = outputs + _EXCHANGE_SHARES[:, None] * direction
-    costs = problem.costs.value(trials).sum(axis=1)
-    if costs.min() >= floor:
-        return None
-    trials = problem.repair(trials[costs < floor])
-    return trials[problem.costs.value(trials).sum(axis=1).argmin()]  # type: ignore[no-any-return]
+def _ceiling(periods: Periods, schedule: Array) -> float:
+    """The most that a true bound can be, given a schedule that is all but feasible.
+
+    What the schedule misses might have to come from the steepest unit, idle or not.
+    """
+    margins = margins_at(periods, schedule)
+    steepest = float(np.abs([margins.above, margins.below]).max())
+    missed = float(periods.miss(schedule).sum()) * steepest
+    cost = float(margins.costs.sum())
+    return cost + _BOUND_TOLERANCE * abs(cost) + _allowance(schedule, margins) + missed
+
+
+def _rebalanced(periods: Periods, schedule: Array, margins: Margins) -> Array:
+    """Close each balance with the flattest unit that has room, to leave next to no miss."""
+    schedule = np.clip(schedule, periods.lower, periods.upper)
+    surplus, delivery = periods.surplus(schedule, periods.all)[:, None], periods.delivery(schedule)
+    room = np.where(surplus > 0, schedule - periods.lower, periods.upper - schedule) * delivery
+    slopes = np.abs(np.where(surplus > 0, margins.below, margins.above))
+    units = np.where(room >= np.abs(surplus), slopes, np.inf).argmin(axis=1)
+    return periods.balanced(schedule, periods.all, units, delivery)
 
 
 def out_of_reach(problem: Problem) -> str | None:
