@@ -42,7 +42,7 @@ def confirms(case, result, testimony):
         return False
     allowance = _allowance(case, rival)
     sharp = allowance <= 10 * _allowance(case, rival._replace(miss=0.0))
-    return sharp and abs(result.cost - rival.cost) <= allowance
+    return bool(sharp and abs(result.cost - rival.cost) <= allowance)
 
 
 def feasible_rival(case, schedule):

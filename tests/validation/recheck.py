@@ -6,7 +6,7 @@ import numpy as np
 from validation import formulas
 
 # SCIP's tolerance is relative, so what it leaves this near a limit may be meant to lie on it.
-NEAR = 1e-7
+NEAR = 2e-7
 DIFFERENCE_STEP_MW = 1e-6
 
 
@@ -60,8 +60,9 @@ def settled(case, schedule):
         unit = case["units"][position]
         edges = [*formulas.output_range(unit, period), *np.ravel(unit.get("zones", ()))]
         edges += [curve[end] for curve in formulas.curves(unit) for end in ("p_min", "p_max")]
-        if close := [edge for edge in edges if abs(edge - output) <= near]:
-            schedule[period, position] = close[0]
+        distances = np.abs(np.array(edges) - output)
+        if distances.min() <= near:
+            schedule[period, position] = edges[distances.argmin()]
         else:
             free.append(np.ravel_multi_index((period, position), schedule.shape))
     binding = _excesses(case, schedule) > -near

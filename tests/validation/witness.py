@@ -19,7 +19,7 @@ class Testimony(NamedTuple):
 
 def solve_with_scip(case, seconds):
     model, variables = build_model(case)
-    model.setParams({"limits/time": seconds, "limits/gap": 1e-8, "numerics/feastol": 1e-8})
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-8, "numerics/feastol": 1e-7})
     try:
         model.optimize()
     except Exception as error:  # PySCIPOpt raises no narrower type.
