@@ -43,6 +43,7 @@ def test_the_recursion_equalises_incremental_costs():
 def test_idp_on_six_units(search):
     result = solve(load("gaing6"), "idp", options={"zone_search": search})
     assert (result.status, result.iterations) == ("feasible", 5)
+    # Regression values: our own earlier output. The paper prints 15450, and other outputs.
     assert result.cost == pytest.approx(15449.990, abs=5e-4)
     expected = [449.937, 172.990, 264.410, 138.110, 165.120, 85.414]
     assert result.outputs == pytest.approx(expected, abs=5e-4)
@@ -54,6 +55,7 @@ def test_idp_on_fifteen_units(search):
     result = solve(load("balamurugan15"), "idp", options={"zone_search": search})
     assert result.iterations == 4
     assert result.cost == pytest.approx(32588.918, abs=5e-4)
+    # A regression value: our own earlier output. The paper prints 63.041.
     assert result.outputs[9] == pytest.approx(62.976, abs=5e-4)
 
 

@@ -46,7 +46,7 @@ def test_only_the_installed_copy_can_be_imported(clean):
 def test_the_papers_method_solves_the_papers_case(clean):
     printed = clean.run("dispatchkit", "solve", "gaing6", "--solver", "idp").stdout
     assert "feasible" in printed
-    assert "15449.99" in printed
+    assert "15449.99" in printed  # A regression value: our own earlier output.
 
 
 def test_the_default_solver_proves_a_shipped_case(clean):

@@ -34,6 +34,7 @@ def test_a_contradicted_proof_exits_1(cli):
     outcome = cli("compare", "gaing6", "--plugin", "mine.py", "--solver", "liar", "--solver", "idp")
     assert outcome.code == 1
     assert "liar CONTRADICTED: its lower bound is 16000" in outcome.out
+    # idp's cost is a regression value, our own earlier output. The optimum is SCIP's.
     assert "15449.990" in outcome.out and "optimum, 15449.8995" in outcome.out
     assert "mine.py sha256:" in outcome.out
 

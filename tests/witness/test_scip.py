@@ -134,10 +134,11 @@ def test_infeasibility_is_explained_in_megawatts(case, cause):
 
 
 def test_a_time_limit_keeps_the_bound_valid():
-    result, optimum = dk.solve(dk.load("sinha40"), "scip", time_limit=0.5), 121412.5355
+    result = dk.solve(dk.load("sinha40"), "scip", time_limit=0.5)
+    optimum = reference("optima")["sinha40"]
     assert result.status in ("feasible", "failed")
     assert "time limit" in result.message
-    assert (result.lower_bound or 0) <= optimum <= (result.cost or math.inf) + 1e-3
+    assert result.lower_bound <= optimum <= (result.cost or math.inf) + 1e-3
 
 
 def test_a_loose_gap_ends_the_search_early():
@@ -156,6 +157,7 @@ def test_the_model_can_be_solved_by_itself():
 
 
 def test_nothing_is_printed():
-    code = "import dispatchkit as d; d.solve(d.load('gaing6'), 'scip', gap=0, time_limit=1)"
+    solve = "d.solve(d.load('gaing6'), 'scip', gap=0, time_limit=1)"
+    code = f"import dispatchkit as d; assert {solve}.verified"
     process = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert (process.stdout, process.stderr) == (b"", b"")
