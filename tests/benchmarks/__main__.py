@@ -1,46 +1,53 @@
-"""Run the benchmarks, or those named, and print a Markdown table."""
+"""Run the benchmarks, or those named, and print a Markdown table.
+
+An argument is an area, or `area:pattern` for the rows in whose name the regular expression is
+found, as in `pglib:case8387`.
+"""
 
 import importlib
 import os
 import platform
+import re
 import sys
 from importlib.metadata import version
 
-AREAS = ("systems", "scale", "startup", "sweeps", "network", "horizon")
+DEFAULT_AREAS = (
+    "systems",
+    "scale",
+    "startup",
+    "sweeps",
+    "network",
+    "horizon",
+)
+AREAS = DEFAULT_AREAS
 PACKAGES = ("dispatchkit", "numpy", "pyscipopt", "clarabel", "highspy", "pypower", "pypsa")
 
 
-def duration(seconds):
-    if seconds >= 1:
-        return f"{seconds:.3g} s"
-    return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} µs"
+def chosen_jobs(argument):
+    area, _, pattern = argument.partition(":")
+    if area not in AREAS:
+        sys.exit(f"no benchmark {area}; there are {', '.join(AREAS)}")
+    try:
+        wanted = re.compile(pattern)
+    except re.error as error:
+        sys.exit(f"{pattern} is not a regular expression: {error}")
+    jobs = importlib.import_module(f"benchmarks.{area}").jobs()
+    if not (chosen := [job for job in jobs if wanted.search(job.work)]):
+        sys.exit(f"no row of {area} matches {pattern}")
+    return chosen
 
 
-def ratio(value):
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
-
-
-def row(found):
-    notes = [found.note] + ([] if found.peak_mb is None else [f"peak {found.peak_mb:.0f} MB"])
-    target = ""
-    if found.target_ratio:
-        target = ratio(found.target_ratio) + (
-            "" if found.ratio >= found.target_ratio else " MISSED"
-        )
-    times = [duration(found.ours_seconds), found.peer, duration(found.peer_seconds)]
-    return [found.work, *times, ratio(found.ratio), target, "; ".join(filter(None, notes))]
-
-
-def main(areas):
-    if unknown := set(areas) - set(AREAS):
-        sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(AREAS)}")
+def main(arguments):
+    jobs = [job for argument in arguments or DEFAULT_AREAS for job in chosen_jobs(argument)]
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
-    print("\n| Work | Ours | Peer | Peer's time | Times faster | Target | Note |")
-    print("|---|--:|---|--:|--:|--:|---|")
-    for area in areas or AREAS:
-        for found in importlib.import_module(f"benchmarks.{area}").measurements():
-            print(f"| {' | '.join(row(found))} |", flush=True)
+    header = None
+    for job in jobs:
+        found = job.measure()
+        if header != found.HEADER:
+            header = found.HEADER
+            print(f"\n{header}")
+        print(f"| {' | '.join([job.work, *found.cells()])} |", flush=True)
 
 
 main(sys.argv[1:])

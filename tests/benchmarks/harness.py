@@ -3,31 +3,31 @@
 import subprocess
 import sys
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+LONG_SECONDS = 2.0
+"""A call that takes this long is not repeated: other load disturbs it little."""
 
 
-class Measurement(NamedTuple):
-    work: str
-    peer: str
-    ours_seconds: float
-    peer_seconds: float
-    target_ratio: float
-    note: str = ""
-    peak_mb: float | None = None
-
-    @property
-    def ratio(self):
-        return self.peer_seconds / self.ours_seconds
+class Timed(NamedTuple):
+    seconds: float
+    value: Any
 
 
-def best_time(function, repeats):
-    """The least wall time of some calls, which other load disturbs least, and the last value."""
+def best_time(function, repeats, prepare=None):
+    """The least wall time of some calls, which other load disturbs least, and the last value.
+
+    `prepare` makes a new argument for each call, and is not timed.
+    """
     least = float("inf")
     for _ in range(repeats):
+        arguments = [prepare()] if prepare else []
         started = time.perf_counter()
-        value = function()
+        value = function(*arguments)
         least = min(least, time.perf_counter() - started)
-    return least, value
+        if least > LONG_SECONDS:
+            break
+    return Timed(least, value)
 
 
 def peak_mb(code):

@@ -1,15 +1,18 @@
-"""A week of hours with ramps beside PyPSA on HiGHS, and the memory that a year takes."""
+"""A week of hours with ramps beside a plain solver call and PyPSA, and a year's memory."""
 
+import contextlib
 import logging
-import math
+import os
 import warnings
 
-from benchmarks.harness import Measurement, best_time, peak_mb
+from benchmarks.answers import Answer, compare, time_exact
+from benchmarks.fleet_model import fleet_program
+from benchmarks.harness import best_time, peak_mb
+from benchmarks.peers import time_fastest_convex
+from benchmarks.table import Job
 from horizon.examples import daily
 
-import dispatchkit
-
-SYSTEM, RAMP_SHARE = "su20_lossless", 0.1
+SYSTEM, RAMP_SHARE, REPEATS = "su20_lossless", 0.1, 5
 YEAR = f"""
 import dispatchkit
 from horizon.examples import daily
@@ -43,25 +46,39 @@ def pypsa_model(case):
     return network.model
 
 
-def measurements():
-    week = daily(SYSTEM, 168, RAMP_SHARE)
-    ours, result = best_time(lambda: dispatchkit.solve(week), 5)
-    with warnings.catch_warnings():
+@contextlib.contextmanager
+def output_to_stderr():
+    """HiGHS prints a banner from C++ before PyPSA silences it, which would split the table."""
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
+
+
+def time_pypsa(case):
+    with warnings.catch_warnings(), output_to_stderr():
         warnings.simplefilter("ignore", FutureWarning)
-        model = pypsa_model(week)
-        peer, status = best_time(
-            lambda: model.solve("highs", io_api="direct", output_flag=False), 1
+        model = pypsa_model(case)
+        seconds, (_, status) = best_time(
+            lambda: model.solve("highs", io_api="direct", output_flag=False, threads=1), 1
         )
-    fixed_costs = len(week.demand) * week.column("constant").sum()
-    assert result.status == "optimal"
-    assert status == ("ok", "optimal"), status
-    assert math.isclose(result.cost, model.objective.value + fixed_costs, rel_tol=1e-6)
-    yield Measurement(
-        f"A week of hours on {SYSTEM}, with ramps",
-        "PyPSA with HiGHS",
-        ours,
-        peer,
-        50,
-        note="the memory is that of a year",
-        peak_mb=peak_mb(YEAR),
-    )
+    cost = model.objective.value + len(case.demand) * case.column("constant").sum()
+    return Answer("PyPSA with HiGHS", seconds, status, cost, cost)
+
+
+def beside_solver(week):
+    return compare(time_exact(week, REPEATS), time_fastest_convex(fleet_program(week), REPEATS))
+
+
+def beside_pypsa(week):
+    found = compare(time_exact(week, REPEATS), time_pypsa(week), 50)
+    return found.noting("the memory is that of a year").noting_peak(peak_mb(YEAR))
+
+
+def jobs():
+    week = daily(SYSTEM, 168, RAMP_SHARE)
+    yield Job(f"A week of hours on {SYSTEM}, with ramps", lambda: beside_solver(week))
+    yield Job("The same week, beside PyPSA", lambda: beside_pypsa(week))

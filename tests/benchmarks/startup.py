@@ -5,10 +5,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import Measurement, best_time
+from benchmarks.harness import best_time
+from benchmarks.table import Job, Measurement
 
 
-def measurements():
+def measure():
     commands = (
         [Path(sys.executable).with_name("dispatchkit"), "solve", "gaing6"],
         [sys.executable, "-c", "import numpy"],
@@ -17,8 +18,12 @@ def measurements():
 
         def once(command):
             settings = {"check": True, "capture_output": True, "cwd": elsewhere}
-            return best_time(lambda: subprocess.run(command, **settings), 1)[0]
+            return best_time(lambda: subprocess.run(command, **settings), 1).seconds
 
         ours, peer = map(min, zip(*[list(map(once, commands)) for _ in range(20)], strict=True))
     note = f"{ours / peer:.2f} times as long, of at most 3"
-    yield Measurement("`dispatchkit solve gaing6`", "`import numpy`", ours, peer, 1 / 3, note)
+    return Measurement("`import numpy`", ours, peer, 1 / 3, (note,))
+
+
+def jobs():
+    yield Job("`dispatchkit solve gaing6`", measure)
