@@ -18,6 +18,7 @@ DEFAULT_AREAS = (
     "sweeps",
     "network",
     "horizon",
+    "pglib",
 )
 AREAS = DEFAULT_AREAS
 PACKAGES = ("dispatchkit", "numpy", "pyscipopt", "clarabel", "highspy", "pypower", "pypsa")
