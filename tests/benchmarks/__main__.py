@@ -19,6 +19,7 @@ DEFAULT_AREAS = (
     "coupling",
     "network",
     "horizon",
+    "zones",
     "pglib",
 )
 AREAS = DEFAULT_AREAS
