@@ -22,7 +22,7 @@ DEFAULT_AREAS = (
     "zones",
     "pglib",
 )
-AREAS = DEFAULT_AREAS
+AREAS = (*DEFAULT_AREAS, "dynamic")
 PACKAGES = ("dispatchkit", "numpy", "pyscipopt", "clarabel", "highspy", "pypower", "pypsa")
 
 
