@@ -18,6 +18,6 @@ ROUNDING_MW = 1e-9
 
 def sealed(values: Any) -> Array:
     """A read-only float view, so that a solver cannot change what the verifier reads."""
-    array: Array = np.asarray(values, dtype=float).view()
-    array.flags.writeable = False
+    array: Array = np.asarray(values, float).view()
+    array.setflags(write=False)
     return array

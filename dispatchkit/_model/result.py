@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .._display.table import Table
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "failed"]
+_STATUSES = get_args(Status)
 
 
 def as_figures(value: Any) -> Any:
@@ -120,7 +121,7 @@ class Result(_Saved):
 
     @status.validator
     def _is_status(self, _: object, value: object) -> None:
-        if value not in get_args(Status):
+        if value not in _STATUSES:
             raise ValueError(f"{brief(value)} is not a status")
 
     @property

@@ -36,8 +36,9 @@ def within_gap(
     closed = cost - bound <= model.gap * np.abs(cost)
     if closed.all():
         return closed
-    # Costs that cancel to nothing leave no room for a relative gap, only for rounding.
-    turnover = np.abs(model.costs.slope(outputs)).max(axis=axis) * np.abs(outputs).sum(axis=axis)
+    # Costs that cancel to nothing leave no room for a relative gap, only for the rounding of
+    # the terms in use. An idle unit adds none, however steep it is.
+    turnover = np.abs(model.costs.slope(outputs) * outputs).sum(axis=axis)
     return closed | (cost - bound <= 1e-12 * np.abs(unit_costs).sum(axis=axis) + 1e-14 * turnover)
 
 

@@ -25,7 +25,8 @@ def reach(problem: Problem) -> tuple[float, float]:
     if form.matrix is not None:
         steepest = steepest + form.matrix @ (lower + upper) + np.abs(form.matrix) @ (upper - lower)
     margin = float(np.maximum(steepest - 1, 0.0) @ (upper - lower))
-    least, most = (float(ends.sum() - form.value(ends)) for ends in (lower, upper))
+    ends = np.array((lower, upper))
+    least, most = (ends.sum(axis=1) - form.value(ends)).tolist()
     return least - margin, most + margin
 
 

@@ -84,10 +84,13 @@ class Costs:
         return slopes
 
 
+_CURVE_ATTRIBUTES = attrs.fields(Costs)[3:]
+
+
 def select_pieces(costs: Costs, pieces: Any, low: Any, high: Any) -> Costs:
     """The chosen pieces, on new ranges."""
-    fields = {name: values[pieces] for name, values in attrs.asdict(costs, recurse=False).items()}
-    return Costs(**{**fields, "low": low, "high": high})
+    curves = [getattr(costs, field.name)[pieces] for field in _CURVE_ATTRIBUTES]
+    return Costs(costs.unit[pieces], low, high, *curves)
 
 
 def costs_of(case: Case) -> Costs:

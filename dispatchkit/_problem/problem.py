@@ -50,10 +50,17 @@ class Problem(Running):
         costs = self.costs
         piece = np.arange(len(costs.unit))
         floor, ceiling = self.lower[costs.unit], self.upper[costs.unit]
-        if self.gaps:
-            regions = [self.regions(unit) for unit in costs.unit.tolist()]
-            piece = np.repeat(piece, [len(own) for own in regions])
-            floor, ceiling = np.array([region for own in regions for region in own]).T
+        if gaps := self.gaps:
+            # Each gap ends one copy of a piece, and starts another.
+            own = [gaps.get(unit, ()) for unit in costs.unit.tolist()]
+            piece = piece.repeat([len(each) + 1 for each in own])
+            starts, ends = np.array([gap for each in own for gap in each]).reshape(-1, 2).T
+            floor, ceiling, (before,) = (
+                floor[piece],
+                ceiling[piece],
+                (piece[1:] == piece[:-1]).nonzero(),
+            )
+            ceiling[before], floor[before + 1] = starts, ends
         low, high = np.maximum(costs.low[piece], floor), np.minimum(costs.high[piece], ceiling)
         kept = low <= high + ROUNDING_MW
         return select_pieces(costs, piece[kept], np.minimum(low, high)[kept], high[kept])

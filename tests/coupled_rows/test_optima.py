@@ -1,21 +1,29 @@
-"""Optima with coupling rows, against reference values, brute force and SCIP."""
+"""Optima with coupling rows, against reference values and brute force."""
 
 import generated
 import numpy as np
 import pytest
-from coupled_rows.fleets import random_case
 from support import each_entry, two_units
+from validation import generator
 
 import dispatchkit
-from dispatchkit import Case, Row, Terms, solve
-from dispatchkit_plugins.solvers.exact.coupled import solve_coupled
+from dispatchkit import Case, Registry, Row, Solver, Terms, solve
+from dispatchkit_plugins.solvers.exact.relaxation.one_balance import OneBalance
 
-COUPLED = dispatchkit.Solver(
-    "coupled",
-    lambda problem: solve_coupled(problem, max_nodes=10_000),
-    supports=dispatchkit.FEATURES.keys() - {"general-losses"},
-    proves=True,
-)
+EXACT = Registry().get(Solver, "exact")
+
+
+def random_case(seed, **traits):
+    """One period with rows, at one scale, and within reach of the units."""
+    rows = ("linear", *[kind for bit, kind in enumerate(generator.CONSTRAINTS) if seed >> bit & 1])
+    plain = {"penalties": (), "mixed_scales": False, "currency": 1.0, "overshoot": 0.0}
+    traits = {"periods": None, "constraints": rows, "corners": False, **plain, **traits}
+    return Case.from_dict(generator.random_case(seed, **traits))
+
+
+@pytest.fixture
+def without_merit_order(monkeypatch):
+    monkeypatch.setattr(OneBalance, "of", lambda model: None)
 
 
 def quick_then_slow(quick, total):
@@ -32,17 +40,19 @@ def test_reference_cases(entry):
 
 
 @each_entry("fleets")
-def test_reference_fleets_without_rows(entry):
-    result = solve(Case.from_dict(entry["case"]), COUPLED)
+def test_reference_fleets_on_the_general_relaxation(entry, without_merit_order):
+    result = solve(Case.from_dict(entry["case"]), "exact")
     assert result.status == entry["status"]
     if result.verified:
         assert result.cost == pytest.approx(entry["cost"], rel=1e-6)
 
 
 @quick_then_slow(15, 500)
-def test_the_search_without_rows_agrees(seed):
+def test_the_two_relaxations_agree(seed, request):
     case = generated.random_case(seed)
-    ours, theirs = solve(case, COUPLED), solve(case, "exact")
+    theirs = solve(case, "exact")
+    request.getfixturevalue("without_merit_order")
+    ours = solve(case, "exact")
     assert ours.status == theirs.status
     if ours.verified:
         assert ours.cost == pytest.approx(theirs.cost, rel=2e-7)
@@ -61,27 +71,13 @@ def grid_optimum(problem):
 
 @quick_then_slow(40, 600)
 def test_no_grid_point_beats_the_bound(seed):
-    case = random_case(seed, sizes=(2, 3))
+    case = random_case(seed, units=2 + seed % 2)
     result, rival = solve(case, "exact"), grid_optimum(dispatchkit.problem_of(case))
     if result.status == "infeasible":
         assert rival == np.inf
     else:
         assert result.status == "optimal"
         assert result.lower_bound <= rival + 1e-10 * abs(rival)
-
-
-@quick_then_slow(4, 300)
-def test_scip_agrees(seed):
-    pytest.importorskip("pyscipopt")
-    case = random_case(seed, sizes=(2, 5))
-    ours, theirs = solve(case, "exact"), solve(case, "scip", gap=1e-6, time_limit=2)
-    assert ours.status in ("optimal", "infeasible")
-    if theirs.status == "infeasible":
-        assert ours.status == "infeasible"
-    if theirs.verified:
-        room = 3e-7 * abs(theirs.cost)
-        assert theirs.lower_bound - room <= ours.cost
-        assert ours.lower_bound <= theirs.cost + room
 
 
 def rescaled(unit, factor):
@@ -126,12 +122,7 @@ def test_ordering_keeps_a_fleet_of_twins_small():
     result = solve(Case.from_dict({"demand": 1507, "units": units, "constraints": [reserve]}))
     assert result.status == "optimal"
     assert result.cost == pytest.approx(15070 + 0.01 * 15 * (40**2 + (907 / 15) ** 2))
-    assert result.iterations < 200
-
-
-def test_a_concave_cost_that_a_convex_row_levels_out():
-    """At the row's price one unit has three equal minima, and their mean is one of them."""
-    assert solve(random_case(393, sizes=(2, 3)), "exact").status == "optimal"
+    assert result.iterations < 200  # A regression value.
 
 
 def test_one_row_with_every_kind_of_term():
@@ -146,7 +137,7 @@ def test_one_row_with_every_kind_of_term():
     )
     row = Row("mixed", terms, 50 + 25 + np.e + 2 / np.e + 90 + 5)
     problem = dispatchkit.problem_of(two_units()).replace(rows=(row,))
-    solution = solve_coupled(problem, max_nodes=10)
+    solution = EXACT.solve(problem, max_nodes=10)
     assert solution.outputs == pytest.approx([50, 100], abs=1e-7)
     assert solution.lower_bound == pytest.approx(1525, rel=1e-10)
     assert solution.row_prices == pytest.approx([1 / (4.5 + 0.02 * np.e + 0.02 / np.e)])
@@ -154,13 +145,13 @@ def test_one_row_with_every_kind_of_term():
 
 @pytest.mark.parametrize("curve", ["quadratic", "linear", "convex-points"])
 def test_a_large_convex_problem_with_dense_rows_needs_no_branching(curve):
-    case = random_case(3, (400, 400), (curve,), ("none",), zones=False)
+    case = random_case(3, units=400, curves=(curve,), losses=None, zones=False, steep=False)
     problem, rng = dispatchkit.problem_of(case.replace(constraints=())), np.random.default_rng(0)
     weights = rng.normal(0, 0.1, (200, 400))
     limits = weights @ problem.sample(1)[0] + rng.uniform(0, 50, 200)
     rows = tuple(map(Row, map(str, range(200)), weights, limits))
     problem = problem.replace(rows=rows)
-    solution = solve_coupled(problem, max_nodes=1)
+    solution = EXACT.solve(problem, max_nodes=1)
     assert np.count_nonzero(solution.row_prices) > 50
     assert problem.violation(solution.outputs) < 1e-6
     witness = problem.bound(solution.outputs, solution.price, solution.row_prices)

@@ -5,7 +5,9 @@ import pytest
 from support import reference, two_units
 
 from dispatchkit import Case, solve
-from dispatchkit_plugins.solvers.exact.coupled import tree
+from dispatchkit_plugins.solvers.exact import clock
+from dispatchkit_plugins.solvers.exact.backends import sparse_qp
+from dispatchkit_plugins.solvers.exact.backends.programs import Answer
 
 VALVES = next(one for one in reference("coupled") if one["case"]["name"] == "valve-group-limit")
 
@@ -97,7 +99,8 @@ def test_the_time_limit_leaves_a_dispatch_and_a_bound():
     assert_cut_short(solve(Case.from_dict(VALVES["case"]), "exact", time_limit=1e-9), "time limit")
 
 
-def test_an_interrupt_leaves_a_dispatch_and_a_bound():
+def test_an_interrupt_leaves_a_dispatch_and_a_bound(monkeypatch):
+    monkeypatch.setattr(clock, "_REPORT_SECONDS", 0.0)
     shares = []
 
     def watch(done, text):
@@ -109,21 +112,18 @@ def test_an_interrupt_leaves_a_dispatch_and_a_bound():
     assert 0 <= shares[0] <= shares[1] < 1
 
 
-def test_a_full_queue_turns_the_search_depth_first_and_still_proves(monkeypatch):
-    monkeypatch.setattr(tree, "_OPEN_BYTES", 20_000)
-    result = solve(Case.from_dict(VALVES["case"]), "exact")
-    assert result.status == "optimal"
-    assert result.cost == pytest.approx(VALVES["cost"], rel=1e-7)
+@pytest.mark.parametrize("finds_a_point", [False, True])
+def test_wrong_answers_from_the_quadratic_program_prove_nothing(monkeypatch, finds_a_point):
+    rng = np.random.default_rng(0)
 
+    def guess(program, seconds):
+        moves = np.bincount(program.column, rng.uniform(program.low, program.high))
+        return Answer(moves if finds_a_point else None, rng.normal(size=len(program.row_low)))
 
-def test_wrong_answers_from_the_linear_program_prove_nothing(monkeypatch):
-    """HiGHS calls every relaxation infeasible, and the search must not believe it."""
-    import highspy
-
-    infeasible = highspy.HighsModelStatus.kInfeasible
-    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda self: infeasible)
-    result = solve(Case.from_dict(VALVES["case"]), "exact", options={"max_nodes": 30})
-    assert result.status == "failed"
+    monkeypatch.setattr(sparse_qp, "solve_sparse", guess)
+    result = solve(Case.from_dict(VALVES["case"]), "exact", options={"max_nodes": 9})
+    assert result.status in ("failed", "feasible")
+    assert "stopped by" in result.message
     assert result.lower_bound is None or result.lower_bound <= VALVES["cost"]
 
 

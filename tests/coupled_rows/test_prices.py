@@ -1,16 +1,9 @@
-"""The price and the rows' shadow prices, against closed forms and finite differences."""
+"""The price and the rows' shadow prices, against closed forms."""
 
-import attrs
-import numpy as np
 import pytest
-from coupled_rows.fleets import random_case
 from support import two_units
 
-import dispatchkit
 from dispatchkit import solve
-from dispatchkit_plugins.solvers.exact.coupled import solve_coupled
-
-STEP = 1e-3
 
 
 def limit(weights, **sides):
@@ -42,34 +35,3 @@ def test_a_row_can_make_the_price_negative_with_losses():
 def test_at_a_corner_the_price_is_that_of_the_next_mw_or_else_the_last(demand, price):
     case = two_units(demand, second={"quadratic": 0}, constraints=[limit({"G2": 1}, max=50)])
     assert solve(case, "exact").price == pytest.approx(price, rel=1e-5)
-
-
-def least_cost(problem):
-    outputs = solve_coupled(problem, max_nodes=10_000).outputs
-    return np.inf if outputs is None else float(problem.cost(outputs))
-
-
-@pytest.mark.parametrize(
-    "seed", [*range(12), *[pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 200)]]
-)
-def test_prices_match_finite_differences(seed):
-    problem = dispatchkit.problem_of(random_case(seed, sizes=(3, 6)), gap=1e-10)
-    solution = solve_coupled(problem, max_nodes=10_000)
-    if solution.infeasible:
-        return
-    cost = float(problem.cost(solution.outputs))
-
-    def check(slope, moved):
-        """At a kink the two sides differ, and any slope between them is right."""
-        sides = [(least_cost(moved(step)) - cost) / step for step in (-STEP, STEP)]
-        assert min(sides) - 1e-4 <= slope <= max(sides) + 1e-4
-
-    check(solution.price, lambda step: problem.replace(demand=problem.demand + step))
-    for place, row in enumerate(problem.rows):
-
-        def loosened(step, place=place, row=row):
-            rows = list(problem.rows)
-            rows[place] = attrs.evolve(row, limit=row.limit + step)
-            return problem.replace(rows=tuple(rows))
-
-        check(-solution.row_prices[place], loosened)

@@ -5,7 +5,7 @@ from support import two_units
 
 import dispatchkit
 from dispatchkit import Case, Unit
-from dispatchkit_plugins.solvers.exact.single.forest import Forest
+from dispatchkit_plugins.solvers.exact.search.domains import Domains
 
 SINHA40 = 121412.5355
 
@@ -26,19 +26,19 @@ def test_a_stopped_search_gives_its_best_and_the_gap(limit, cause):
 
 @pytest.mark.parametrize("splits", [0, 3, 20])
 def test_an_interrupt_keeps_the_node_in_hand(monkeypatch, splits):
-    split, calls = Forest.split, iter(range(splits))
+    split, calls = Domains.split, iter(range(splits))
 
     def interrupted(*arguments):
         if next(calls, None) is None:
             raise KeyboardInterrupt
         return split(*arguments)
 
-    monkeypatch.setattr(Forest, "split", interrupted)
+    monkeypatch.setattr(Domains, "split", interrupted)
     assert_stopped_honestly(dispatchkit.solve(dispatchkit.load("sinha40")), "interrupt")
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr("dispatchkit_plugins.solvers.exact.single.tree._MEMORY_BYTES", 10_000)
+    monkeypatch.setattr("dispatchkit_plugins.solvers.exact.search.tree._MEMORY_BYTES", 10_000)
     assert_stopped_honestly(dispatchkit.solve(dispatchkit.load("sinha40")), "memory limit")
 
 
@@ -109,7 +109,7 @@ def test_twins_do_not_multiply_the_search():
     result = dispatchkit.solve(repeated(dispatchkit.load("sinha40"), 10), gap=1e-6)
     assert result.status == "optimal"
     assert result.cost <= 10 * SINHA40
-    assert result.iterations < 2000
+    assert result.iterations < 2000  # A regression value.
 
 
 @pytest.mark.parametrize("source", ["gaing6", "gaing15", "lin10_multifuel", *range(30, 50)])

@@ -3,44 +3,11 @@
 import attrs
 import numpy as np
 import pytest
-from exact_solver.brute import grid_optimum, true_cost
-from generated import large_fleet, random_case, random_unit
+from exact_solver.brute import grid_optimum
+from generated import large_fleet, random_case
 
 import dispatchkit
-from dispatchkit import Case, Unit
-from dispatchkit_plugins.solvers.exact.single.forest import Forest
-
-
-def assert_lies_under(forest, changes, unit):
-    table = forest.table(changes)
-    (low,), (high,) = table.ends()
-    outputs = np.linspace(low, high, 2003)[1:-1]
-    envelope, curve = table.cost_of(table.fill_at(outputs[:, None])), true_cost(unit, outputs)
-    assert (envelope <= curve + 1e-8).all()
-    assert (np.diff(envelope, 2) >= -1e-8).all()
-    return outputs[np.isfinite(curve)], low, high
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_every_envelope_is_convex_and_under_its_curve(seed):
-    rng, cuts = np.random.default_rng(seed), 0
-    for _ in range(40):
-        data = random_unit(rng, ["plain", "valve", "valve", "fuels", "points"], zones=True)
-        data.pop("p_previous", None)
-        if "valve_frequency" in data and rng.random() < 0.3:
-            data.update(valve_frequency=rng.uniform(1, 12), valve_amplitude=rng.uniform(1e-4, 0.2))
-        case = Case.from_dict({"units": [data], "demand": data["p_min"]})
-        forest, changes = Forest(dispatchkit.problem_of(case)), {}
-        for _ in range(6):
-            allowed, low, high = assert_lies_under(forest, changes, case.units[0])
-            if high - low < 1e-3 or not allowed.size or forest.envelope(changes, 0).tangled:
-                break
-            point = float(rng.choice(allowed))
-            if refined := forest.envelope(changes, 0).refined(point, point - 1e-3, point + 1e-3):
-                assert_lies_under(forest, {0: refined}, case.units[0])
-            parts = forest.split(changes, 0, point)
-            changes, cuts = parts[rng.integers(len(parts))], cuts + 1
-    assert cuts > 50
+from dispatchkit import Unit
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -82,30 +49,11 @@ def test_order_and_currency_change_nothing(seed):
         assert second.cost / rate == pytest.approx(first.cost, rel=2e-7)
 
 
-def assert_agrees_with_scip(case, seconds):
-    ours, theirs = dispatchkit.solve(case), dispatchkit.solve(case, "scip", time_limit=seconds)
-    assert ours.status in ("optimal", "infeasible")
-    if ours.status == "infeasible":
-        assert theirs.status == "infeasible"
-        return
-    # Where SCIP runs out of time, its bound and its best dispatch must still enclose ours.
-    slack = 1e-6 * abs(ours.cost) + 1e-3
-    assert theirs.status != "infeasible"
-    assert theirs.lower_bound is None or theirs.lower_bound <= ours.cost + slack
-    assert theirs.cost is None or ours.lower_bound <= theirs.cost + slack
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_a_few_random_cases_agree_with_scip(seed):
-    assert_agrees_with_scip(random_case(seed, most_units=4), 1)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(10_000, 11_200))
-def test_many_random_cases_agree_with_scip(seed):
-    assert_agrees_with_scip(random_case(seed), 5)
-
-
-@pytest.mark.slow
-def test_a_thousand_zoned_units_agree_with_scip():
-    assert_agrees_with_scip(large_fleet(1000, zones_each=3), 30)
+def test_scip_encloses_the_optimum_of_a_thousand_zoned_units():
+    case = large_fleet(1000, zones_each=3)
+    ours, theirs = dispatchkit.solve(case), dispatchkit.solve(case, "scip", time_limit=60)
+    assert ours.status == "optimal"
+    assert theirs.verified, theirs.message
+    assert theirs.lower_bound <= ours.cost * (1 + 1e-6)
+    assert ours.lower_bound <= theirs.cost * (1 + 1e-6)

@@ -4,61 +4,62 @@ import itertools
 
 import numpy as np
 import pytest
-from horizon.examples import random_horizon
+from validation.generator import random_sample
 
 import dispatchkit
-from dispatchkit_plugins.solvers.exact.horizon.arcs import least_values
+from dispatchkit_plugins.solvers.exact.clock import Clock
 from dispatchkit_plugins.solvers.exact.horizon.chain import cheapest_chain
-from dispatchkit_plugins.solvers.exact.horizon.clock import Clock
-from dispatchkit_plugins.solvers.exact.horizon.dual import charges, cost_bound
 from dispatchkit_plugins.solvers.exact.horizon.paths import Paths
-from dispatchkit_plugins.solvers.exact.horizon.span import Point, span_of
+from dispatchkit_plugins.solvers.exact.infeasibility.ramp_cuts import with_ramp_cuts
+from dispatchkit_plugins.solvers.exact.model.formulation import Formulation
+from dispatchkit_plugins.solvers.exact.model.model import Point
+from dispatchkit_plugins.solvers.exact.relaxation.bound import lagrangian, price_rows
+from dispatchkit_plugins.solvers.exact.search.domains import Domains
+from dispatchkit_plugins.solvers.exact.search.propagation import Ranges, propagate
+
+ONE_SCALE = {"penalties": (), "mixed_scales": False, "currency": 1.0, "overshoot": 0.0}
 
 
-def span_for(case):
-    horizon = dispatchkit.problem_of(case)
-    return span_of(horizon, Clock(horizon))
+def with_known_schedule(seed, **traits):
+    """A horizon's formulation and model, and a point that the generator knows to be feasible."""
+    sample = random_sample(seed, periods=3, **ONE_SCALE, **traits)
+    formulation = Formulation(dispatchkit.problem_of(dispatchkit.Case.from_dict(sample.case)))
+    model = formulation.model(formulation.whole)
+    return formulation, model, model.point_at(sample.schedule).x
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_floors_are_under_the_arcs_and_tight_for_each_output(seed):
-    rng = np.random.default_rng(seed)
-    span = span_for(dispatchkit.Case.from_dict(random_horizon(seed)))
-    cells, centre = span.cells, rng.uniform(span.lower, span.upper).ravel()
-    slope, bend = rng.normal(-18, 8, centre.shape), rng.normal(0.01, 0.05, centre.shape)
-    grid = np.linspace(cells.low, cells.high, 4001)
-    away = grid - centre[cells.unit]
-    sampled = (cells.value(grid) + slope[cells.unit] * away + bend[cells.unit] * away**2).min(0)
-    floors = least_values(cells, centre, slope, bend)
-    assert (floors <= sampled + 1e-9).all()
-    for cell in range(centre.size):
-        assert floors[cells.unit == cell].min() > sampled[cells.unit == cell].min() - 1e-3
-
-
-@pytest.mark.parametrize("seed", range(100, 130))
-def test_no_prices_lift_a_bound_above_a_verified_schedule(seed):
-    rng = np.random.default_rng(seed)
-    case = dispatchkit.Case.from_dict(random_horizon(seed, most_units=3))
-    result = dispatchkit.solve(case, "exact", options={"max_nodes": 3})
-    if not result.verified:
-        assert result.status == "infeasible"
-        return
-    span = span_for(case)
+@pytest.mark.parametrize("seed", range(40))
+def test_no_multipliers_lift_a_bound_above_a_feasible_schedule(seed):
+    rng, (formulation, model, x) = np.random.default_rng(seed), with_known_schedule(seed)
+    cost, segments = model.costs(x).sum(), Domains(model).segments({})
+    assert np.isfinite(cost)
     for _ in range(20):
-        point = Point(
-            rng.uniform(span.lower, span.upper),
-            rng.normal(10, 30, len(span)),
-            rng.normal(0, 10, span.lower[1:].shape) * (rng.random() < 0.5),
-            rng.exponential(3, len(span.rows.limit)) * (rng.random() < 0.5),
-            rng.random(len(span.rows.row)),
-        )
-        constant, slope, bend = charges(span, point)
-        away = result.outputs - point.outputs
-        assert constant + (slope * away + bend * away**2).sum() <= 1e-4
-        assert cost_bound(span, point).bound <= result.cost + 1e-4
-    paths = Paths(span, span.unpriced(result.outputs).replace(prices=result.price))
-    paths.improve(10, result.cost)
-    assert -np.inf < paths.bound <= result.cost + 1e-4
+        multipliers = rng.normal(5, 20, len(model.rows)) * (rng.random(len(model.rows)) < 0.7)
+        point = Point(rng.uniform(*model.pieces.ranges()), multipliers)
+        priced, away = price_rows(model.rows, point), x - point.x
+        quadratic = 0.0 if priced.quadratic is None else priced.quadratic
+        assert priced.constant + (priced.slope + quadratic * away) @ away <= 1e-6
+        assert lagrangian(model, segments, point).bound <= cost + 1e-6
+    paths = Paths(formulation, model, point, Clock(formulation.source, 1))
+    paths.improve(10, cost)
+    assert -np.inf < paths.bound <= cost + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_propagation_keeps_a_feasible_schedule(seed):
+    _, model, x = with_known_schedule(seed, ramps=True, corners=bool(seed % 2))
+    ranges = propagate(model, Ranges(*model.pieces.ranges()), 10)
+    outside = np.maximum(ranges.lower - x, x - ranges.upper)
+    assert outside.max() <= 1e-8
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_ramp_cuts_keep_a_feasible_schedule(seed):
+    losses = ("definite", "indefinite")[seed % 2]
+    formulation, model, x = with_known_schedule(seed, ramps=True, corners=True, losses=losses)
+    cut = with_ramp_cuts(model, formulation.steps)
+    assert len(cut.rows) == len(model.rows) + 4
+    assert cut.meets_rows(x, 1e-8)
 
 
 @pytest.mark.parametrize("seed", range(10))

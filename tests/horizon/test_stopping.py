@@ -6,7 +6,8 @@ import pytest
 from horizon.examples import daily
 
 import dispatchkit
-from dispatchkit_plugins.solvers.exact.horizon import blocks, clock
+from dispatchkit_plugins.solvers.exact import clock
+from dispatchkit_plugins.solvers.exact.horizon.blocks import Blocks
 
 PUBLISHED = 42_524.5
 """Pan, Jian and Yang have a schedule of dynamic5 without losses that costs 42,524."""
@@ -30,7 +31,8 @@ def test_a_long_horizon_is_searched_in_windows():
     assert result.lower_bound <= result.cost < 0.995 * result.trace[0]["cost"]
 
 
-def test_a_time_limit_that_leaves_no_schedule_is_a_failure():
+def test_a_time_limit_that_leaves_no_schedule_is_a_failure(monkeypatch):
+    monkeypatch.setattr(clock, "_GRACE_SECONDS", 0.0)
     result = dynamic5(time_limit=1e-6)
     assert result.status == "failed"
     assert "time limit" in result.message
@@ -55,33 +57,28 @@ def test_progress_is_reported_and_an_interrupt_keeps_the_schedule(monkeypatch):
     assert result.lower_bound < PUBLISHED
 
 
-def test_an_interrupt_that_one_period_absorbs_still_stops_the_run(monkeypatch):
+@pytest.fixture
+def interrupts(monkeypatch):
+    """Press Ctrl-C whenever the blocks are searched, and count how often."""
     if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         pytest.skip("this process does not turn SIGINT into KeyboardInterrupt")
+    calls = []
 
-    def absorb(problem, max_nodes):
-        with pytest.raises(KeyboardInterrupt):
-            signal.raise_signal(signal.SIGINT)
-        return dispatchkit.Solution()
+    def interrupt(blocks, nodes):
+        calls.append(nodes)
+        signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(blocks, "solve_period", absorb)
+    monkeypatch.setattr(Blocks, "advance", interrupt)
+    return calls
+
+
+def test_a_real_interrupt_keeps_the_schedule(interrupts):
     result = dynamic5()
     assert result.verified
     assert "interrupt" in result.message
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_an_absorbed_interrupt_stops_a_look_ahead_window_too(monkeypatch):
-    if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        pytest.skip("this process does not turn SIGINT into KeyboardInterrupt")
-    calls = []
-
-    def absorb(problem, max_nodes):
-        calls.append(problem)
-        with pytest.raises(KeyboardInterrupt):
-            signal.raise_signal(signal.SIGINT)
-        return dispatchkit.Solution()
-
-    monkeypatch.setattr(blocks, "solve_period", absorb)
+def test_an_interrupt_stops_a_look_ahead_window_too(interrupts):
     result = dispatchkit.roll(dispatchkit.load("dynamic5"), look_ahead=5)
-    assert (len(calls), "interrupt" in result.message) == (1, True)
+    assert (len(interrupts), "interrupt" in result.message) == (1, True)

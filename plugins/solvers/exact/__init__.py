@@ -1,49 +1,30 @@
-"""`exact`: the global optimum with its proof, by branch and bound."""
+"""`exact`: the global optimum with its proof. docs/architecture.md walks through it."""
 
 from __future__ import annotations
 
-from dispatchkit import Array, Horizon, Option, Problem, Solution, Solutions, Solver
-
-MAX_NODES = 500_000
+from dispatchkit import FEATURES, Array, Horizon, Option, Problem, Solution, Solutions, Solver
 
 
-def _solve(problem: Problem, *, max_nodes: int) -> Solution:
-    from .period import solve_period
+def _solve(problem: Problem | Horizon, *, max_nodes: int) -> Solution:
+    from .solve import solve
 
-    return solve_period(problem, max_nodes=max_nodes)
-
-
-def _solve_horizon(horizon: Horizon, *, max_nodes: int) -> Solution:
-    from .horizon import solve_horizon
-
-    return solve_horizon(horizon, max_nodes=max_nodes)
+    return solve(problem, max_nodes)
 
 
 def _solve_sweep(problem: Problem, demands: Array, *, max_nodes: int) -> Solutions:
-    from .single.batch import solve_batch
+    from .sweep import solve_sweep
 
-    return solve_batch(problem, demands, max_nodes)
+    return solve_sweep(problem, demands, max_nodes)
 
 
 EXACT = Solver(
     "exact",
     _solve,
     description="Branch and bound to the proven global optimum",
-    supports=(
-        "losses",
-        "zones",
-        "valve-points",
-        "fuels",
-        "piecewise",
-        "concave",
-        "exponential",
-        "rows",
-    ),
-    options=[
-        Option("max_nodes", MAX_NODES, "stop with the best so far after this many", minimum=1)
-    ],
+    supports=FEATURES.keys() - {"general-losses"},
+    options=[Option("max_nodes", 500_000, "stop with the best so far after this many", minimum=1)],
     proves=True,
     priority=100,
-    solve_horizon=_solve_horizon,
+    solve_horizon=_solve,
     solve_sweep=_solve_sweep,
 )

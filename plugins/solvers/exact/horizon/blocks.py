@@ -1,194 +1,213 @@
-"""Proof by parts: price the ramps between blocks of periods, and solve each block by itself.
+"""Lagrangian decomposition: price the ramps between blocks of periods, and search each alone.
 
-Searching all periods in one tree would multiply their choices, where blocks only add them.
-Blocks start as single periods. Two are joined when their own optima disagree about a ramp.
+    bound = Σ the blocks' bounds - Σ ramp price·ramp limit
+
+One tree over all periods would multiply their choices, where blocks only add them. Blocks
+start as single periods. Two are joined when their own optima disagree about a ramp.
 """
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
-from dispatchkit import Array, Problem
+from dispatchkit import Array
 
-from ..period import solve_period
-from .dual import ramp_rent
-from .record import Record
-from .segments import Envelopes
-from .span import ACCEPTED_MISS_MW, BINDING_MW, Point, Span
-from .tree import Tree
+from ..model.formulation import Formulation, Window
+from ..model.model import Point
+from ..model.rows import Kind
+from ..search.period import try_without_limits
+from ..search.tree import Tree
+from ..tolerances import ACCEPTED_MISS_MW, BINDING_MW, ROUNDING_MW
 
-_PERIOD_NODES = 200
+_CHEAP_NODES_FOR_ONE = 25
+"""About so many nodes on the merit order take as long as one on the general relaxation."""
+_FOLLOWING_NODES = 200
 
 
-class ImpossibleError(Exception):
-    """No schedule exists for the periods from `start` up to `stop`."""
+class Block(NamedTuple):
+    window: Window
+    tree: Tree
 
-    def __init__(self, start: int, stop: int) -> None:
-        self.start, self.stop = start, stop
+    @property
+    def outputs(self) -> Array | None:
+        best = self.tree.incumbent.point
+        return None if best is None else self.tree.model.outputs(best.x)
 
 
 class Blocks:
-    def __init__(self, record: Record, envelopes: Envelopes, max_nodes: int) -> None:
-        self.record, self.span, self.envelopes = record, record.span, envelopes
-        self.max_nodes, self.bound = max_nodes, -np.inf
-        self.cuts = list(range(len(self.span) + 1))
-        self.ramp_prices = np.zeros_like(self.span.lower[1:])
-        self._trees: dict[tuple[int, int], Tree] = {}
-        self._period_caps: dict[Tree, int] = {}
-        self._waiting: set[Tree] = set()
+    """A ramp price is above zero where a rise is held back, and below where a fall is."""
+
+    def __init__(self, formulation: Formulation, whole: Tree) -> None:
+        self.formulation, self.whole, self.steps = formulation, whole, formulation.steps
+        self.window = Window(0, *map(whole.model.outputs, whole.model.pieces.ranges()))
+        self.periods, self.bound = whole.model.periods, -math.inf
+        self.cuts = list(range(self.periods + 1))
+        self.ramp_prices = np.zeros_like(self.window.lower[1:])
+        self._blocks: dict[tuple[int, int], Block] = {}
 
     def reprice(self, point: Point) -> None:
         """Start again from single periods, at the ramp prices of a point."""
-        binds = self.span.ramp_excess(np.diff(point.outputs, axis=0)) > -BINDING_MW
-        prices = point.ramp_prices * binds
+        rows, prices = self.whole.model.rows, np.zeros_like(self.ramp_prices)
+        binds = (rows.kind == Kind.RAMP) & (rows.misses(point.x) > -20 * BINDING_MW)
+        prices[rows.period[binds] - 1, rows.source[binds]] = point.multipliers[binds]
         # Keeping a price that has hardly changed keeps the work done on both sides of it.
-        noise = 1e-8 * np.abs(np.nan_to_num(point.prices)).mean()
-        same = np.abs(prices - self.ramp_prices) <= noise
-        self.ramp_prices = np.where(same, self.ramp_prices, prices)
-        self.cuts = list(range(len(self.span) + 1))
+        noise = 1e-8 * np.abs(point.multipliers[: self.periods]).mean()
+        self.ramp_prices = np.where(
+            abs(prices - self.ramp_prices) <= noise, self.ramp_prices, prices
+        )
+        self.cuts = list(range(self.periods + 1))
 
     def advance(self, nodes: int) -> bool:
         """Give each block some nodes, joining blocks until they agree. False if nothing is left."""
-        self._waiting.clear()
+        whole, clock = self.whole, self.whole.clock
         while True:
-            trees = [self._tree(start, stop) for start, stop in pairwise(self.cuts)]
+            blocks: list[Block] = []
             try:
-                for tree in trees:
-                    self._work(tree, nodes)
+                for start, stop in pairwise(self.cuts):
+                    clock.check()
+                    blocks.append(block := self._block(start, stop))
+                    self._grow(block, nodes)
+                    if block.tree.is_infeasible:
+                        whole.blame[start] += 1.0
+                        whole.declare_infeasible(block.tree.least_miss)
+                        return False
             finally:
-                self.record.offer_parts([(one.span.first, one.best) for one in trees if one.best])
-            inner = np.array(self.cuts[1:-1], dtype=np.intp) - 1
-            rent = ramp_rent(self.span, self.ramp_prices[inner])
-            self.bound = sum(tree.bound for tree in trees) - rent
-            self.record.raise_bound(self.bound)
-            if self.record.best is None and len(trees) == len(self.span):
-                self._follow_on(trees)
-            if self.record.is_proven:
+                self._offer(blocks)
+            between = self.ramp_prices[np.array(self.cuts[1:-1], dtype=np.intp) - 1]
+            self.bound = sum(block.tree.bound for block in blocks) - self._dual_constant(between)
+            whole.raise_bound(self.bound)
+            clock.note_gap(whole.incumbent.cost, whole.bound)
+            if whole.incumbent.point is None and len(blocks) == self.periods:
+                self._follow_on(blocks)
+            if whole.is_proven or clock.nodes >= clock.max_nodes:
                 return False
-            if not self._join(trees):
-                return not all(map(self._is_done, trees))
+            if not self._join(blocks):
+                return not all(block.tree.is_done for block in blocks)
 
-    def _tolerance(self, tree: Tree) -> float:
-        return self.record.tolerance * len(tree.span) / len(self.span)
+    def _dual_constant(self, prices: Array) -> float:
+        return float((prices * np.where(prices > 0, self.steps.up, -self.steps.down)).sum())
 
-    def _is_done(self, tree: Tree) -> bool:
-        return self.record.nodes >= self.max_nodes or tree.is_done(self._tolerance(tree))
+    def _tolerance(self, periods: int) -> float:
+        """The share of the allowed gap that some periods may use."""
+        whole = self.whole
+        size = min(abs(whole.incumbent.cost), abs(whole.bound))
+        allowed = whole.gap * size if math.isfinite(size) else 0.0
+        return allowed * periods / self.periods
 
-    def _tree(self, start: int, stop: int) -> Tree:
-        tilt = np.zeros_like(self.span.lower[start:stop])
+    def _block(self, start: int, stop: int) -> Block:
+        surcharge = np.zeros((stop - start, self.formulation.units))
         if start > 0:
-            tilt[0] += self.ramp_prices[start - 1]
-        if stop < len(self.span):
-            tilt[-1] -= self.ramp_prices[stop - 1]
-        tree = self._trees.get((start, stop))
-        if tree is None or (tree.span.tilt != tilt).any():
-            tree = Tree(self.span.cut(start, stop).replace(tilt=tilt), self.envelopes)
-            self._trees[start, stop] = tree
-        if self.record.best is not None:
-            # Among ties the record's part comes first, since it agrees with its neighbours.
-            part = self.span.part_of(self.record.best, start, stop)
-            tree.offer(part, -self._tolerance(tree) / 20)
-        return tree
+            surcharge[0] += self.ramp_prices[start - 1]
+        if stop < self.periods:
+            surcharge[-1] -= self.ramp_prices[stop - 1]
+        block = self._blocks.get((start, stop))
+        if block is None or np.count_nonzero(block.window.surcharge != surcharge):
+            block = self._new_block(self.window.cut(start, stop)._replace(surcharge=surcharge))
+            self._blocks[start, stop] = block
+        incumbent = block.tree.incumbent
+        if tolerance := self._tolerance(stop - start):
+            incumbent.allow(0.0, tolerance)
+        if (best := self.whole.incumbent.point) is not None:
+            # Among ties the incumbent's part comes first, since it agrees with its neighbours.
+            part = block.tree.model.point_at(self.whole.model.outputs(best.x)[start:stop])
+            incumbent.offer(part, checked=True, margin=-tolerance / 20)
+        return block
 
-    def _work(self, tree: Tree, nodes: int) -> None:
-        self.span.clock.check()
-        cap = self._period_caps.get(tree, _PERIOD_NODES) if len(tree.span) == 1 else 0
-        if cap and tree not in self._waiting and not tree.is_done(self._tolerance(tree)):
-            self._waiting.add(tree)
-            self._solve_alone(tree, min(cap, self.max_nodes))
-        for _ in range(0 if self._period_caps.get(tree) else nodes):
-            if self._is_done(tree):
-                break
-            self.record.nodes += 1
-            tree.expand(self._tolerance(tree))
-        if tree.bound == np.inf:
-            raise ImpossibleError(tree.span.first, tree.span.first + len(tree.span))
+    def _new_block(self, window: Window) -> Block:
+        return Block(window, Tree(self.formulation.model(window), self.whole.gap, self.whole.clock))
 
-    def _solve_alone(self, tree: Tree, cap: int) -> None:
-        span = tree.span
-        problem = _problem(span, span.lower[0], span.upper[0])
-        assert problem is not None
-        solution = solve_period(problem, max_nodes=cap)
-        # The general tree takes over whatever a finished search leaves open.
-        is_capped = cap <= (solution.iterations or 0) and cap < self.max_nodes
-        self._period_caps[tree] = 4 * cap * is_capped
-        if solution.infeasible and tree.best is None:
-            tree.floor = np.inf
-        elif solution.lower_bound is not None:
-            tree.floor = max(tree.floor, solution.lower_bound)
-        point = _point(span, solution.outputs, solution.price, solution.row_prices)
-        tree.offer(point, self._tolerance(tree) / 10)
+    def _grow(self, block: Block, nodes: int) -> None:
+        tree, clock = block.tree, self.whole.clock
+        if tree.model.periods == 1 and not (tree.nodes or tree.is_done):
+            try_without_limits(self.formulation, block.window, tree)
+        wanted = nodes if tree.relaxation.is_costly else _CHEAP_NODES_FOR_ONE * nodes
+        tree.grow(min(wanted, clock.max_nodes - clock.nodes - 2))
 
-    def _follow_on(self, trees: list[Tree]) -> None:
+    def _offer(self, blocks: list[Block]) -> None:
+        """Offer the cheapest schedule that takes each block from the incumbent or from its tree."""
+        model, incumbent = self.whole.model, self.whole.incumbent
+        found = [(one.window, own) for one in blocks if (own := one.outputs) is not None]
+        if incumbent.point is None:
+            if sum(len(own) for _, own in found) == self.periods:
+                incumbent.offer(model.point_at(np.vstack([own for _, own in found])))
+            return
+        both = np.array([model.outputs(incumbent.point.x)] * 2)
+        for window, own in found:
+            both[1, window.first : window.stop] = own
+        costs = [model.costs(model.point_at(own).x).reshape(self.periods, -1) for own in both]
+        edges = list(pairwise(self.cuts))
+        chosen = self._cheapest_mix(both, np.add.reduceat(np.sum(costs, axis=2), self.cuts[:-1], 1))
+        mixed = np.vstack(
+            [both[own, start:stop] for own, (start, stop) in zip(chosen, edges, strict=True)]
+        )
+        incumbent.offer(model.point_at(mixed), margin=self._tolerance(1) / 20)
+
+    def _cheapest_mix(self, both: Array, costs: Array) -> list[int]:
+        """Which of two schedules to follow in each block, by dynamic programming."""
+        starts = np.array(self.cuts[1:-1], dtype=np.intp)
+        rises = both[:, None, starts] - both[None, :, starts - 1]
+        barred = np.where(self.steps.excess(rises).max(axis=-1) <= ACCEPTED_MISS_MW, 0.0, np.inf)
+        totals, links = costs[:, 0], []
+        for block in range(1, costs.shape[1]):
+            options = totals + barred[:, :, block - 1]
+            links.append(options.argmin(axis=1))
+            totals = options.min(axis=1) + costs[:, block]
+        chosen = [int(totals.argmin())]
+        for link in reversed(links):
+            chosen.append(int(link[chosen[-1]]))
+        return chosen[::-1]
+
+    def _follow_on(self, blocks: list[Block]) -> None:
         """A first schedule: each period's optimum, or its best within reach of the one before."""
-        span, points = self.span, list[Point]()
-        for tree in trees:
-            span.clock.check()
-            point = tree.best
-            last = points[-1].outputs[0] if points else None
-            if point and last is not None and span.ramp_excess(point.outputs - last).max() > 0:
-                lower = np.maximum(tree.span.lower[0], last - span.step_down)
-                problem = _problem(
-                    tree.span, lower, np.minimum(tree.span.upper[0], last + span.step_up)
-                )
-                if problem is None:
+        schedule: list[Array] = []
+        for block in blocks:
+            self.whole.clock.check()
+            outputs, window = block.outputs, block.window
+            if (
+                outputs is not None
+                and schedule
+                and self.steps.excess(outputs - schedule[-1]).max() > 0
+            ):
+                lower = np.maximum(window.lower, schedule[-1] - self.steps.down)
+                upper = np.minimum(window.upper, schedule[-1] + self.steps.up)
+                if (
+                    self.formulation.unit_pieces.allowed_around(lower)[1] > upper + ROUNDING_MW
+                ).any():
                     return
-                found = solve_period(problem, max_nodes=_PERIOD_NODES)
-                point = _point(tree.span, found.outputs, found.price, found.row_prices)
-            if point is None:
+                block = self._new_block(window._replace(lower=lower, upper=upper))
+                self._grow(block, _FOLLOWING_NODES // _CHEAP_NODES_FOR_ONE)
+                outputs = block.outputs
+            if outputs is None:
                 return
-            points.append(point)
-        self.record.offer_parts(list(enumerate(points)))
+            schedule.append(outputs)
+        self.whole.incumbent.offer(self.whole.model.point_at(np.vstack(schedule)))
 
-    def _join(self, trees: list[Tree]) -> bool:
-        groups = [[trees[0]]]
-        for before, after in pairwise(trees):
+    def _join(self, blocks: list[Block]) -> bool:
+        groups = [[blocks[0]]]
+        for before, after in pairwise(blocks):
             # Joining in pairs keeps blocks small: the disagreement next door may then vanish.
             if len(groups[-1]) == 1 and self._disagree(before, after):
                 groups[-1].append(after)
             else:
                 groups.append([after])
-        self.cuts = [group[0].span.first for group in groups] + [len(self.span)]
+        self.cuts = [group[0].window.first for group in groups] + [self.periods]
         for group, (start, stop) in zip(groups, pairwise(self.cuts), strict=True):
             if len(group) > 1:
-                rent = ramp_rent(self.span, self.ramp_prices[group[1].span.first - 1])
-                joined = self._tree(start, stop)
-                joined.floor = max(joined.floor, group[0].bound + group[1].bound - rent)
-        return len(groups) < len(trees)
+                self.whole.clock.check()
+                constant = self._dual_constant(self.ramp_prices[group[1].window.first - 1])
+                apart = sum(block.tree.bound for block in group) - constant
+                self._block(start, stop).tree.raise_bound(apart)
+        return len(groups) < len(blocks)
 
-    def _disagree(self, before: Tree, after: Tree) -> bool:
+    def _disagree(self, before: Block, after: Block) -> bool:
         """Whether two blocks break a ramp between them, or leave a priced one unused."""
-        if before.best is None or after.best is None:
+        if (earlier := before.outputs) is None or (later := after.outputs) is None:
             return False
-        rise = after.best.outputs[0] - before.best.outputs[-1]
-        prices = self.ramp_prices[after.span.first - 1]
-        unused = ramp_rent(self.span, prices) - prices @ rise
-        is_broken = self.span.ramp_excess(rise).max() > ACCEPTED_MISS_MW
-        return bool(is_broken or unused > self.record.tolerance / len(self.span) / 10)
-
-
-def _problem(span: Span, lower: Array, upper: Array) -> Problem | None:
-    problem = span.horizon.period(span.first)
-    if span.tilt.any():
-        costs = problem.costs
-        tilted = attrs.evolve(costs, linear=costs.linear + span.tilt[0, costs.unit])
-        problem = problem.replace(costs=tilted)
-    return problem.narrow(lower, upper)
-
-
-def _point(
-    span: Span, outputs: Array | None, price: float | None, row_prices: Array | None
-) -> Point | None:
-    """One period's answer as a point, if it is accurate enough to be part of a schedule."""
-    if outputs is None or span.misses(schedule := np.array([outputs])).max() > ACCEPTED_MISS_MW:
-        return None
-    point = span.unpriced(schedule)
-    point.prices[0] = np.nan if price is None else price
-    if row_prices is not None:
-        # A period's problem lists the rows of every period before its own.
-        is_own = [span.horizon.rows[position].period is not None for position in span.rows.position]
-        point.row_prices[np.argsort(is_own, kind="stable")] = row_prices
-    return point
+        rise, prices = later[0] - earlier[-1], self.ramp_prices[after.window.first - 1]
+        unused = self._dual_constant(prices) - prices @ rise
+        is_broken = self.steps.excess(rise).max() > ACCEPTED_MISS_MW
+        return bool(is_broken or unused > self._tolerance(1) / 10)

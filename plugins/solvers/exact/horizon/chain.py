@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatchkit import Array
 
-from .arcs import Indices
+from ..model.curves import Indices
 
 _WORD = 64
 

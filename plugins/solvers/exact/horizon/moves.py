@@ -7,37 +7,54 @@ one of the units at anchors, and the last one meets the balance.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dispatchkit import Array
+from dispatchkit import Array, Horizon
 
-from .arcs import Indices, take
+from ..model.curves import Indices
+from ..model.formulation import Formulation
+from ..model.pieces import Pieces
+from ..tolerances import ACCEPTED_MISS_MW, BINDING_MW
 from .chain import cheapest_chain
 from .paths import Paths
-from .span import ACCEPTED_MISS_MW, ROUNDING_MW, Span
 
-_SHAPES = ((2, 40, 80), (3, 10, 250), (4, 7, 500), (5, 6, 1000), (6, 5, 1000), (7, 4, 1000))
-"""How many units move, the anchors for each, and the candidates kept for each period."""
+
+class Neighbourhood(NamedTuple):
+    """How many units move, the anchors for each, and the candidates kept for each period."""
+
+    units: int
+    anchors: int
+    candidates: int
+
+
+_NEIGHBOURHOODS = [
+    Neighbourhood(*sizes)
+    for sizes in ((2, 40, 80), (3, 10, 250), (4, 7, 500), (5, 6, 1000), (6, 5, 1000), (7, 4, 1000))
+]
 _MOST_CORNERS = 40
-_SAME_MW = 1e-6
 
 
 class Moves:
-    def __init__(self, span: Span, paths: Paths) -> None:
-        self.span, self.paths, self.rng = span, paths, span.horizon.rng
-        self.detours = paths.detours()
-        self.movable = np.flatnonzero((span.upper - span.lower).max(axis=0) > _SAME_MW)
-        periods = range(span.first, span.first + len(span))
-        self._rows = [
-            span.horizon.period(period).rows if len(span.rows.limit) else () for period in periods
-        ]
+    """Moves on the model of `paths`, whose periods start at `first`."""
+
+    def __init__(self, formulation: Formulation, first: int, paths: Paths) -> None:
+        horizon, model = formulation.source, paths.model
+        assert isinstance(horizon, Horizon)
+        self.formulation, self.model, self.paths, self.rng = formulation, model, paths, horizon.rng
+        self.steps, self.detours = formulation.steps, paths.detours()
+        self.lower, self.upper = map(model.outputs, model.pieces.ranges())
+        self.movable = np.flatnonzero((self.upper - self.lower).max(axis=0) > BINDING_MW)
+        periods = range(first, first + model.periods)
+        self._rows = [horizon.period(period).rows if horizon.rows else () for period in periods]
 
     def move(self, outputs: Array, *, kick: bool = False) -> Array:
         """A schedule that is no dearer, or after a kick one that differs in a few periods."""
-        span, rng = self.span, self.rng
+        rng, periods = self.rng, len(outputs)
         if len(self.movable) < 2:
             return outputs
-        count, anchors, kept = _SHAPES[rng.integers(len(_SHAPES))]
+        count, anchors, kept = _NEIGHBOURHOODS[rng.integers(len(_NEIGHBOURHOODS))]
         units = rng.permutation(self.movable)[:count]
         candidates = self._candidates(outputs, units, anchors, kept)
         candidates = np.concatenate([outputs[:, None, units], candidates], axis=1)
@@ -45,18 +62,18 @@ class Moves:
             [self._cost(unit, candidates[..., k]) for k, unit in enumerate(units)], axis=0
         )
         if kick:
-            period, unit = rng.integers(len(span)), units[0]
-            reach = min(span.step_up[unit], self.paths.width[unit] * self.paths.bins / 4) / 2
+            period, unit = rng.integers(periods), units[0]
+            reach = min(self.steps.up[unit], self.paths.width[unit] * self.paths.bins / 4) / 2
             stays = np.abs(candidates[period, :, 0] - outputs[period, unit]) < reach
             costs[period, stays] += np.abs(costs[:, 0]).sum()
         usable = [
-            self._usable(t, outputs[t], units, candidates[t], costs[t]) for t in range(len(span))
+            self._usable(t, outputs[t], units, candidates[t], costs[t]) for t in range(periods)
         ]
         chain = cheapest_chain(
             [own[kept] for own, kept in zip(candidates, usable, strict=True)],
             [own[kept] for own, kept in zip(costs, usable, strict=True)],
-            span.step_up[units] + ACCEPTED_MISS_MW / 2,
-            span.step_down[units] + ACCEPTED_MISS_MW / 2,
+            self.steps.up[units] + ACCEPTED_MISS_MW / 2,
+            self.steps.down[units] + ACCEPTED_MISS_MW / 2,
         )
         moved = outputs.copy()
         if chain is not None:
@@ -76,24 +93,28 @@ class Moves:
 
     def _cost(self, unit: int, outputs: Array) -> Array:
         """One unit's cost at outputs of shape (periods, count); infinite where not allowed."""
-        span, curves = self.span, self.span.horizon.costs
-        own = np.flatnonzero(curves.unit == unit)
-        low, high = span.lower[:, [unit]], span.upper[:, [unit]]
-        allowed = (outputs >= low - _SAME_MW) & (outputs <= high + _SAME_MW)
-        for start, end in span.horizon.gaps.get(unit, ()):
-            allowed &= (outputs <= start + ROUNDING_MW) | (outputs >= end - ROUNDING_MW)
-        costs = take(curves, own, unit=0 * own).value(np.clip(outputs, low, high)[..., None])
-        return np.where(allowed, costs[..., 0], np.inf)
+        pieces, low, high = (
+            self.formulation.unit_pieces,
+            self.lower[:, [unit]],
+            self.upper[:, [unit]],
+        )
+        own = pieces.variable == unit
+        alone = Pieces(
+            0 * pieces.variable[own], pieces.low[own], pieces.high[own], pieces.curve.take(own)
+        )
+        within = np.clip(outputs, low, high)
+        is_allowed = np.abs(within - outputs) <= ACCEPTED_MISS_MW
+        return np.where(is_allowed, alone.costs(within[..., None])[..., 0], np.inf)
 
     def _detour(self, unit: int, outputs: Array) -> Array:
         return np.take_along_axis(self.detours[unit], self.paths.bin_of(unit, outputs), axis=1)
 
     def _anchors(self, unit: int, now: Array, count: int) -> tuple[Array, Array]:
         """Promising outputs for one unit in each period, and their detours."""
-        span, rng, paths = self.span, self.rng, self.paths
-        up, down, own = span.step_up[unit], span.step_down[unit], span.arcs.unit == unit
-        low, high = span.lower[:, [unit]], span.upper[:, [unit]]
-        corners = rng.permutation(np.union1d(span.arcs.low[own], span.arcs.high[own]))
+        smooth, rng, paths = self.formulation.smooth_pieces, self.rng, self.paths
+        up, down, own = self.steps.up[unit], self.steps.down[unit], smooth.variable == unit
+        low, high = self.lower[:, [unit]], self.upper[:, [unit]]
+        corners = rng.permutation(np.union1d(smooth.low[own], smooth.high[own]))
         steps = np.array([0.0, up, -up, down, -down])
         corners = np.unique(corners[:_MOST_CORNERS, None] + steps)
         before, after = np.append(now[0], now[:-1]), np.append(now[1:], now[-1])
@@ -107,20 +128,21 @@ class Moves:
         detours = np.where(
             np.isfinite(self._cost(unit, anchors)), self._detour(unit, anchors), np.inf
         )
-        detours[:, 1:][np.diff(anchors) < _SAME_MW] = np.inf
+        detours[:, 1:][np.diff(anchors) < ACCEPTED_MISS_MW] = np.inf
         is_usable = np.isfinite(detours)
         noise = 0.15 * np.median(detours[is_usable]) if is_usable.any() else 0.0
         scores = detours * rng.uniform(0.3, 1.0, detours.shape) + noise * rng.random(detours.shape)
-        scores[is_usable & (np.abs(anchors - now[:, None]) < _SAME_MW)] = -np.inf
+        scores[is_usable & (np.abs(anchors - now[:, None]) < ACCEPTED_MISS_MW)] = -np.inf
         best = scores.argsort(axis=1)[:, :count]
         return np.take_along_axis(anchors, best, axis=1), np.take_along_axis(detours, best, axis=1)
 
     def _candidates(self, outputs: Array, units: Indices, count: int, kept: int) -> Array:
         """The dispatches of least total detour, of shape (periods, kept, units)."""
-        span, periods, now = self.span, len(outputs), outputs[:, units]
+        periods, now = len(outputs), outputs[:, units]
         found = [self._anchors(unit, outputs[:, unit], count) for unit in units]
         count = min(anchors.shape[1] for anchors, _ in found)
-        delivered = 1 - span.loss.gradient(outputs)[:, units]
+        slopes = self.model.rows.jacobian(self.model.point_at(outputs).x)
+        delivered = -slopes[: outputs.size].reshape(outputs.shape)[:, units]
         delivered[np.abs(delivered) < 1e-6] = 1e-6
         scores = []
         for last, unit in enumerate(units):
@@ -131,8 +153,8 @@ class Moves:
                     added = (added[:, :, None] + more[:, None]).reshape(periods, -1)
                     score = (score[:, :, None] + detours[:, None, :count]).reshape(periods, -1)
             rest = now[:, [last]] - added / delivered[:, [last]]
-            fits = (rest > span.lower[:, [unit]] - _SAME_MW) & (
-                rest < span.upper[:, [unit]] + _SAME_MW
+            fits = (rest > self.lower[:, [unit]] - ACCEPTED_MISS_MW) & (
+                rest < self.upper[:, [unit]] + ACCEPTED_MISS_MW
             )
             scores.append(np.where(fits, score + self._detour(unit, rest), np.inf))
         merits = np.hstack(scores)
@@ -152,8 +174,10 @@ class Moves:
         surplus = (moves * delivered[:, None]).sum(axis=-1)
         slope = np.take_along_axis(delivered, balancing, axis=1)
         root = np.abs(slope)
-        if self.span.loss.matrix is not None:
-            matrix = self.span.loss.matrix[:, units[:, None], units]
+        if losses := self.model.rows.losses:
+            matrix = np.zeros((len(moves), len(units), len(units)))
+            for part in losses:
+                matrix[part.rows] = part.loss.matrix[units[:, None], units]
             pulls = moves @ matrix
             surplus -= (pulls * moves).sum(axis=-1)
             slope = slope - 2 * np.take_along_axis(pulls, balancing[..., None], axis=2)[..., 0]

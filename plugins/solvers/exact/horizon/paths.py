@@ -1,7 +1,8 @@
 """Each unit's cheapest path through time at given prices, by dynamic programming.
 
-With balances and rows priced, units part ways while each keeps its ramps and true curve. The
-sum of their paths is a bound, and the detour that an output forces tells the search its merit.
+With every row but the ramps priced, units part ways while each keeps its ramps and its true
+curve. The sum of their paths is a bound, and the detour that an output forces tells the local
+search its merit. The prices move by the subgradient method, with Polyak's step.
 """
 
 from __future__ import annotations
@@ -13,11 +14,15 @@ from scipy.ndimage import minimum_filter1d
 
 from dispatchkit import Array
 
-from .arcs import Indices, arcs_within, most_bend, run_starts
-from .dual import charges
-from .span import ROUNDING_MW, Point, Span
+from ..clock import Clock
+from ..model.curves import Indices
+from ..model.formulation import Formulation
+from ..model.model import Model, Point
+from ..model.rows import Kind
+from ..relaxation.bound import price_rows
+from ..tolerances import ROUNDING_MW, TINY
 
-_MOST_BINS = 1000
+_FEWEST_BINS, _MOST_BINS = 100, 1000
 _BINS_IN_ALL = 300_000
 _PATIENCE = 4
 
@@ -25,41 +30,44 @@ _PATIENCE = 4
 class Paths:
     """Outputs fall into bins. Each bin's cost and each ramp is relaxed, so the bound is valid."""
 
-    def __init__(self, span: Span, point: Point) -> None:
-        self.span = span
-        self.point = point.replace(
-            prices=np.nan_to_num(point.prices), ramp_prices=np.zeros_like(point.ramp_prices)
-        )
-        self.bound = -np.inf
-        self.bins = int(np.clip(_BINS_IN_ALL // span.lower.size, 100, _MOST_BINS))
-        self.low, high = span.lower.min(axis=0), span.upper.max(axis=0)
+    def __init__(self, formulation: Formulation, model: Model, guide: Point, clock: Clock) -> None:
+        self.model, self.clock, self.bound = model, clock, -np.inf
+        self._is_priced = model.rows.kind != Kind.RAMP
+        self.point = self._trial = guide._replace(multipliers=guide.multipliers * self._is_priced)
+        self._ranges = model.pieces.ranges()
+        lower, upper = map(model.outputs, self._ranges)
+        self.bins = int(np.clip(_BINS_IN_ALL // lower.size, _FEWEST_BINS, _MOST_BINS))
+        self.low, high = lower.min(axis=0), upper.max(axis=0)
         self.width = np.maximum((high - self.low) / self.bins, ROUNDING_MW)
         edges = self.low + self.width * np.arange(self.bins + 1)[:, None]
         edges[-1] = np.maximum(edges[-1], high)
-        self._edges = edges.T
         self._up, self._down = (
             np.minimum(step / self.width + 1e-6, self.bins).astype(np.intp) + 1
-            for step in (span.step_up, span.step_down)
+            for step in formulation.steps
         )
-        self._arcs = arcs = arcs_within(span.arcs, edges[:-1], edges[1:])
-        self._bin, self._unit = np.divmod(arcs.unit, len(high))
-        self._ends = [(ends, arcs.value(ends)) for ends in (arcs.low, arcs.high)]
-        self._is_outside = (arcs.high < span.lower[:, self._unit]) | (
-            arcs.low > span.upper[:, self._unit]
+        # Bins that lie wholly in a zone have no cell, and so an infinite cost.
+        cells = formulation.smooth_pieces.repeated_within(edges[:-1], edges[1:])
+        self._bin, self._unit = np.divmod(cells.variable, model.units)
+        self._starts = np.flatnonzero(np.diff(cells.variable, prepend=-1))
+        self._ends = [(ends, cells.curve.value(ends)) for ends in (cells.low, cells.high)]
+        self._quadratic = cells.curve.end_curvature(cells.low, cells.high) / 2
+        self._sag = (cells.high - cells.low) ** 2 / 4
+        self._is_outside = (cells.high < lower[:, self._unit] - ROUNDING_MW) | (
+            cells.low > upper[:, self._unit] + ROUNDING_MW
         )
         self._stride, self._failures = 0.5, 0
-        self._trial = self.point
         self._direction: Array | None = None
+
+    @property
+    def has_settled(self) -> bool:
+        return self._stride < 1e-4
 
     def improve(self, steps: int, target: float) -> None:
         """Move the prices along averaged subgradients, in strides that aim at the cost `target`."""
-        span, rows = self.span, self.span.rows
-        _, slopes = rows.tangents(self.point.outputs, 1.0)
-        norms = np.maximum(rows.total(slopes**2) / len(self.low), 1e-30)
+        rows = self.model.rows
+        norms = np.sqrt(rows.total(rows.jacobian(self.point.x) ** 2) + TINY)
         for _ in range(steps):
-            bound, outputs = self._cheapest(self._trial)
-            excess = rows.tangents(outputs, self.point.hinge_shares)[0] / np.sqrt(norms)
-            gradient = np.concatenate([-span.surplus(outputs), excess])
+            bound, x = self._cheapest(self._trial)
             if bound > self.bound:
                 self.bound, self.point, self._failures = bound, self._trial, 0
                 self._stride = min(1.2 * self._stride, 2.0)
@@ -67,28 +75,23 @@ class Paths:
                 self._failures = failures
             else:
                 self._stride, self._failures = 0.6 * self._stride, 0
+            gradient = np.where(self._is_priced, rows.values(x) - rows.upper, 0.0) / norms
             old = gradient if self._direction is None else self._direction
-            self._direction = 0.75 * old + 0.25 * gradient
-            short, over = np.split(self._direction, [len(span)])
-            over = np.where((self.point.row_prices > 0) | (over > 0), over, 0.0)
-            if not np.isfinite(self.bound) or (size := short @ short + over @ over) < 1e-12:
+            self._direction = direction = 0.75 * old + 0.25 * gradient
+            is_idle = np.isinf(rows.lower) & (self.point.multipliers <= 0) & (direction < 0)
+            direction = np.where(is_idle, 0.0, direction)
+            if not np.isfinite(self.bound) or (size := direction @ direction) < 1e-12:
                 return
             length = self._stride * max(target - self.bound, 0.0) / size
-            self._trial = self.point.replace(
-                prices=self.point.prices + length * short,
-                row_prices=np.maximum(self.point.row_prices + length * over / np.sqrt(norms), 0.0),
-            )
-
-    @property
-    def has_settled(self) -> bool:
-        return self._stride < 1e-4
+            moved = rows.signed(self.point.multipliers + length * direction / norms)
+            self._trial = self.point._replace(multipliers=moved)
 
     def detours(self) -> Array:
         """What it adds to a unit's cheapest path to pass through a bin: (units, periods, bins)."""
-        _, costs = self._bin_costs(self.point)
+        _, costs, _ = self._bin_costs(self.point)
         detours = np.empty_like(costs)
         for unit, own in enumerate(costs):
-            self.span.clock.check()
+            self.clock.check()
             up, down = self._up[unit], self._down[unit]
             through = _arrivals(own, up, down) + _arrivals(own[::-1], down, up)[::-1]
             through -= np.where(np.isfinite(own), own, 0.0)
@@ -100,27 +103,31 @@ class Paths:
         bins: Indices = place.astype(np.intp)
         return bins
 
-    def _bin_costs(self, point: Point) -> tuple[float, Array]:
-        span, arcs, unit = self.span, self._arcs, self._unit
-        constant, slope, bend = charges(span, point)
-        square, linear = bend[:, unit], (slope - 2 * bend * point.outputs)[:, unit]
-        constant += float(((bend * point.outputs - slope) * point.outputs).sum())
-        start, end = (cost + (linear + square * at) * at for at, cost in self._ends)
-        floors = np.minimum(start, end)
-        floors -= np.maximum(most_bend(arcs) + square, 0.0) * ((arcs.high - arcs.low) ** 2 / 4)
-        floors[self._is_outside] = np.inf
-        costs, starts = (
-            np.full((len(self.low), len(span), self.bins), np.inf),
-            run_starts(arcs.unit),
+    def _bin_costs(self, point: Point) -> tuple[float, Array, Array]:
+        """A constant, a floor under each bin's priced cost, and the helpers' best values."""
+        model, unit = self.model, self._unit
+        priced = price_rows(model.rows, point)
+        x = np.where(priced.slope > 0, *self._ranges)
+        model.outputs(x)[:] = model.outputs(point.x)
+        constant = priced.constant + float(priced.slope @ (x - point.x))
+        added = np.zeros(len(x)) if priced.quadratic is None else priced.quadratic
+        centre, slope, quadratic = (
+            model.outputs(values)[:, unit] for values in (point.x, priced.slope, added)
         )
+        start, end = (
+            cost + (slope + quadratic * (at - centre)) * (at - centre) for at, cost in self._ends
+        )
+        floors = np.minimum(start, end) - np.maximum(self._quadratic + quadratic, 0.0) * self._sag
+        floors[self._is_outside] = np.inf
+        costs, starts = np.full((model.units, model.periods, self.bins), np.inf), self._starts
         costs[unit[starts], :, self._bin[starts]] = np.minimum.reduceat(floors, starts, axis=1).T
-        return constant, costs
+        return constant, costs, x
 
     def _cheapest(self, point: Point) -> tuple[float, Array]:
-        bound, costs = self._bin_costs(point)
-        bins = np.empty(point.outputs.shape, dtype=np.intp)
+        bound, costs, x = self._bin_costs(point)
+        bins = np.empty((self.model.periods, self.model.units), dtype=np.intp)
         for unit, own in enumerate(costs):
-            self.span.clock.check()
+            self.clock.check()
             up, down = self._up[unit], self._down[unit]
             arrivals = _arrivals(own, up, down)
             bound += float(arrivals[-1].min())
@@ -128,7 +135,8 @@ class Paths:
             for period in reversed(range(len(own))):
                 bins[period, unit] = chosen = start + arrivals[period, start:stop].argmin()
                 start, stop = max(chosen - up, 0), chosen + down + 1
-        return bound, self.low + (bins + 0.5) * self.width
+        self.model.outputs(x)[:] = self.low + (bins + 0.5) * self.width
+        return bound, x
 
 
 def _arrivals(costs: Array, up: int, down: int) -> Array:

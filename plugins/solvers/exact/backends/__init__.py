@@ -1,0 +1,1 @@
+"""Solvers of quadratic and linear programs. They propose points and multipliers."""

@@ -1,0 +1,111 @@
+"""Linear programs, with or without integers, on HiGHS."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from dispatchkit import Array
+
+from ..model.curves import Indices
+from .programs import Entries
+
+
+class LinearAnswer(NamedTuple):
+    """The best values found, if any. `bound` is infinite if HiGHS finds that there are none."""
+
+    values: Array | None
+    bound: float
+    nodes: int
+    was_interrupted: bool = False
+
+
+class LinearProgram:
+    """Minimise cost·v over blocks of columns and rows, each with a range."""
+
+    def __init__(self) -> None:
+        self._columns: list[Array] = []
+        self._rows: list[Array] = []
+        self._entries: list[Entries] = []
+        self._integers: list[Indices] = []
+        self.width = self.height = 0
+        self.constant = 0.0
+
+    def columns(self, cost: Any, low: Any, high: Any, *, integer: bool = False) -> Indices:
+        self._columns.append(block := np.array(np.broadcast_arrays(cost, low, high), dtype=float))
+        added = np.arange(self.width, self.width + block.shape[1])
+        self.width += len(added)
+        if integer:
+            self._integers.append(added)
+        return added
+
+    def rows(self, low: Any, high: Any) -> Indices:
+        self._rows.append(block := np.array(np.broadcast_arrays(low, high), dtype=float))
+        self.height += block.shape[1]
+        return np.arange(self.height - block.shape[1], self.height)
+
+    def put(self, rows: Indices, columns: Indices, values: Any) -> None:
+        self._entries.append(Entries(rows, columns, values + np.zeros(len(rows))))
+
+    def solve(self, seconds: float, start: Array | None = None, **options: Any) -> LinearAnswer:
+        solver = self._loaded({"output_flag": False, "time_limit": max(seconds, 0.0), **options})
+        if start is not None:
+            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        was_interrupted = False
+        if self._integers:
+            was_interrupted = _run_until_interrupt(solver)
+        else:
+            solver.run()
+        info, status = solver.getInfo(), solver.getModelStatus()
+        nodes = max(info.mip_node_count, 1)
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return LinearAnswer(None, np.inf, nodes)
+        is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        values = np.array(solver.getSolution().col_value) if is_found else None
+        bound = info.mip_dual_bound if self._integers else -np.inf
+        return LinearAnswer(
+            values, bound if np.isfinite(bound) else -np.inf, nodes, was_interrupted
+        )
+
+    def _loaded(self, options: dict[str, Any]) -> Any:
+        solver = highspy.Highs()
+        for name, value in options.items():
+            solver.setOptionValue(name, value)
+        row, column, value = Entries.joined(self._entries)
+        places, merged = np.unique(row * self.width + column, return_inverse=True)
+        row, column = np.divmod(places, self.width)
+        none = np.zeros(0, dtype=np.int32)
+        solver.addCols(self.width, *np.hstack(self._columns), 0, none, none, np.zeros(0))
+        starts, values = row.searchsorted(np.arange(self.height)), np.bincount(merged, value)
+        solver.addRows(self.height, *np.hstack(self._rows), len(values), starts, column, values)
+        solver.changeObjectiveOffset(self.constant)
+        for columns in self._integers:
+            solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+        return solver
+
+
+def _run_until_interrupt(solver: Any) -> bool:
+    """HiGHS does not hear Ctrl-C, so it runs in a thread while this one listens."""
+    interrupted, done = threading.Event(), threading.Event()
+
+    def ask(event: Any) -> None:
+        if interrupted.is_set():
+            event.interrupt()
+
+    def run() -> None:
+        try:
+            solver.run()
+        finally:
+            done.set()
+
+    solver.cbMipInterrupt += ask
+    threading.Thread(target=run, daemon=True).start()
+    while not done.is_set():
+        try:
+            done.wait(0.1)
+        except KeyboardInterrupt:
+            interrupted.set()
+    return interrupted.is_set()

@@ -1,0 +1,66 @@
+"""The stop rule: the time limit, the cap on nodes, and reports of progress."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from dispatchkit import Horizon, Problem
+
+DEFAULT_SECONDS = 60.0
+_GRACE_SECONDS = 0.25
+_REPORT_SECONDS = 0.25
+
+
+class StoppedError(Exception):
+    """A limit was reached. The argument names it."""
+
+
+class Clock:
+    """Counts the time and the nodes of one solve, over all the trees that it grows."""
+
+    def __init__(self, source: Problem | Horizon, max_nodes: int) -> None:
+        self.source, self.max_nodes, self.nodes = source, max_nodes, 0
+        self.started = self._reported = time.perf_counter()
+        self.deadline = self.started + source.time_left()
+        self.status = "looking for a first dispatch"
+        self._limit_name = "the time limit"
+
+    def ensure_limit(self, seconds: float | None = None) -> None:
+        """Set a deadline if the user set none, for a search that may never end by itself."""
+        if math.isinf(self.deadline):
+            seconds = DEFAULT_SECONDS if seconds is None else seconds
+            self.deadline = time.perf_counter() + seconds
+            self._limit_name = f"the default time limit of {seconds:g} s"
+
+    def wind_up(self, *, interrupted: bool) -> None:
+        """Leave a moment for polishing and prices after a search that was cut short."""
+        now = time.perf_counter()
+        self.deadline = now if interrupted else max(self.deadline, now)
+
+    def seconds_left(self, *, with_grace: bool = True) -> float:
+        """The time for the step in hand, which may run a moment past the deadline."""
+        return self.deadline + with_grace * _GRACE_SECONDS - time.perf_counter()
+
+    def check_step(self) -> None:
+        if self.seconds_left() <= 0:
+            raise StoppedError(self._limit_name)
+
+    def check(self) -> None:
+        """Stop at the deadline, and otherwise report progress now and then."""
+        now = time.perf_counter()
+        if now >= self.deadline:
+            raise StoppedError(self._limit_name)
+        if now - self._reported > _REPORT_SECONDS:
+            self._reported = now
+            spent = (now - self.started) / (self.deadline - self.started)
+            self.source.report(min(max(spent, self.nodes / self.max_nodes), 1.0), self.status)
+
+    def check_nodes(self) -> None:
+        if self.nodes >= self.max_nodes:
+            raise StoppedError(f"the cap of {self.max_nodes} nodes")
+
+    def note_gap(self, cost: float, bound: float) -> None:
+        if math.isfinite(cost - bound):
+            gap = max(cost - bound, 0.0) / (abs(cost) or 1.0)
+            self.status = f"{self.nodes} nodes, within {100 * gap:.2g}% of the optimum"

@@ -1,0 +1,59 @@
+"""A first schedule on a horizon with zones, by diving on many outputs at once."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..model.formulation import Steps
+from ..model.model import Point
+from ..relaxation.relaxation import Infeasible
+from ..search.domains import Domains
+from ..search.polish import polish
+from ..search.propagation import Ranges, propagate
+from ..search.tree import Tree
+from ..tolerances import ACCEPTED_MISS_MW
+
+_ROUNDS = 30
+_PASSES = 20
+_BLAMED = 1e-3
+
+
+def round_out_of_zones(tree: Tree, point: Point, steps: Steps) -> Point | None:
+    """Hold relaxed outputs to one side of their zones, and solve the relaxation again.
+
+    Where that proves impossible, the periods to blame hold fewer outputs, to sides by chance.
+    A zone wider than a ramp decides other periods too, so those are settled one at a time.
+    """
+    model, rng = tree.model, tree.clock.source.rng
+    ranges, shares = Ranges(*model.pieces.ranges()), np.ones(model.periods)
+    ramp = model.point_at(np.minimum(steps.up, steps.down)).x
+    for _ in range(min(_ROUNDS, 2 * model.periods)):
+        tree.clock.check()
+        x = point.x
+        below, above = model.pieces.allowed_around(x)
+        if not (is_inside := np.minimum(x - below, above - x) > ACCEPTED_MISS_MW).any():
+            break
+        share = shares.repeat(model.width)
+        draws = np.where(is_inside, rng.random(len(x)) / share, np.inf)
+        is_held = draws <= max(1.0, draws.min())
+        if (is_barrier := is_inside & (above - below > ramp)).any():
+            is_held = draws == draws[is_barrier].min()
+        rises = np.where(share == 1, 2 * x > below + above, rng.random(len(x)) < 0.5)
+        held = (
+            np.where(is_held & rises, x, ranges.lower),
+            np.where(is_held & ~rises, x, ranges.upper),
+        )
+        if (trial := propagate(model, Ranges(*held), _PASSES)) is None:
+            shares *= 0.7
+            continue
+        found = tree.relaxation.solve(Domains(model.within(*trial)).segments({}), point, math.inf)
+        if isinstance(found, Infeasible) or not found.meets_rows:
+            multipliers = (found if isinstance(found, Infeasible) else found.point).multipliers
+            shares *= np.where(np.abs(multipliers[: model.periods]) > _BLAMED, 0.5, 0.9)
+            continue
+        ranges, point = trial, found.point
+        if polished := polish(model, tree.relaxation, point):
+            return polished
+    return None

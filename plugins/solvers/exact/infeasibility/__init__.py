@@ -1,0 +1,1 @@
+"""Proofs that no dispatch exists, and their explanation."""

@@ -1,0 +1,242 @@
+"""Why no dispatch exists: the fewest periods and rows that conflict, and by how much."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+from bisect import bisect_left
+from collections.abc import Iterable
+
+import numpy as np
+
+from dispatchkit import Array, Horizon
+
+from ..clock import Clock, StoppedError
+from ..model.curves import Flags, Indices
+from ..model.formulation import Formulation, Window
+from ..model.model import Model
+from ..model.rows import Kind, Rows
+from ..tolerances import PROVEN_MISS_MW, ROUNDING_MW
+from .questions import is_impossible, least_miss
+from .ramp_cuts import with_ramp_cuts
+from .totals import NearestDemands, gap_around_demand
+
+_SECONDS = 10.0
+_NAMES_SHOWN = 6
+_SHORTFALLS_SHOWN = 3
+_MOST_ROWS_QUESTIONED = 12
+_BLAMED_SHARE = 1e-5
+
+
+def explain(formulation: Formulation, blame: Array, rows: Rows) -> str:
+    """The cause, given how much each of the whole model's rows counted in the proof."""
+    explanation = _Explanation(formulation, blame, rows)
+    with contextlib.suppress(StoppedError, KeyboardInterrupt):
+        explanation.narrow()
+    window = explanation.window
+    if isinstance(formulation.source, Horizon) and not explanation.names_its_periods:
+        first, last = window.first + 1, window.stop
+        when = f"period {first}" if first == last else f"periods {first} to {last}"
+        return f"{when}: {explanation.cause}"
+    return explanation.cause
+
+
+class _Explanation:
+    """`cause` is true of `window` at every moment, and gets sharper while there is time."""
+
+    def __init__(self, formulation: Formulation, blame: Array, rows: Rows) -> None:
+        self.formulation, self.source = formulation, formulation.source
+        self.clock = Clock(self.source, sys.maxsize)
+        self.clock.ensure_limit(_SECONDS)
+        is_blamed = blame > _BLAMED_SHARE * blame.max()
+        self.focus = int(rows.period[(blame * (rows.kind == Kind.BALANCE)).argmax()])
+        chosen = np.flatnonzero((rows.kind == Kind.LIMIT) & (is_blamed | ~is_blamed.any()))
+        self.suspects: Indices = rows.source[chosen[np.argsort(-blame[chosen], kind="stable")]]
+        self.names_its_periods = False
+        self._move_to(formulation.whole)
+
+    def _move_to(self, window: Window) -> None:
+        self.window = window
+        limits = [*self._row_names(self.suspects), "the units' limits"]
+        if len(window.lower) > 1:
+            limits.append("their ramp limits")
+        self._blame([*limits, *self._zones()])
+
+    def _blame(self, limits: list[str], detail: str = "") -> None:
+        self.cause = f"{self._demands()} cannot be met within {_listed(limits)}{detail}"
+
+    def narrow(self) -> None:
+        if len(self.window.lower) > 1:
+            if self._unit_cannot_follow():
+                return
+            self._move_to(self._shortest_window())
+        model = self.formulation.model(self.window)
+        if model.periods > 1:
+            self._across_periods(model)
+        elif not self._among_rows(model):
+            self._under_the_balance_alone()
+
+    def _unit_cannot_follow(self) -> bool:
+        """Whether some unit's ramps cannot take it through its own limits and zones."""
+        window, pieces, steps = self.window, self.formulation.unit_pieces, self.formulation.steps
+
+        def first_block(periods: range, fall: Array, rise: Array) -> tuple[int, Flags] | None:
+            low, high = window.lower[periods[0]], window.upper[periods[0]]
+            for period in periods:
+                low = pieces.allowed_around(np.maximum(low - fall, window.lower[period]))[1]
+                high = pieces.allowed_around(np.minimum(high + rise, window.upper[period]))[0]
+                if (is_blocked := low > high + ROUNDING_MW).any():
+                    return period, is_blocked
+            return None
+
+        if (forward := first_block(range(window.stop), steps.down, steps.up)) is None:
+            return False
+        last, is_blocked = forward
+        unit = int(is_blocked.argmax())
+        others = np.where(np.arange(len(is_blocked)) == unit, 0.0, np.inf)
+        first, _ = first_block(range(last, -1, -1), steps.up + others, steps.down + others) or (
+            0,
+            0,
+        )
+        start, end = (
+            f"{window.lower[t, unit]:g}-{window.upper[t, unit]:g} MW in period {t + 1}"
+            for t in (first, last)
+        )
+        assert isinstance(self.source, Horizon)
+        ways = (self.source.step_up[unit], "up"), (self.source.step_down[unit], "down")
+        ramps = " and ".join(f"{step:g} MW {way}" for step, way in ways if math.isfinite(step))
+        zones = ", and its prohibited zones" if unit in self.source.gaps else ""
+        self.cause = (
+            f"{self.source.unit_names[unit]} cannot get from {start} to {end}, "
+            f"given its ramp limits of {ramps} a period{zones}"
+        )
+        self.names_its_periods = True
+        return True
+
+    def _shortest_window(self) -> Window:
+        """Periods that conflict, and would not with one fewer. They widen from the focus."""
+        whole = self.window
+
+        def fails(start: int, stop: int) -> bool:
+            model = self.formulation.model(whole.cut(start, stop))
+            return is_impossible(self.formulation, model, self.clock)
+
+        start, stop = self.focus, self.focus + 1
+        while stop - start < whole.stop and not fails(start, stop):
+            start, stop = max(2 * start - stop, 0), min(2 * stop - start, whole.stop)
+        ends = range(start + 1, stop + 1)
+        stop = ends[bisect_left(ends[:-1], True, key=lambda end: fails(start, end))]
+        starts = range(stop - 1, start - 1, -1)
+        return whole.cut(
+            starts[bisect_left(starts[:-1], True, key=lambda at: fails(at, stop))], stop
+        )
+
+    def _across_periods(self, model: Model) -> None:
+        """The least total miss, and the ramps and rows that have a price in it."""
+        for asked in (with_ramp_cuts(model, self.formulation.steps), model):
+            if asked is None:
+                continue
+            rows = asked.rows
+            is_eased = (rows.kind == Kind.BALANCE) | (rows.kind == Kind.LIMIT)
+            tree = least_miss(asked, is_eased, is_eased, self.clock)
+            if tree.root is None or not PROVEN_MISS_MW < tree.bound < math.inf:
+                continue
+            miss = tree.bound
+            is_priced = np.abs(tree.root.point.multipliers) > _BLAMED_SHARE
+            if tree.root.bound <= PROVEN_MISS_MW:
+                self.cause += f"; any schedule misses by at least {miss:.6g} MW in all"
+                return
+            limits = self._row_names(rows.source[is_priced & (rows.kind == Kind.LIMIT)])
+            missed = "these and the demand" if limits else "it"
+            if len(ramped := np.unique(rows.source[is_priced & (rows.kind == Kind.RAMP)])):
+                limits.append(f"the ramp limits of {self._unit_names(ramped)}")
+            limits += self._zones() if tree.nodes > 1 else []
+            amount = f"; any schedule misses {missed} by at least {miss:.6g} MW in all"
+            self._blame(limits or ["the units' limits"], amount if asked is model else "")
+            return
+
+    def _among_rows(self, model: Model) -> bool:
+        """A deletion filter (Chinneck and Dravnieks, 1991). False if no row is to blame.
+
+        Each row is dropped if the rest still conflict. Otherwise the rest can be met, and the
+        least by which it is then missed is its shortfall.
+        """
+        rows, limits = model.rows, self.formulation.limits
+        is_limit = rows.kind == Kind.LIMIT
+        in_conflict = is_limit & (
+            np.isin(rows.source, self.suspects) | (self.formulation.whole.stop > 1)
+        )
+        if limits is None or not in_conflict.any():
+            return False
+        if np.count_nonzero(in_conflict) > _MOST_ROWS_QUESTIONED:
+            return True
+        shortfalls: list[str] = []
+        for row in reversed(np.flatnonzero(in_conflict).tolist()):
+            is_own = np.arange(len(rows)) == row
+            kept = model.replace(rows=rows.loosened(np.where(is_limit & ~in_conflict, np.inf, 0.0)))
+            tree = least_miss(kept, is_own, is_own, self.clock)
+            if tree.is_infeasible:
+                in_conflict[row] = False
+            elif tree.bound > 0:
+                own, scale = self.source.rows[rows.source[row]], limits.scale[rows.source[row]]
+                amount = f"at least {tree.bound * scale:.6g}"
+                if tree.is_proven:
+                    amount = f"{tree.incumbent.cost * scale:.6g}"
+                shortfalls.insert(0, f"{own.name} is missed by {amount} {own.measure}".rstrip())
+        if not (count := np.count_nonzero(in_conflict)):
+            return False
+        detail = ", or ".join(shortfalls[:_SHORTFALLS_SHOWN])
+        if detail and count > 1:
+            detail = (
+                f" together: if {'the other is' if count == 2 else 'the others are'} met, {detail}"
+            )
+        elif detail:
+            detail = f": {detail}"
+        self._blame(self._row_names(rows.source[in_conflict]), detail)
+        return True
+
+    def _under_the_balance_alone(self) -> None:
+        self.cause = f"{self._demands()} cannot be met"
+        if self.source.gaps:
+            self.cause += f" outside the zones of {self._unit_names(sorted(self.source.gaps))}"
+        nearest = gap_around_demand(self.formulation, self.window, self.clock) or self._nearest()
+        if nearest is None:
+            return
+        found = [f"{demand:.10g}" for demand in nearest if math.isfinite(demand)]
+        subject = "demands that can be met are" if len(found) > 1 else "demand that can be met is"
+        self.cause += f": the nearest {subject} {' and '.join(found)} MW" if found else ""
+
+    def _nearest(self) -> NearestDemands | None:
+        model = self.formulation.model(self.window, with_limits=False)
+        demand, yes = self.formulation.demands.item(self.window.first), np.ones(1, dtype=bool)
+        trees = least_miss(model, yes, ~yes, self.clock), least_miss(model, ~yes, yes, self.clock)
+        if not all(tree.is_done for tree in trees):
+            return None
+        short, over = (tree.incumbent.cost for tree in trees)
+        return NearestDemands(round(demand - short, 6), round(demand + over, 6))
+
+    def _demands(self) -> str:
+        demands = self.formulation.demands[self.window.first : self.window.stop]
+        first, last, least, most = demands[0], demands[-1], demands.min(), demands.max()
+        if len(demands) == 1:
+            return f"the demand of {first:.10g} MW"
+        if {first, last} == {least, most}:
+            return f"the demand going from {first:.10g} to {last:.10g} MW"
+        return f"the demand, which moves between {least:.10g} and {most:.10g} MW,"
+
+    def _zones(self) -> list[str]:
+        zoned = sorted(self.source.gaps)
+        return [f"the prohibited zones of {self._unit_names(zoned)}"] if zoned else []
+
+    def _unit_names(self, units: Iterable[int]) -> str:
+        return _listed([self.source.unit_names[unit] for unit in units])
+
+    def _row_names(self, positions: Indices) -> list[str]:
+        return list(dict.fromkeys(self.source.rows[position].name for position in positions))
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _NAMES_SHOWN + 1:
+        names = [*names[:_NAMES_SHOWN], f"{len(names) - _NAMES_SHOWN} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

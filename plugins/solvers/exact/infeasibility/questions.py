@@ -1,0 +1,41 @@
+"""Short searches that ask whether a model has any point, and by how much it lacks one."""
+
+from __future__ import annotations
+
+from ..clock import Clock
+from ..model.curves import Flags
+from ..model.formulation import Formulation
+from ..model.model import Model
+from ..search.tree import Tree
+from .ramp_cuts import with_ramp_cuts
+
+_NODES = 300
+_GAP = 1e-8
+
+
+def _short_search(model: Model, clock: Clock, nodes: int) -> Tree:
+    tree = Tree(model, _GAP, clock)
+    tree.raise_bound(0.0)
+    tree.grow(nodes)
+    return tree
+
+
+def least_miss(model: Model, over: Flags, under: Flags, clock: Clock) -> Tree:
+    """A search for the fewest MW by which some rows go over or under, while the others hold."""
+    return _short_search(model.least_miss(over, under), clock, _NODES)
+
+
+def refuted_by_ramp_cuts(formulation: Formulation, model: Model, clock: Clock) -> Tree | None:
+    """The proof that a lossy horizon has no schedule, if the cuts give one."""
+    if not model.rows.losses or model.periods == 1:
+        return None
+    cut = with_ramp_cuts(model.without_costs(), formulation.steps)
+    proof = cut and _short_search(cut, clock, 1)
+    return proof if proof and proof.is_infeasible else None
+
+
+def is_impossible(formulation: Formulation, model: Model, clock: Clock) -> bool:
+    """Whether a short search proves that the model has no point."""
+    if refuted_by_ramp_cuts(formulation, model, clock):
+        return True
+    return _short_search(model.without_costs(), clock, _NODES).is_infeasible

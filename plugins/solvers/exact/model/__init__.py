@@ -1,0 +1,1 @@
+"""What is optimised: variables on pieces of cost curves, under rows."""

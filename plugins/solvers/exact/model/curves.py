@@ -1,0 +1,214 @@
+"""Cost curves. Their fields are floats for one curve, or arrays for many at once.
+
+Curvature always means the second derivative.
+"""
+
+from __future__ import annotations
+
+import math
+from types import SimpleNamespace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from dispatchkit import Array, Costs
+
+from ..tolerances import NOISE, ROUNDING_MW, TINY
+
+Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
+Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
+
+_HUMPS_IN_DETAIL = 6
+
+# The search evaluates single curves by the thousand, where NumPy is twenty times slower.
+_SCALAR = SimpleNamespace(sin=math.sin, cos=math.cos, exp=math.exp, minimum=min, maximum=max)
+
+
+def _functions(x: Any) -> Any:
+    return _SCALAR if type(x) is float else np
+
+
+class ValveRipple(NamedTuple):
+    """amplitude·|sin(frequency·(x - origin))|, which has a kink at each valve point."""
+
+    amplitude: Any
+    frequency: Any
+    origin: Any
+
+    def value(self, x: Any) -> Any:
+        return self.amplitude * abs(_functions(x).sin(self.frequency * (x - self.origin)))
+
+    def slope(self, x: Any, side: float) -> Any:
+        phase = self.frequency * (x - self._valve_point_below(x + side * ROUNDING_MW))
+        return self.amplitude * self.frequency * _functions(x).cos(phase)
+
+    def curvature(self, x: Any) -> Any:
+        return -(self.frequency**2) * self.value(x)
+
+    def end_curvature(self, low: Any, high: Any) -> Any:
+        """On one hump, sin θ stands above its chord by at least k·(θ - start)·(end - θ).
+
+        The ratio of the two is concave in θ, so its least value k is at an end. Over several
+        humps, from one valve point to another, the ripple is only known to be above zero.
+        """
+        use = _functions(low)
+        width = self.frequency * (high - low)
+        start = (self.frequency * ((low + high) / 2 - self.origin)) % math.pi - width / 2
+        end = start + width
+        rise = use.sin(end) - use.sin(start)
+        excess = use.minimum(width * use.cos(start) - rise, rise - width * use.cos(end))
+        k = use.maximum(excess - NOISE / 10, 0.0) / (width * width + TINY)
+        return -2 * self.amplitude * self.frequency**2 * k * self.is_smooth_over(high - low)
+
+    def is_smooth_over(self, width: Any) -> Any:
+        return self.frequency * width < 1.5 * math.pi
+
+    def smooth_range(self, x: Any) -> tuple[Any, Any]:
+        below = self._valve_point_below(x)
+        rippled = self.amplitude > 0
+        above = below + np.pi / self.frequency
+        return np.where(rippled, below, -np.inf), np.where(rippled, above, np.inf)
+
+    def breakpoints(self, low: float, high: float, focus: float | None) -> list[float]:
+        """The valve points inside a range. Of many, only the outer two and those near `focus`."""
+        spacing = math.pi / self.frequency
+        first = math.ceil((low + ROUNDING_MW - self.origin) / spacing)
+        last = math.floor((high - ROUNDING_MW - self.origin) / spacing)
+        numbers: range | list[int] = range(first, last + 1)
+        if focus is not None and len(numbers) > 2 * _HUMPS_IN_DETAIL:
+            centre = round((min(max(focus, low), high) - self.origin) / spacing)
+            near = range(centre - _HUMPS_IN_DETAIL, centre + _HUMPS_IN_DETAIL + 1)
+            numbers = [first, *[number for number in near if first < number < last], last]
+        return [self.origin + number * spacing for number in numbers]
+
+    def _valve_point_below(self, x: Any) -> Any:
+        spacing = math.pi / self.frequency
+        return self.origin + (x - self.origin) // spacing * spacing
+
+
+class Exponential(NamedTuple):
+    """amplitude·exp(rate·x), which is convex."""
+
+    amplitude: Any
+    rate: Any
+
+    def value(self, x: Any) -> Any:
+        return self.amplitude * _functions(x).exp(self.rate * x)
+
+    def slope(self, x: Any, side: float) -> Any:
+        return self.rate * self.value(x)
+
+    def curvature(self, x: Any) -> Any:
+        return self.rate**2 * self.value(x)
+
+    def end_curvature(self, low: Any, high: Any) -> Any:
+        return _functions(low).maximum(self.curvature(low), self.curvature(high))
+
+    def is_smooth_over(self, width: Any) -> Any:
+        return True
+
+    def smooth_range(self, x: Any) -> tuple[Any, Any]:
+        return -np.inf, np.inf
+
+    def breakpoints(self, low: float, high: float, focus: float | None) -> list[float]:
+        return []
+
+
+Term: TypeAlias = ValveRipple | Exponential
+_ABSENT = {ValveRipple: ValveRipple(0.0, 1.0, 0.0), Exponential: Exponential(0.0, 0.0)}
+
+
+class Curve(NamedTuple):
+    """quadratic·x² + linear·x + constant + the sum of `terms`."""
+
+    quadratic: Any
+    linear: Any
+    constant: Any
+    terms: tuple[Term, ...] = ()
+
+    def value(self, x: Any) -> Any:
+        value = (self.quadratic * x + self.linear) * x + self.constant
+        for term in self.terms:
+            value = value + term.value(x)
+        return value
+
+    def slope(self, x: Any, side: float = 1.0) -> Any:
+        """The derivative. At a kink it is that on the right, or on the left if `side` is -1."""
+        slope = 2 * self.quadratic * x + self.linear
+        for term in self.terms:
+            slope = slope + term.slope(x, side)
+        return slope
+
+    def curvature(self, x: Any) -> Any:
+        return sum([term.curvature(x) for term in self.terms], 2 * self.quadratic)
+
+    def end_curvature(self, low: Any, high: Any) -> Any:
+        """A curvature whose parabola through the curve's two ends lies under the curve.
+
+        The greatest curvature on the range always serves: the curve less that parabola is
+        concave, and zero at both ends. The range runs from breakpoint to breakpoint at most.
+        """
+        curvature = 2 * self.quadratic
+        for term in self.terms:
+            curvature = curvature + term.end_curvature(low, high)
+        return curvature
+
+    def is_smooth_over(self, width: float) -> bool:
+        """Whether a stretch this wide, between two of `breakpoints`, has no kink inside."""
+        return all(term.is_smooth_over(width) for term in self.terms)
+
+    def smooth_range(self, x: Any, low: Any, high: Any) -> tuple[Any, Any]:
+        """The part of a range around x that has no kink inside."""
+        for term in self.terms:
+            below, above = term.smooth_range(x)
+            low, high = np.maximum(low, below), np.minimum(high, above)
+        return low, high
+
+    def breakpoints(self, low: float, high: float, focus: float | None = None) -> list[float]:
+        """One curve's kinks inside a range. With a `focus`, far ones may be left out."""
+        return [point for term in self.terms for point in term.breakpoints(low, high, focus)]
+
+    def is_convex_quadratic(self) -> Flags:
+        plain: Flags = self.quadratic >= 0
+        for term in self.terms:
+            plain &= term.amplitude == 0
+        return plain
+
+    def take(self, chosen: Any) -> Curve:
+        terms = [type(term)(*[field[chosen] for field in term]) for term in self.terms]
+        return Curve(
+            self.quadratic[chosen], self.linear[chosen], self.constant[chosen], tuple(terms)
+        )
+
+    def extended(self, linear: Array) -> Curve:
+        """With further curves that are only linear."""
+
+        def padded(values: Array, filler: Any = 0.0) -> Array:
+            return np.append(values, filler + np.zeros(len(linear)))
+
+        terms = [type(term)(*map(padded, term, _ABSENT[type(term)])) for term in self.terms]
+        slopes = padded(self.linear, linear)
+        return Curve(padded(self.quadratic), slopes, padded(self.constant), tuple(terms))
+
+    def each(self) -> list[Curve]:
+        """Many curves one by one, as floats and without the terms that they lack."""
+        terms: list[tuple[Term, ...]] = [()] * len(self.linear)
+        for term in self.terms:
+            own: Any = map(type(term), *[field.tolist() for field in term])
+            pairs = zip(terms, own, strict=True)
+            terms = [(*others, one) if one.amplitude else others for others, one in pairs]
+        return list(map(Curve, *[field.tolist() for field in self[:3]], terms))
+
+
+def exponential_terms(amplitude: Any, rate: Any) -> tuple[Term, ...]:
+    """An exponential term, if any curve has one. An unused rate must not overflow."""
+    return (Exponential(amplitude, rate * (amplitude > 0)),) if np.count_nonzero(amplitude) else ()
+
+
+def curve_of(costs: Costs) -> Curve:
+    terms = exponential_terms(costs.exp_amplitude, costs.exp_rate)
+    if np.count_nonzero(costs.valve_amplitude):
+        ripples = costs.valve_frequency > 0
+        frequency = np.where(ripples, costs.valve_frequency, 1.0)
+        terms += (ValveRipple(costs.valve_amplitude * ripples, frequency, costs.valve_origin),)
+    return Curve(costs.quadratic, costs.linear, costs.constant, terms)

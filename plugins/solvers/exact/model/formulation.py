@@ -1,0 +1,232 @@
+"""From a Problem or a Horizon to the Model of any run of its periods."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchkit import Array, Horizon, Problem, QuadraticForm, UnsupportedError
+
+from .curves import Curve, Exponential, Indices, curve_of
+from .limits import Limits
+from .losses import LossMatrix, LossTerms
+from .model import Chain, Model
+from .pieces import Pieces
+from .rows import Kind, Rows, linear_rows
+from .symmetry import chains
+
+
+class Window(NamedTuple):
+    """The periods from `first` on, with a line of ranges for each.
+
+    `surcharge` is an extra cost for each MW, by which a decomposition prices its ramps.
+    """
+
+    first: int
+    lower: Array
+    upper: Array
+    surcharge: Array | None = None
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.lower)
+
+    def cut(self, start: int, stop: int) -> Window:
+        """The periods from `start` up to `stop`, counted as in the whole problem."""
+        own = slice(start - self.first, stop - self.first)
+        return Window(start, self.lower[own], self.upper[own])
+
+
+class Steps(NamedTuple):
+    up: Array
+    down: Array
+
+    def excess(self, rise: Array) -> Array:
+        return np.maximum(rise - self.up, -rise - self.down)
+
+
+class Formulation:
+    """What the models of all windows share. A Problem is a horizon of one period.
+
+    Every row is loosened by `room` MW.
+    """
+
+    def __init__(self, source: Problem | Horizon, room: float = 0.0) -> None:
+        self.source, self.units, self.room = source, len(source.unit_names), room
+        if isinstance(source, Problem):
+            self.whole = Window(0, source.lower[None], source.upper[None])
+            self.demands, widest = np.array([source.demand]), source
+        else:
+            self.whole = Window(0, source.lower, source.upper)
+            self.demands, widest = source.demands, _widest_period(source)
+        is_cut = widest.gaps or len(widest.costs.unit) > self.units
+        costs = widest.pieces() if is_cut else widest.costs
+        ends = (costs.low, costs.high) if is_cut else (widest.lower, widest.upper)
+        self.unit_pieces = Pieces(costs.unit, *ends, curve_of(costs))
+        self._pieces, self._convex_cost = _without_convex_terms(self.unit_pieces)
+        self.limits = Limits(source) if source.rows else None
+        self.forms = _loss_forms(source)
+        self._losses = [self._loss_matrix(form) for form in self.forms]
+
+    @property
+    def steps(self) -> Steps:
+        """The ramp limits, made finite by the units' ranges."""
+        assert isinstance(self.source, Horizon)
+        lower, upper = self.unit_pieces.ranges()
+        up, down = np.minimum((self.source.step_up, self.source.step_down), upper - lower + 1)
+        return Steps(up + self.room, down + self.room)
+
+    @cached_property
+    def smooth_pieces(self) -> Pieces:
+        """The units' pieces, cut at every kink."""
+        pieces = self.unit_pieces
+        knots = [
+            [low, *curve.breakpoints(low, high), high]
+            for own in pieces.of(list(range(self.units)))
+            for low, high, curve in own
+        ]
+        piece = np.repeat(np.arange(len(knots)), [len(own) - 1 for own in knots])
+        low, high = np.array([ends for own in knots for ends in pairwise(own)]).T
+        return Pieces(pieces.variable[piece], low, high, pieces.curve.take(piece))
+
+    def _loss_matrix(self, form: QuadraticForm) -> LossMatrix | None:
+        if form.matrix is None:
+            return None
+        pieces = self.unit_pieces
+        return LossMatrix(form.matrix, np.maximum(pieces.least(pieces.curve.quadratic), 0.0))
+
+    def model(self, window: Window, *, with_limits: bool = True) -> Model:
+        periods, units = window.lower.shape
+        limits = self.limits if with_limits else None
+        placed = limits and limits.placed(window.first, periods)
+        width = units + (limits.helpers_needed(placed) if limits and placed else 0)
+        outputs = np.arange(periods * width).reshape(periods, width)[:, :units]
+        rows, hinges = self._balances(window, outputs), None
+        if periods > 1:
+            rows = rows.appended(self._ramps(window, outputs))
+        if limits and placed:
+            own, hinges = limits.rows(placed, width)
+            rows = rows.appended(own)
+        if self.room:
+            rows = rows.loosened(self.room * (rows.kind != Kind.AUXILIARY))
+
+        pieces, convex_cost = self._pieces, self._convex_cost
+        lower, upper, surcharge = window.lower, window.upper, window.surcharge
+        if hinges is not None:
+            none = np.zeros(width - units)
+            pieces = pieces.extended(none, none + np.inf, 0.0)
+            convex_cost = convex_cost and convex_cost.extended(none)
+            helpers = np.zeros((periods, width - units))
+            lower, upper = np.hstack((lower, helpers)), np.hstack((upper, helpers))
+            surcharge = None if surcharge is None else np.hstack((surcharge, helpers))
+            # A helper's upper end is out of reach, so that it never has a multiplier.
+            upper.flat[hinges.variable] = (
+                np.maximum(upper.flat[hinges.output] - hinges.corner, 0) + 1
+            )
+        if hinges is not None or window is not self.whole or periods > 1:
+            pieces = pieces.repeated_within(lower, upper)
+            convex_cost = convex_cost and convex_cost.take(np.tile(np.arange(width), periods))
+        if surcharge is not None:
+            pieces.curve.linear[:] += pieces.spread(surcharge.ravel())
+        chain_of = partial(self._chain_of, window, width, {})
+        return Model(pieces, rows, periods, width, units, chain_of, convex_cost, hinges)
+
+    def _balances(self, window: Window, outputs: Indices) -> Rows:
+        """xᵀ·B·x + (B0 - 1)·x = -demand - B00, in each period."""
+        periods = np.arange(len(outputs))
+        own = slice(window.first, window.stop) if len(self.forms) > 1 else slice(1)
+        forms = self.forms[own]
+        limit = -self.demands[window.first : window.stop] - [form.constant for form in forms]
+        coefficients = np.array([form.linear for form in forms]) - 1
+        rows = linear_rows(Kind.BALANCE, outputs, coefficients, (limit, limit), periods)
+        entries = np.arange(outputs.size).reshape(outputs.shape)
+        for position, loss in enumerate(self._losses[own]):
+            if loss is not None:
+                held = slice(position, position + 1) if len(forms) > 1 else slice(None)
+                rows.losses += (LossTerms(loss, periods[held], outputs[held], entries[held]),)
+        return rows
+
+    def _ramps(self, window: Window, outputs: Indices) -> Rows:
+        """-step_down ≤ x[t] - x[t - 1] ≤ step_up, wherever the ranges let that be reached."""
+        assert isinstance(self.source, Horizon)
+        up, down, lower, upper = (
+            self.source.step_up,
+            self.source.step_down,
+            window.lower,
+            window.upper,
+        )
+        before, unit = np.nonzero((upper[1:] - lower[:-1] > up) | (upper[:-1] - lower[1:] > down))
+        pairs = np.column_stack((outputs[before + 1, unit], outputs[before, unit]))
+        return linear_rows(Kind.RAMP, pairs, (1.0, -1.0), (-down[unit], up[unit]), before + 1, unit)
+
+    def _chain_of(
+        self, window: Window, width: int, known: dict[int, Chain], variable: int
+    ) -> Chain:
+        period, unit = divmod(variable, width)
+        if unit >= self.units or period >= len(window.lower):
+            return Chain([variable], 0)
+        if unit not in known:
+            known[unit] = Chain([unit], 0)
+            if len(alike := self._alike(window, unit)) > 1:
+                pieces = dict(zip(alike, self.unit_pieces.of(alike), strict=True))
+                known.update(chains(pieces, self._have_like_losses))
+        members, place = known[unit]
+        return Chain([period * width + one for one in members] if period else members, place)
+
+    def _alike(self, window: Window, unit: int) -> list[int]:
+        """The units with this one's ranges, surcharges, ramps and terms in the rows."""
+        features = [window.lower, window.upper]
+        if window.surcharge is not None:
+            features.append(window.surcharge)
+        if isinstance(self.source, Horizon) and len(window.lower) > 1:
+            features += [self.source.step_up[None], self.source.step_down[None]]
+        table = np.concatenate(features)
+        others = (table == table[:, unit, None]).all(axis=0).nonzero()[0]
+        if self.limits is not None:
+            others = self.limits.treat_alike(unit, others)
+        return others.tolist()  # type: ignore[no-any-return]
+
+    def _have_like_losses(self, one: int, other: int) -> bool:
+        return all(form.interchangeable(one, other) for form in self.forms)
+
+
+def _widest_period(horizon: Horizon) -> Problem:
+    lower, upper = horizon.lower.min(axis=0), horizon.upper.max(axis=0)
+    widest = horizon.period(0).replace(lower=lower, upper=upper, gaps=horizon.gaps)
+    trimmed = widest.narrow(lower, upper)
+    assert trimmed is not None
+    return trimmed
+
+
+def _loss_forms(source: Problem | Horizon) -> list[QuadraticForm]:
+    """One form for all periods, or one for each if the loss depends on the demand."""
+    forms = [source.losses.form]
+    if isinstance(source, Horizon) and (at_demand := source.losses.at_demand):
+        forms = [at_demand(demand).form for demand in source.demands.tolist()]
+    known = [form for form in forms if form is not None]
+    if len(known) < len(forms):
+        raise UnsupportedError("a loss model with no quadratic form allows no proof")
+    return known
+
+
+def _without_convex_terms(pieces: Pieces) -> tuple[Pieces, Curve | None]:
+    """Take the exponential out of each curve that is otherwise a convex quadratic."""
+    curve = pieces.curve
+    if not (curve.terms and isinstance(growth := curve.terms[0], Exponential)):
+        return pieces, None
+    rest = curve._replace(terms=curve.terms[1:])
+    own = Exponential(*[field[pieces.firsts] for field in growth])
+    is_shared = (growth.amplitude == pieces.spread(own.amplitude)) & (
+        growth.rate == pieces.spread(own.rate)
+    )
+    moves = np.logical_and.reduceat(is_shared & rest.is_convex_quadratic(), pieces.firsts)
+    if not (own.amplitude * moves).any():
+        return pieces, None
+    kept = growth._replace(amplitude=growth.amplitude * ~moves[pieces.variable])
+    rest = rest._replace(terms=(kept, *rest.terms)) if kept.amplitude.any() else rest
+    zeros = np.zeros(len(moves))
+    convex_cost = Curve(zeros, zeros, zeros, (own._replace(amplitude=own.amplitude * moves),))
+    return Pieces(pieces.variable, pieces.low, pieces.high, rest, pieces.firsts), convex_cost

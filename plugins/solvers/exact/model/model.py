@@ -1,0 +1,116 @@
+"""The one form in which every route of `exact` sees a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from dispatchkit import Array
+
+from ..tolerances import ACCEPTED_MISS_MW
+from .curves import Curve, Flags, Indices
+from .pieces import Pieces
+from .rows import Kind, Rows
+
+
+class Point(NamedTuple):
+    """A value for each variable, and an estimate of each row's multiplier."""
+
+    x: Array
+    multipliers: Array
+
+
+class Chain(NamedTuple):
+    """Variables whose values, in some optimum, never rise along the list; and one's place."""
+
+    members: list[int]
+    place: int
+
+
+class Hinges(NamedTuple):
+    """Helper variables that stand for max(x[output] - corner, 0) in a row."""
+
+    variable: Indices
+    output: Indices
+    corner: Array
+
+
+@attrs.define(eq=False)
+class Model:
+    """Minimise the cost of `pieces` plus `convex_cost`, subject to `rows`.
+
+    Variables go period by period, `width` in each: first the `units` outputs, then helpers.
+    `convex_cost` is smooth and has a curve for each variable. Newton steps handle it, so it
+    needs no envelope.
+    """
+
+    pieces: Pieces
+    rows: Rows
+    periods: int
+    width: int
+    units: int
+    chain_of: Callable[[int], Chain]
+    convex_cost: Curve | None = None
+    hinges: Hinges | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.pieces.firsts)
+
+    def replace(self, **changes: Any) -> Model:
+        return attrs.evolve(self, **changes)
+
+    def costs(self, x: Array) -> Array:
+        """Each variable's cost, which is infinite where it may not be."""
+        costs = self.pieces.costs(x)
+        return costs if self.convex_cost is None else costs + self.convex_cost.value(x)
+
+    def meets_rows(self, x: Array, tolerance: float = ACCEPTED_MISS_MW) -> bool:
+        return bool(self.rows.misses(x).max() <= tolerance)
+
+    def outputs(self, x: Array) -> Array:
+        """A view of the outputs, with a line for each period."""
+        return x[: self.periods * self.width].reshape(self.periods, -1)[:, : self.units]
+
+    def point_at(self, outputs: Array) -> Point:
+        """The point with these outputs, and no estimate of the multipliers."""
+        x = np.zeros(self.size)
+        self.outputs(x)[:] = outputs
+        if self.hinges is not None:
+            x[self.hinges.variable] = np.maximum(x[self.hinges.output] - self.hinges.corner, 0.0)
+        return Point(x, np.zeros(len(self.rows)))
+
+    def middle(self) -> Point:
+        """A first guess: the middle of each range, or of its part near zero if it is vast."""
+        lower, upper = self.pieces.ranges()
+        limits = self.rows.upper[self.rows.kind == Kind.BALANCE]
+        most = 1.0 + np.abs(limits[np.isfinite(limits)]).max(initial=0.0)
+        x = (np.clip(-most, lower, upper) + np.clip(most, lower, upper)) / 2
+        return Point(x, np.zeros(len(self.rows)))
+
+    def within(self, lower: Array, upper: Array) -> Model:
+        """With narrower ranges, each of which must leave its variable some value."""
+        return self.replace(pieces=self.pieces.repeated_within(lower[None], upper[None]))
+
+    def without_costs(self) -> Model:
+        return self.replace(pieces=self.pieces.without_costs(), convex_cost=None)
+
+    def least_miss(self, over: Flags, under: Flags) -> Model:
+        """The model whose cost is the MW by which some rows go over or under their limits."""
+        rows, free = self.rows, self.without_costs()
+        eased = [
+            np.flatnonzero(chosen & np.isfinite(limits))
+            for chosen, limits in ((over, rows.upper), (under, rows.lower))
+        ]
+        row, signs = np.concatenate(eased), np.repeat([-1.0, 1.0], [len(own) for own in eased])
+        # No miss can exceed the size of the row's terms and of its limit.
+        ends = np.abs([rows.terms(end) for end in self.pieces.ranges()])
+        limits = np.abs(np.where(signs < 0, rows.upper[row], rows.lower[row]))
+        most = 2 * (rows.total(ends.sum(axis=0))[row] + limits) + 1.0
+        return free.replace(
+            pieces=free.pieces.extended(np.zeros(len(row)), most, 1.0),
+            rows=rows.with_entries(row, self.size + np.arange(len(row)), signs),
+        )

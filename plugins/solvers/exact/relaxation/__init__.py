@@ -1,0 +1,1 @@
+"""Convex relaxations of a model, and the bound that their multipliers prove."""

@@ -1,0 +1,115 @@
+"""The Lagrangian bound. It holds at any multipliers, so nothing rests on a solver's word.
+
+    bound = min over x of  cost(x) + Σ multiplier·(row(x) - limit)
+
+Around any centre, the priced rows lie above a constant plus a quadratic in each variable. The
+minimum then falls apart into one for each variable, which has a closed form on each segment.
+See Geoffrion, "Lagrangean relaxation for integer programming" (1974).
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatchkit import Array
+
+from ..model.model import Model, Point
+from ..model.rows import Rows
+from ..tolerances import NOISE, TINY
+from .arcs import PricedTerm
+from .segments import Segments
+
+
+class PricedRows(NamedTuple):
+    """constant + Σ slope·d + quadratic·d², with d = x - centre. It is ≤ 0 if x is feasible."""
+
+    centre: Array
+    constant: Any
+    slope: Array
+    quadratic: Array | None
+
+    def term(self, variable: int) -> PricedTerm:
+        quadratic = 0.0 if self.quadratic is None else self.quadratic.item(variable)
+        return PricedTerm(self.centre.item(variable), self.slope.item(variable), quadratic)
+
+
+class Dual(NamedTuple):
+    """The bound is the constant of `priced` plus each variable's `least` cost with its term."""
+
+    bound: Any
+    priced: PricedRows
+    least: Array
+
+
+def price_rows(rows: Rows, point: Point) -> PricedRows:
+    """The rows times their multipliers, expanded around the point.
+
+    A convex term lies above its tangent plus its own x² part, and a loss above its tangent
+    plus a diagonal of B.
+    """
+    x, multipliers = point.x, rows.signed(point.multipliers)
+    priced = multipliers.nonzero()[0]
+    constant = float(multipliers[priced] @ rows.residuals(x, multipliers > 0)[priced])
+    slope = rows.by_variable(multipliers[rows.row] * rows.jacobian(x), len(x))
+    if rows.is_linear:
+        return PricedRows(x, constant, slope, None)
+    quadratic = np.zeros(len(x))
+    if rows.curved is not None:
+        entries, curve = rows.curved
+        squares = multipliers[rows.row[entries]] * curve.quadratic
+        quadratic += np.bincount(rows.variable[entries], squares, len(x))
+    for part in rows.losses:
+        quadratic[part.variables] += part.loss.floor(multipliers[part.rows, None])
+    return PricedRows(x, constant, slope, quadratic)
+
+
+def lagrangian(model: Model, segments: Segments, point: Point) -> Dual:
+    """The bound at a point's multipliers, with the model's convex cost on its tangent."""
+    priced = price_rows(model.rows, point)
+    if (cost := model.convex_cost) is not None:
+        constant = priced.constant + float(cost.value(point.x).sum())
+        priced = priced._replace(constant=constant, slope=priced.slope + cost.slope(point.x))
+    dual = dual_at(segments, priced, minimisers(segments, priced))
+    return dual if np.isfinite(dual.bound) else dual._replace(bound=-np.inf)
+
+
+def unpriced_bound(segments: Segments) -> float:
+    """The bound at multipliers of zero: the sum of each variable's least cost."""
+    zeros = np.zeros(len(segments.firsts))
+    priced = PricedRows(zeros, 0.0, zeros, None)
+    return float(dual_at(segments, priced, minimisers(segments, priced)).bound)
+
+
+def minimisers(segments: Segments, priced: PricedRows) -> Array:
+    """Where on each segment the cost plus the priced rows is least."""
+    curve, low, high = segments.curve, segments.low, segments.high
+    at, pull = segments.nearest_on_each(priced.centre), segments.spread(priced.slope)
+    quadratic = curve.quadratic
+    slope = 2 * quadratic * at + curve.linear + pull
+    if priced.quadratic is not None:
+        added = segments.spread(priced.quadratic)
+        slope += 2 * added * (at - segments.spread(priced.centre))
+        quadratic = quadratic + added
+        # A concave stretch is least at an end, where its chord agrees with it.
+        slope += np.minimum(quadratic, 0.0) * (low + high - 2 * at)
+    # A slope that is only rounding must not be multiplied by a range of 1e9 MW.
+    slope *= np.abs(slope) > NOISE * np.abs(pull)
+    return np.minimum(np.maximum(at - slope / np.maximum(2 * quadratic, TINY), low), high)  # type: ignore[no-any-return]
+
+
+def dual_at(segments: Segments, priced: PricedRows, positions: Array) -> Dual:
+    """The bound, given each segment's minimiser. Costs are taken where the variable is."""
+    least = segments.least(priced_costs(segments, priced, positions))
+    return Dual(least.sum(axis=-1) + priced.constant, priced, least)
+
+
+def priced_costs(segments: Segments, priced: PricedRows, positions: Array) -> Array:
+    away = positions - segments.spread(priced.centre)
+    away *= np.abs(away) > NOISE * np.abs(positions)
+    slope = segments.spread(priced.slope)
+    if priced.quadratic is not None:
+        slope += segments.spread(priced.quadratic) * away
+    costs: Array = segments.curve.value(positions) + slope * away
+    return costs

@@ -1,0 +1,209 @@
+"""The relaxation of any model: quadratic programs propose multipliers, and the bound tests them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..clock import Clock
+from ..model.model import Model, Point
+from ..newton import newton
+from ..prices import valid_multipliers
+from ..tolerances import (
+    ACCEPTED_MISS_MW,
+    BINDING_MW,
+    CANCELLATION,
+    PROVEN_MISS_MW,
+    RELAXATION_SHARE,
+    SETTLED_MW,
+)
+from .bound import Dual, lagrangian
+from .relaxation import Infeasible, Relaxed
+from .segments import Segments, bridged
+from .sqp_step import SLOPE_SPREAD, Step, StepRule, money_scales, sqp_step
+
+_STEPS = 60
+_UNDAMPED_STEPS = 10
+_INFLATED = 30.0
+
+
+class GeneralRelaxation:
+    is_costly = True
+
+    def __init__(self, model: Model, gap: float, clock: Clock) -> None:
+        self.model, self.clock = model, clock
+        self.accuracy = max(10 * RELAXATION_SHARE * gap, CANCELLATION)
+
+    def step(self, segments: Segments, start: Point) -> Point | None:
+        rule = StepRule(money_scales(self.model, segments, start.x)[0])
+        found = self._step(self.model, segments, start, rule)
+        if found.x is None and self.model.meets_rows(start.x):
+            found = self._step(self.model, segments, start, rule._replace(forgiving=True))
+        return None if found.x is None else Point(found.x, found.multipliers)
+
+    def solve(self, segments: Segments, start: Point | None, cutoff: float) -> Relaxed | Infeasible:
+        start = start or self.model.middle()
+        start = start._replace(x=np.clip(start.x, *segments.ranges()))
+        found = self._optimum(segments, start, cutoff, forgiving=False)
+        if found is not None:
+            return found
+        nearest = self.nearest(segments, start)
+        if isinstance(nearest, Infeasible) or not nearest.meets_rows:
+            return nearest
+        start = Point(nearest.point.x, np.zeros(len(self.model.rows)))
+        for forgiving in (False, True):
+            if isinstance(found := self._optimum(segments, start, cutoff, forgiving), Relaxed):
+                return found
+        return nearest
+
+    def _step(self, model: Model, segments: Segments, point: Point, rule: StepRule) -> Step:
+        self.clock.check_step()
+        # Overflow in a trial step spoils only that step: nothing is kept unless it is finite.
+        with np.errstate(all="ignore"):
+            found = sqp_step(model, segments, point, rule, self.clock.seconds_left())
+        if found.x is None:
+            self.clock.check_step()
+        return found
+
+    def _steps(
+        self, model: Model, segments: Segments, point: Point, rule: StepRule
+    ) -> Iterator[Step]:
+        """Steps until they settle. Those that go on are swinging between ties, and are damped."""
+        for count in range(_STEPS):
+            if count >= _UNDAMPED_STEPS and count % 2:
+                least = 1e-3 * max(float(np.abs(point.multipliers).max()) / rule.money, 1.0)
+                rule = rule._replace(damping=max(4 * rule.damping, least))
+            yield (found := self._step(model, segments, point, rule))
+            if found.x is None or found.is_exact:
+                return
+            if count and np.abs(found.x - point.x).max() < BINDING_MW:
+                return
+            multipliers = found.multipliers
+            if model.rows.curved is not None:
+                # A row whose tangent has just gone slack keeps some of its curvature.
+                was_priced = np.isinf(model.rows.lower) & (multipliers < point.multipliers / 100)
+                multipliers = np.where(was_priced, point.multipliers / 4, multipliers)
+            point = Point(found.x, multipliers)
+
+    def _optimum(
+        self, segments: Segments, start: Point, cutoff: float, forgiving: bool
+    ) -> Relaxed | Infeasible | None:
+        """None if the steps find neither a point that meets the rows nor a proof of none."""
+        best = None
+        for money in (scales := money_scales(self.model, segments, start.x)):
+            steps = self._steps(self.model, segments, start, StepRule(money, 0.0, forgiving))
+            for count, step in enumerate(steps):
+                if step.x is None:
+                    proof = self._refuted(segments, Point(start.x, step.multipliers))
+                    if isinstance(proof, Infeasible):
+                        return proof
+                    break
+                start, earlier = Point(step.x, step.multipliers), best
+                best = self._assessed(segments, start, earlier)
+                if self._is_settled(best, cutoff) or self._is_short(segments, best, cutoff):
+                    return best
+                is_flattened = np.abs(step.multipliers).max() > SLOPE_SPREAD * money
+                if is_flattened and count >= _UNDAMPED_STEPS // 2 and money < scales[-1]:
+                    break
+                if earlier and earlier.meets_rows and _has_stalled(segments, earlier, best):
+                    break
+            if best is None or not best.meets_rows:
+                continue
+            # At a corner, an interior point's multipliers can be of any size.
+            is_inflated = np.abs(best.point.multipliers).max() > _INFLATED * money
+            if is_inflated or _is_convex_there(segments, best):
+                best = self._sharpened(segments, best)
+                if self._is_settled(best, cutoff):
+                    return best
+        return best if best is not None and best.meets_rows else None
+
+    def _assessed(self, segments: Segments, point: Point, earlier: Relaxed | None) -> Relaxed:
+        """The bound at a point. An earlier bound, or a cheaper feasible point, is kept."""
+        dual = lagrangian(self.model, segments, point)
+        value = float(self.model.replace(pieces=segments).costs(point.x).sum())
+        is_met = self.model.meets_rows(point.x)
+        found = Relaxed(float(dual.bound), value, point, is_met, segments.suspects(point.x), dual)
+        if earlier is None:
+            return found
+        is_worse = not found.meets_rows or value > earlier.value + 1e-6 * abs(value)
+        kept = earlier if earlier.meets_rows and is_worse else found
+        return kept._replace(bound=max(found.bound, earlier.bound))
+
+    def _is_settled(self, found: Relaxed, cutoff: float) -> bool:
+        if found.bound >= cutoff:
+            return True
+        is_tight = abs(found.value - found.bound) <= self.accuracy * abs(found.value)
+        return is_tight and found.meets_rows
+
+    def _is_short(self, segments: Segments, found: Relaxed, cutoff: float) -> bool:
+        """Whether the node needs a branch, and further steps could plainly not close it."""
+        if found.meets_rows or math.isinf(cutoff):
+            return False
+        misses = np.maximum(self.model.rows.misses(found.point.x), 0.0)
+        if np.abs(found.point.multipliers) @ misses > (cutoff - found.bound) / 20:
+            return False
+        true_cost = self.model.costs(found.point.x).sum()
+        return true_cost - found.value > cutoff - found.bound or not _is_convex_there(
+            segments, found
+        )
+
+    def _sharpened(self, segments: Segments, found: Relaxed) -> Relaxed:
+        """Exact outputs and multipliers, which an interior point is too coarse to give."""
+        relaxed = self.model.replace(pieces=segments)
+        point = newton(relaxed, found.point, self.clock) or found.point
+        multipliers = valid_multipliers(relaxed, point, self.clock, smallest=True)
+        if multipliers is not None:
+            point = Point(point.x, np.nan_to_num(multipliers))
+        return self._assessed(segments, point, found)
+
+    def _refuted(self, segments: Segments, point: Point) -> Infeasible | Dual:
+        """Farkas's lemma: without costs, a bound above zero proves that no point exists."""
+        multipliers = self.model.rows.signed(np.nan_to_num(point.multipliers, posinf=0, neginf=0))
+        multipliers /= np.abs(multipliers).max() or 1.0
+        multipliers *= np.abs(multipliers) > SETTLED_MW / 10
+        ranges = bridged(segments.without_costs())
+        free = self.model.replace(convex_cost=None)
+        dual = lagrangian(free, ranges, Point(point.x, multipliers))
+        rounding = CANCELLATION * float(np.abs(dual.least).sum())
+        if dual.bound > PROVEN_MISS_MW + rounding:
+            return Infeasible(float(dual.bound / np.abs(multipliers).sum()), multipliers)
+        return dual
+
+    def nearest(self, segments: Segments, start: Point) -> Relaxed | Infeasible:
+        """The point that misses the rows by the fewest MW, or a proof that all points miss."""
+        every, size = np.ones(len(self.model.rows), dtype=bool), len(start.x)
+        eased = self.model.replace(pieces=segments).least_miss(every, every)
+        misses = bridged(eased.pieces)
+        point = Point(np.append(start.x, np.zeros(eased.size - size)), np.zeros(len(every)))
+        found = start
+        for step in self._steps(eased, misses, point, StepRule(1.0)):
+            if step.x is None:
+                break
+            found = Point(step.x[:size], step.multipliers)
+            if isinstance(proof := self._refuted(segments, found), Infeasible):
+                return proof
+            if self.model.meets_rows(found.x, SETTLED_MW):
+                break
+        if isinstance(proof := self._refuted(segments, found), Infeasible):
+            return proof
+        value = float(self.model.replace(pieces=segments).costs(found.x).sum())
+        is_met = self.model.meets_rows(found.x, ACCEPTED_MISS_MW)
+        return Relaxed(-math.inf, value, found, is_met, segments.suspects(found.x), proof)
+
+
+def _has_stalled(segments: Segments, earlier: Relaxed, found: Relaxed) -> bool:
+    """Whether a step gains little beside the gap that a concave loss leaves in any case."""
+    is_slow = earlier.value - found.value < (found.value - found.bound) / 100
+    return is_slow and not _is_convex_there(segments, found)
+
+
+def _is_convex_there(segments: Segments, found: Relaxed) -> bool:
+    """Whether the priced loss is convex enough that precision alone can close the bound."""
+    added = found.dual and found.dual.priced.quadratic
+    if added is None:
+        return True
+    widths = segments.high - segments.low
+    sag = np.minimum(segments.spread(added) + segments.curve.quadratic, 0.0) @ (widths * widths)
+    return bool(-sag <= abs(found.value - found.bound) / 100)

@@ -1,0 +1,87 @@
+"""The envelopes of all variables as one table of convex quadratic segments."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dispatchkit import Array
+
+from ..model.curves import Curve
+from ..model.pieces import Pieces
+from .hull import Segment
+
+_FIELDS = 7
+
+
+class Segments(Pieces):
+    """Pieces that follow one another without gaps, at slopes that never fall.
+
+    The table's lines are: whether it is the variable's first, low, high, quadratic, linear,
+    constant, and whether it is only an estimate, which may lie below the true curve.
+
+    A relaxation picks a position on every segment, and these fill up in order. A variable's
+    value is the sum of its positions less their `offset`, which is zero for the first.
+    """
+
+    __slots__ = ("is_estimate", "offset", "table")
+
+    def __init__(self, table: Any) -> None:
+        is_first, self.low, self.high, quadratic, linear, constant, self.is_estimate = table
+        self.table, self.curve = table, Curve(quadratic, linear, constant)
+        self.firsts = is_first.nonzero()[0]
+        self.variable = is_first.astype(np.intp).cumsum() - 1
+        self.offset = self.low - is_first * self.low
+
+    @staticmethod
+    def joined(packed: Iterable[bytes]) -> Segments:
+        return Segments(np.frombuffer(b"".join(packed)).reshape(-1, _FIELDS).T.copy())
+
+    def packed(self) -> list[bytes]:
+        """Each variable's segments, as `joined` takes them."""
+        data = self.table.T.tobytes()
+        edges = [*(self.firsts * (len(data) // len(self.low))).tolist(), len(data)]
+        return [data[start:end] for start, end in pairwise(edges)]
+
+    def hulls(self) -> list[list[Segment]]:
+        """Each variable's segments, as plain floats."""
+        segments = list(map(Segment._make, self.table[1:].T.tolist()))
+        return [segments[a:b] for a, b in pairwise([*self.firsts.tolist(), len(segments)])]
+
+    def suspects(self, x: Array) -> list[int]:
+        """The variables inside a segment that is only an estimate."""
+        at = self.spread(x)
+        is_inside = np.minimum(at - self.low, self.high - at) * self.is_estimate > 0
+        return self.variable[is_inside].tolist()  # type: ignore[no-any-return]
+
+    def values_at(self, positions: Array) -> Array:
+        return np.add.reduceat(positions - self.offset, self.firsts, axis=-1)
+
+
+def pack(hull: list[Segment]) -> bytes:
+    """One variable's segments as bytes, which join quickly into a table."""
+    values = array("d", [value for segment in hull for value in (0.0, *segment)])
+    values[0] = 1.0
+    return values.tobytes()
+
+
+def bridged(pieces: Pieces) -> Segments:
+    """The pieces with a chord across each gap: the envelope of all but the irregular variables."""
+    curve, count = pieces.curve, len(pieces.variable)
+    none = np.zeros(count)
+    table = np.array((none, pieces.low, pieces.high, *curve[:3], none))
+    table[0, pieces.firsts] = 1.0
+    if count > len(pieces.firsts):
+        widths = pieces.low[1:] - pieces.high[:-1]
+        (before,) = ((widths > 0) & (table[0, 1:] == 0)).nonzero()
+        low, high, none = pieces.high[before], pieces.low[1:][before], none[before]
+        low_cost, high_cost = curve.value(pieces.high)[before], curve.value(pieces.low)[1:][before]
+        slope = (high_cost - low_cost) / widths[before]
+        chords = none, low, high, none, slope, low_cost - slope * low, none + 1
+        order = np.concatenate((np.arange(count), before)).argsort(kind="stable")
+        table = np.concatenate((table, chords), axis=1).take(order, axis=1)
+    return Segments(table)

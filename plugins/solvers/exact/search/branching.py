@@ -1,0 +1,100 @@
+"""Where a relaxed point falls short of the true problem, and so where to branch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchkit import Array
+
+from ..relaxation.bound import Dual, minimisers, priced_costs
+from ..relaxation.relaxation import Relaxed
+from ..relaxation.segments import Segments
+from ..tolerances import NOISE, PROVEN_MISS_MW, ROUNDING_MW
+from .domains import Changes, Domains
+
+
+class EnvelopeGap(NamedTuple):
+    """At x, a variable's true cost is `error` above its segment from `low` to `high`.
+
+    The error is infinite in a zone, where `depth` ranks the gaps instead.
+    """
+
+    error: float
+    depth: float
+    variable: int
+    x: float
+    low: float
+    high: float
+
+
+class Branch(NamedTuple):
+    variable: int
+    at: float
+
+
+def envelope_gaps(
+    domains: Domains, changes: Changes, variables: Iterable[int], x: Array
+) -> list[EnvelopeGap]:
+    """Those of the variables that are off their true curves."""
+    gaps = []
+    for variable in variables:
+        envelope, value = domains.envelope(changes, variable), x.item(variable)
+        low, high, quadratic, linear, constant, _ = envelope.segment_at(value)
+        estimate = (quadratic * value + linear) * value + constant
+        if (error := envelope.cost(value) - estimate) > NOISE * abs(estimate):
+            depth = min(value - low, high - value)
+            gaps.append(EnvelopeGap(error, depth, variable, value, low, high))
+    return gaps
+
+
+def choose_branch(
+    domains: Domains, changes: Changes, relaxed: Relaxed, gaps: list[EnvelopeGap]
+) -> Branch | None:
+    """The variable that costs the bound most: through its envelope, or through a concave loss."""
+    loss_error, loss_branch, dual = 0.0, None, relaxed.dual
+    may_matter = not gaps or max(gaps).error < relaxed.value - relaxed.bound
+    if dual is not None and dual.priced.quadratic is not None and may_matter:
+        loss_error, loss_branch = _loss_gap(domains.segments(changes), relaxed, dual)
+    for gap in sorted(gaps, reverse=True):
+        if gap.error < loss_error:
+            break
+        envelope = domains.envelope(changes, gap.variable)
+        junction = envelope.junction(gap.x, gap.low, gap.high)
+        at = gap.x if junction is None else junction
+        is_inside = envelope.low + ROUNDING_MW / 2 < at < envelope.high - ROUNDING_MW / 2
+        if is_inside or envelope.has_overlapping_fuels:
+            return Branch(gap.variable, at)
+    return loss_branch
+
+
+def _loss_gap(segments: Segments, relaxed: Relaxed, dual: Dual) -> tuple[float, Branch | None]:
+    """The variable whose Lagrangian is least elsewhere, because its priced loss is concave."""
+    priced = dual.priced
+    assert priced.quadratic is not None
+    lower, upper = segments.ranges()
+    widths = upper - lower
+    if math.isinf(relaxed.bound):
+        # With no point and no proof, narrower ranges bring the loss nearer to its tangent.
+        sag = np.abs(priced.quadratic) * widths * widths
+        variable = int((sag if sag.any() else widths).argmax())
+        middle = (lower.item(variable) + upper.item(variable)) / 2
+        return 0.0, Branch(variable, middle) if widths[variable] > PROVEN_MISS_MW else None
+    errors = segments.costs(priced.centre) - dual.least
+    errors[((priced.quadratic >= 0) & relaxed.meets_rows) | (widths <= PROVEN_MISS_MW)] = -np.inf
+    variable = int(errors.argmax())
+    if errors[variable] <= 0 and relaxed.meets_rows:
+        return 0.0, None
+    if errors[variable] <= 0:
+        variable = int((np.abs(priced.quadratic) * widths * widths).argmax())
+    if widths[variable] <= PROVEN_MISS_MW:
+        return 0.0, None
+    positions = minimisers(segments, priced)
+    own = np.where(segments.variable == variable, priced_costs(segments, priced, positions), np.inf)
+    between = (priced.centre.item(variable) + positions.item(own.argmin())) / 2
+    margin = widths.item(variable) / 10
+    at = min(max(between, lower.item(variable) + margin), upper.item(variable) - margin)
+    return max(errors.item(variable), 0.0), Branch(variable, at)

@@ -1,0 +1,100 @@
+"""The envelopes of a model's variables at the nodes of a search, and how a node splits."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+from ..model.model import Model
+from ..model.pieces import Piece
+from ..relaxation.envelope import Envelope
+from ..relaxation.hull import Segment
+from ..relaxation.segments import Segments, bridged
+
+Changes: TypeAlias = dict[int, Envelope]
+"""What sets a node apart: the envelopes that differ from the root's."""
+
+
+class Domains:
+    """The root's envelopes are made when first asked for, and identical variables share one."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.irregular = model.pieces.irregular_variables()
+        """The variables whose envelope takes a convex hull."""
+        self._table: Segments | None = None
+        self._packed: list[bytes] = []
+        self._by_variable: dict[int, Envelope] = {}
+        self._by_pieces: dict[tuple[Piece, ...], Envelope] = {}
+
+    @property
+    def _bridged(self) -> Segments:
+        self._table = self._table or bridged(self.model.pieces)
+        return self._table
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether every variable has one range, with a convex cost on it."""
+        return not (self.irregular or self._bridged.is_estimate.any())
+
+    def envelope(self, changes: Changes, variable: int) -> Envelope:
+        envelope = changes.get(variable) or self._by_variable.get(variable)
+        if envelope is not None:
+            return envelope
+        # Every irregular variable is soon needed, and they are quicker to fetch together.
+        batch = list(self.irregular) if variable in self.irregular else [variable]
+        for one, pieces in zip(batch, self.model.pieces.of(batch), strict=True):
+            if (envelope := self._by_pieces.get(pieces)) is None:
+                envelope = self._by_pieces[pieces] = Envelope.of(pieces)
+            self._by_variable[one] = envelope
+        return self._by_variable[variable]
+
+    def segments(self, changes: Changes) -> Segments:
+        if not (self.irregular or changes):
+            return self._bridged
+        if not self._packed:
+            packed = self._bridged.packed()
+            for variable in self.irregular:
+                packed[variable] = self.envelope({}, variable).packed
+            self._packed = packed
+        packed = self._packed.copy()
+        for variable, envelope in changes.items():
+            packed[variable] = envelope.packed
+        return Segments.joined(packed)
+
+    def hulls(self, changes: Changes) -> list[list[Segment]]:
+        """The same segments as `segments` gives, as plain floats."""
+        count = self.model.size
+        hulls = self._bridged.hulls() if len(self.irregular) < count else [[]] * count
+        for variable in self.irregular.union(changes):
+            hulls[variable] = self.envelope(changes, variable).hull
+        return hulls
+
+    def split(
+        self, changes: Changes, variable: int, below: float | None, above: float | None
+    ) -> list[Changes]:
+        """The variable up to `below`, and from `above` on. Its chain of like units follows it."""
+        envelope = self.envelope(changes, variable)
+        if envelope.has_overlapping_fuels:
+            return [{**changes, variable: part} for part in envelope.by_fuel()]
+        members, place = self.model.chain_of(variable)
+        children = []
+        if below is not None:
+            children.append(self._narrowed(changes, members[place:], -math.inf, below))
+        if above is not None:
+            children.append(self._narrowed(changes, members[place::-1], above, math.inf))
+        return [child for child in children if child is not None]
+
+    def _narrowed(
+        self, changes: Changes, members: list[int], low: float, high: float
+    ) -> Changes | None:
+        child, whole, part = changes.copy(), None, None
+        for member in members:
+            if (envelope := self.envelope(changes, member)) is not whole:
+                whole, part = envelope, envelope.within(low, high)
+            if part is None:
+                return None
+            if part is whole:
+                break
+            child[member] = part
+        return child
