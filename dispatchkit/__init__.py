@@ -31,6 +31,7 @@ from ._problem.losses import Losses, QuadraticForm
 from ._problem.problem import Problem
 from ._problem.rows import LazyRows, Row, Terms
 from ._problem.solution import Solution, Solutions
+from ._problem.states import StateLimits
 
 if TYPE_CHECKING:
     from ._audit import Audit, check
@@ -90,6 +91,7 @@ __all__ = [
     "Solver",
     "Source",
     "Splitter",
+    "StateLimits",
     "Steps",
     "Surcharge",
     "Sweep",

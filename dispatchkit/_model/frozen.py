@@ -63,6 +63,8 @@ def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
 
 def thaw(value: Any) -> Any:
     """Lists and dicts again, as JSON takes them: NaN and infinity become None."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):

@@ -22,8 +22,8 @@ _STATUSES = get_args(Status)
 
 def as_figures(value: Any) -> Any:
     """A float for one period and a read-only array for several; None stays unknown."""
-    if value is None:
-        return None
+    if value is None or type(value) is float:
+        return value
     return float(value) if isinstance(value, float | int) else sealed(value)
 
 

@@ -56,6 +56,12 @@ class Charge:
     amounts: Any
 
 
+def labels_of(check: Check) -> Sequence[str]:
+    if check.labels is None or callable(check.labels):
+        return [label_of(check, column) for column in range(check.excess.shape[1])]
+    return check.labels
+
+
 def label_of(check: Check, column: int) -> str:
     if check.labels is None:
         return check.name

@@ -68,6 +68,7 @@ def _standard(answer: Any, model: Problem | Horizon) -> Solution:
     outputs = _array(claim.outputs, model.lower.shape, "outputs")
     if outputs is not None and not np.isfinite(outputs).all():
         raise FalseClaimError("its outputs are not all finite numbers")
+    states = 0 if model.states is None else len(model.states.sides)
     bound = None if claim.lower_bound is None else float(claim.lower_bound)
     return Solution(
         outputs,
@@ -75,6 +76,7 @@ def _standard(answer: Any, model: Problem | Horizon) -> Solution:
         infeasible=bool(claim.infeasible),
         price=_array(claim.price, periods, "price"),
         row_prices=_array(claim.row_prices, (*periods, len(model.rows)), "row_prices"),
+        state_prices=_array(claim.state_prices, (*periods, states), "state_prices"),
         iterations=None if claim.iterations is None else int(claim.iterations),
         message=str(claim.message),
         trace=[dict(step) for step in claim.trace],

@@ -23,6 +23,7 @@ from .._problem.rows import LazyRows, Row
 from .._problem.run import Run
 from .binding import Binding, guarded
 
+NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
 _ROUNDED_SLOPE = 1e-3
 
 

@@ -75,6 +75,8 @@ class Periods:
             units, starts, ends = zip(*gaps, strict=True)
             zoned = outputs[..., units]
             miss = np.minimum(zoned - starts, ends - zoned).max(axis=-1, initial=0.0)
+        if self.model.states is not None:
+            miss = np.maximum(miss, self.model.states.excess(outputs))
         places: dict[int, list[int]] = {}
         for place, period in enumerate(at.tolist() if self.model.rows else ()):
             places.setdefault(period, []).append(place)

@@ -7,7 +7,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 
 from .._arrays import TOLERANCE_MW
@@ -15,14 +14,16 @@ from .._errors import UnsupportedError
 from .._plugin.kinds import ConstraintType
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
-from .._problem.rows import Row
 from .._problem.solution import Solution
-from .binding import guarded
 from .claims import attempt, out_of_reach, own_bound
-from .compile import Compiled, checked_row
+from .compile import NON_CONVEX, Compiled
+from .lazy_rows import LazyRounds
 from .selection import Method
 
 M = TypeVar("M", bound=Problem | Horizon)
+
+_SECONDS_TO_FINISH = 0.2
+"""Rounds may start this long past the time limit, since only the last gives a dispatch."""
 
 
 def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tuple[M, Solution]:
@@ -32,34 +33,21 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
     """
     if not compiled.lazy_rows:
         return model, _solve_once(method, compiled, model)
-    bound = -np.inf
+    rounds = LazyRounds(compiled.lazy_rows, model, first, method.solver.takes_states)
+    bound, run = -np.inf, model._run
     while True:
         # Each round leaves time for the next. All are relaxations, so all their bounds hold.
-        with model._run.step(model.time_left() / 2), model._run.interruptible():
-            solution = _solve_once(method, compiled, model)
+        share = 1.0 if rounds.is_last or not compiled.features.keys() & NON_CONVEX else 0.5
+        with run.step(share * run.time_left()), run.interruptible():
+            solution = _solve_once(method, compiled, rounds.model)
         if solution.lower_bound is not None:
             bound = max(bound, solution.lower_bound)
-        if solution.outputs is None or not (rows := _violated(compiled, model, solution, first)):
-            return model, solution.replace(lower_bound=bound if bound > -np.inf else None)
-        model = attrs.evolve(model, rows=(*model.rows, *rows))
-
-
-def _violated(
-    compiled: Compiled, model: Problem | Horizon, solution: Solution, first: int
-) -> list[Row]:
-    whole = isinstance(model, Horizon)
-    present = {(row.name, row.period if whole else 0) for row in model.rows}
-    schedule = np.atleast_2d(solution.outputs)
-    rows = []
-    for handler, lazy in compiled.lazy_rows:
-        for period, outputs in enumerate(schedule):
-            ask: Callable[[], list[Row]] = lambda: list(lazy.violated(outputs, first + period))  # noqa: B023, E731
-            rows += [
-                checked_row(attrs.evolve(row, period=period), len(outputs), len(schedule))
-                for row in guarded(handler, ask)
-                if (row.name, period) not in present
-            ]
-    return rows
+        solution = solution.replace(lower_bound=bound if bound > -np.inf else None)
+        if solution.outputs is None or not rounds.add_violated(solution.outputs):
+            return rounds.with_named_prices(solution)
+        if run.time_left() < -_SECONDS_TO_FINISH:
+            message = f"stopped by {run.stopped_by} before it found a dispatch within every limit"
+            return model, Solution(lower_bound=solution.lower_bound, message=message)
 
 
 def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) -> Solution:

@@ -19,12 +19,11 @@ from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .binding import guarded
-from .checks import label_of
-from .compile import Compiled
+from .checks import labels_of
+from .compile import NON_CONVEX, Compiled
 from .verify import Verification, dispatch_of, verify
 
 _VIOLATIONS_SHOWN = 3
-_NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
 NETWORK_UNUSED = "The case's network was not used."
 
 
@@ -85,7 +84,10 @@ def _plain_details(report: Callable[[], Any]) -> dict[str, Any]:
     import json
 
     details = dict(report())
-    json.dumps(thaw(details))
+    for value in details.values():
+        # A network's tens of thousands of flows are plain numbers by name, and need no trial.
+        if not (isinstance(value, dict) and set(map(type, value.values())) <= {float}):
+            json.dumps(thaw(value))
     return details
 
 
@@ -134,7 +136,7 @@ def _verified_fields(
 
 def _is_non_convex(compiled: Compiled, price: Any) -> bool:
     form = compiled.model.losses.form
-    if form is None or not _NON_CONVEX.isdisjoint(compiled.features):
+    if form is None or not NON_CONVEX.isdisjoint(compiled.features):
         return True
     if form.matrix is None:
         return False
@@ -156,9 +158,10 @@ def _row_results(
     for position, row in enumerate(model.rows if row_prices is not None else ()):
         price = np.asarray(row_prices)[..., position]
         prices[row.name] = prices.get(row.name, 0.0) + (float(price) if one else price)
-    results = []
+    results: list[RowResult] = []
     for check in checks:
-        for column, slack in enumerate((-check.excess[0]).tolist() if one else -check.excess.T):
-            name = label_of(check, column)
-            results.append(RowResult(name, slack, prices.get(name, unpriced), check.measure))
+        slacks = (-check.excess[0]).tolist() if one else -check.excess.T
+        names = labels_of(check)
+        shadow_prices = [prices.get(name, unpriced) for name in names]
+        results += map(RowResult, names, slacks, shadow_prices, itertools.repeat(check.measure))
     return results

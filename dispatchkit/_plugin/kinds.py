@@ -57,6 +57,7 @@ class Solver:
     requires: the modules it needs, each with the pip requirement that installs it.
     solve_horizon: takes a Horizon in place of a Problem.
     solve_sweep: takes a Problem and an array of demands, and gives Solutions.
+    takes_states: it honours the `states` of a Problem or a Horizon, if it is given any.
     """
 
     name: str = attrs.field(converter=_name)
@@ -70,6 +71,7 @@ class Solver:
     requires: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     solve_horizon: Callable[..., Any] | None = attrs.field(default=None, kw_only=True)
     solve_sweep: Callable[..., Solutions] | None = attrs.field(default=None, kw_only=True)
+    takes_states: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen(eq=False)

@@ -16,6 +16,7 @@ from .problem import Problem, sealed_gaps
 from .regions import Intervals, trimmed
 from .rows import Row
 from .run import Run, Running
+from .states import StateLimits
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -36,6 +37,7 @@ class Horizon(Running):
     step_down: Array = attrs.field(converter=sealed)
     losses: Losses
     rows: tuple[Row, ...]
+    states: StateLimits | None = None
     _run: Run
 
     def period(self, period: int) -> Problem:
@@ -51,6 +53,7 @@ class Horizon(Running):
             gaps=gaps,
             losses=losses_at(self.losses, demand),
             rows=self._rows_in(period) if self.rows else (),
+            states=self.states,
             run=self._run,
         )
 

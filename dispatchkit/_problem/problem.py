@@ -16,6 +16,7 @@ from .losses import Losses
 from .regions import EmptyRangeError, Intervals, between, trimmed
 from .rows import Row
 from .run import Run, Running
+from .states import StateLimits
 
 
 def sealed_gaps(gaps: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
@@ -27,8 +28,9 @@ class Problem(Running):
     """Minimise the units' `costs` so that total output is `demand` plus `losses`.
 
     Unit i runs from `lower[i]` to `upper[i]`, outside the open intervals in `gaps.get(i)`,
-    and every one of `rows` holds. Methods that take outputs take one dispatch of shape
-    (units,) or a whole population of shape (..., units).
+    and every one of `rows` holds. Only a solver that declares `takes_states` gets `states`.
+    Methods that take outputs take one dispatch of shape (units,) or a whole population of
+    shape (..., units).
     """
 
     unit_names: tuple[str, ...]
@@ -39,6 +41,7 @@ class Problem(Running):
     gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
     losses: Losses
     rows: tuple[Row, ...]
+    states: StateLimits | None = None
     _run: Run
 
     def regions(self, unit: int) -> Intervals:

@@ -24,6 +24,8 @@ def violation(problem: Problem, outputs: Array) -> Array:
             total = total + np.maximum(np.minimum(output - low, high - output), 0.0)
     for row in problem.rows:
         total = total + np.maximum(row.excess(outputs), 0.0) * (TOLERANCE_MW / row.tolerance)
+    if problem.states is not None:
+        total = total + np.maximum(problem.states.excess(outputs), 0.0)
     return total
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -10,6 +11,12 @@ import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array, sealed
 from .._errors import PluginError
+from .states import StateLimits
+
+
+@lru_cache(maxsize=8)
+def _zeros(count: int) -> Array:
+    return sealed(np.zeros(count))
 
 
 @attrs.frozen(init=False, eq=False)
@@ -39,17 +46,24 @@ class Terms:
         hinge_at: Any = 0.0,
     ) -> None:
         given = (linear, quadratic, exp_amplitude, exp_rate, hinge_slope, hinge_at)
-        shape = np.broadcast_shapes(*map(np.shape, given))
-        table = np.empty((len(given), *shape))
-        for position, values in enumerate(given):
-            table[position] = values
-        if len(shape) != 1 or not np.isfinite(table).all():
+        used = [
+            (position, np.asarray(values, dtype=float))
+            for position, values in enumerate(given)
+            if type(values) is not float or values
+        ]
+        shapes = {values.shape for _, values in used}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        if len(shape) != 1 or not all(np.isfinite(values).all() for _, values in used):
             raise PluginError("Terms takes arrays with one finite number a unit")
-        if (table[[1, 2, 4]] < 0).any():
+        if any(position in (1, 2, 4) and (values < 0).any() for position, values in used):
             raise PluginError(
                 "Terms must be convex: no negative quadratic, exp_amplitude or hinge_slope"
             )
-        self.__attrs_init__(*sealed(table))
+        # Line limits come by the hundred, so the terms that a row lacks share their zeros.
+        fields = [_zeros(*shape)] * len(given)
+        for position, values in used:
+            fields[position] = sealed(values + fields[position])
+        self.__attrs_init__(*fields)
 
     def value(self, outputs: Array) -> Array:
         """Each unit's term, for outputs of shape (..., units)."""
@@ -90,7 +104,10 @@ class Row:
 
     def excess(self, outputs: Array) -> Array:
         """By how much each dispatch passes the limit; negative where it holds."""
-        excess: Array = self.terms.value(outputs).sum(axis=-1) - self.limit
+        terms, none = self.terms, _zeros(len(self.terms.linear))
+        if terms.quadratic is terms.exp_amplitude is terms.hinge_slope is none:
+            return outputs @ terms.linear - self.limit
+        excess: Array = terms.value(outputs).sum(axis=-1) - self.limit
         return excess
 
 
@@ -99,7 +116,12 @@ class LazyRows:
     """Too many rows to hand over at once. The core adds those that an answer breaks.
 
     `violated(outputs, period)` gives the rows that one period's outputs break. Solvers only
-    ever see ordinary rows.
+    ever see ordinary rows, unless they declare `takes_states`. For those, `as_states(outputs)`
+    is asked first. It gives all the rows at once as StateLimits if so many are broken that
+    this is faster, and otherwise None.
     """
 
     violated: Callable[[Array, int], Iterable[Row]]
+    as_states: Callable[[Array], StateLimits | None] | None = attrs.field(
+        default=None, kw_only=True
+    )

@@ -16,7 +16,8 @@ class Solution:
 
     `lower_bound` and `infeasible` count as proof only from a solver declared with `proves`.
     `row_prices` follows the problem's rows: what one more unit of each limit would save.
-    For a Horizon, outputs and row prices have a row a period, and `price` a value a period.
+    `state_prices` follows its states: above zero at an upper limit, and below at a lower one.
+    For a Horizon, these and the outputs have a row a period, and `price` a value a period.
     `trace` has a mapping an iteration; a "cost" in it is drawn as convergence.
     """
 
@@ -25,6 +26,7 @@ class Solution:
     infeasible: bool = attrs.field(default=False, kw_only=True)
     price: Any = attrs.field(default=None, kw_only=True)
     row_prices: Any = attrs.field(default=None, kw_only=True)
+    state_prices: Any = attrs.field(default=None, kw_only=True)
     iterations: int | None = attrs.field(default=None, kw_only=True)
     message: str = attrs.field(default="", kw_only=True)
     trace: Sequence[Mapping[str, Any]] = attrs.field(default=(), kw_only=True)

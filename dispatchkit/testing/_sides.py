@@ -101,7 +101,15 @@ class Sides:
         for place, row in self.lazy_rows(schedules):
             amounts = lazy.setdefault(f"the row {row.name}", np.zeros(schedules.shape[:2]))
             amounts[place] = max(amounts[place], row.excess(schedules[place]) / row.tolerance)
-        return Excess.of(schedules, [*limits, *lazy.items()])
+        return Excess.of(schedules, [*limits, *lazy.items(), *self._state_limits(schedules)])
+
+    def _state_limits(self, schedules: Array) -> Iterator[tuple[str, Array]]:
+        """The form of lazy rows that some solvers take, asked for at the first schedule."""
+        for handler, lazy in self.compiled.lazy_rows:
+            if lazy.as_states is not None:
+                states = guarded(handler, functools.partial(lazy.as_states, schedules[0]))
+                if states is not None:
+                    yield "its StateLimits", states.excess(schedules) / TOLERANCE_MW
 
     def additions(self, schedules: Array) -> dict[str, tuple[Array, Array]]:
         """The sums that a constraint type can add to, for solvers and for the verifier."""

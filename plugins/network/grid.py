@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,6 +11,8 @@ import numpy as np
 from dispatchkit import Array, Case, CaseError
 
 from . import tables
+
+_NO_IMPEDANCE = 1e-12
 
 
 class Grid:
@@ -38,7 +39,7 @@ class Grid:
         order = [rows[name] for name in unit_names]
         self.generators = {key: values[order] for key, values in columns["generators"].items()}
         self.size = len(self.buses["number"])
-        self.bus_names = [str(number) for number in self.buses["number"].astype(np.int64).tolist()]
+        self.bus_names = list(map(str, self.buses["number"].astype(np.int64).tolist()))
         self.unit_bus = self.positions(self.generators["bus"])
         self.start = self.positions(self.branches["from_bus"])
         self.end = self.positions(self.branches["to_bus"])
@@ -50,10 +51,14 @@ class Grid:
     @cached_property
     def island(self) -> Any:
         """For each bus, the number from 0 of the connected part that it lies in."""
+        return self._connected_parts(np.arange(len(self.start)))
+
+    def _connected_parts(self, branches: Any) -> Any:
         from scipy.sparse import coo_matrix
         from scipy.sparse.csgraph import connected_components
 
-        links = coo_matrix((np.ones(len(self.start)), (self.start, self.end)), (self.size,) * 2)
+        ends = self.start[branches], self.end[branches]
+        links = coo_matrix((np.ones(len(branches)), ends), (self.size,) * 2)
         return connected_components(links, directed=False)[1]
 
     @cached_property
@@ -84,36 +89,59 @@ class Grid:
         return np.where(self.live, self.buses["shunt_conductance"], 0.0)
 
     @cached_property
-    def _circuits(self) -> list[tuple[str, str, str]]:
-        seen: Counter[tuple[int, int]] = Counter()
-        circuits = []
-        for start, end in zip(self.start.tolist(), self.end.tolist(), strict=True):
-            pair = (start, end) if start < end else (end, start)
-            seen[pair] = count = seen.get(pair, 0) + 1
-            suffix = f" #{count}" if count > 1 else ""
-            circuits.append((self.bus_names[start], self.bus_names[end], suffix))
-        return circuits
+    def is_shorted(self) -> Any:
+        """Whether each branch has no reactance, as a bus coupler has none."""
+        return np.abs(self.branches["reactance"]) < _NO_IMPEDANCE
 
-    def line_name(self, branch: int, backward: bool = False) -> str:
-        """A branch in one direction. Later branches between the same buses are numbered."""
-        start, end, suffix = self._circuits[branch]
-        return f"line {end} to {start}{suffix}" if backward else f"line {start} to {end}{suffix}"
+    @cached_property
+    def _circuit_suffixes(self) -> list[str]:
+        pairs = np.minimum(self.start, self.end) * self.size + np.maximum(self.start, self.end)
+        order = pairs.argsort(kind="stable")
+        earlier = np.arange(len(pairs)) - pairs[order].searchsorted(pairs[order])
+        suffixes = [""] * len(pairs)
+        for branch, count in zip(
+            order[earlier > 0].tolist(), earlier[earlier > 0].tolist(), strict=True
+        ):
+            suffixes[branch] = f" #{count + 1}"
+        return suffixes
 
-    def _shared_faults(self, shorted: Any, lack: str) -> Iterator[str]:
-        if shorted.any():
-            names = [self.line_name(branch) for branch in np.flatnonzero(shorted).tolist()]
-            yield f"the network's {_some(names)} has no {lack}"
+    def line_names(self, branches: Any, backward: Any = False) -> list[str]:
+        """Branches, each in one direction. Later ones between the same buses are numbered."""
+        start, end, buses = self.start[branches], self.end[branches], self.bus_names
+        ends = np.where(backward, (end, start), (start, end)).tolist()
+        suffixes = map(self._circuit_suffixes.__getitem__, branches.tolist())
+        return [
+            f"line {buses[one]} to {buses[other]}{suffix}"
+            for one, other, suffix in zip(*ends, suffixes, strict=True)
+        ]
+
+    def _stranded_load(self) -> Iterator[str]:
         if (stranded := ~self.live & (self.buses["load"] != 0)).any():
             names = [self.bus_names[bus] for bus in np.flatnonzero(stranded)]
             load = self.buses["load"][stranded].sum()
             yield f"no branch connects a unit to the {load:g} MW of load at bus {_some(names)}"
 
     def dc_faults(self) -> Iterator[str]:
-        return self._shared_faults(np.abs(self.branches["reactance"]) < 1e-12, "reactance")
+        (shorted,) = self.is_shorted.nonzero()
+        if shorted.size:
+            part = self._connected_parts(shorted)
+            counts = np.bincount(part[self.start[shorted]], minlength=part.max() + 1)
+            if (looped := shorted[(counts >= np.bincount(part))[part[self.start[shorted]]]]).size:
+                names = _some(self.line_names(looped))
+                yield f"the network's {names} form a loop with no reactance, so have no DC flow"
+            least, shift, most = (
+                self.branches[key][shorted] for key in ("angle_min", "shift", "angle_max")
+            )
+            if (stuck := shorted[(shift < least) | (shift > most)]).size:
+                names = _some(self.line_names(stuck))
+                yield f"the network's {names} has no reactance, and a shift beyond its angle limits"
+        yield from self._stranded_load()
 
     def ac_faults(self) -> Iterator[str]:
         impedance = np.hypot(self.branches["resistance"], self.branches["reactance"])
-        yield from self._shared_faults(impedance < 1e-12, "impedance")
+        if (shorted := np.flatnonzero(impedance < _NO_IMPEDANCE)).size:
+            yield f"the network's {_some(self.line_names(shorted))} has no impedance"
+        yield from self._stranded_load()
         if (count := len(set(self.island[self.unit_bus].tolist()))) > 1:
             yield f"the units lie in {count} islands, and this loss model needs them connected"
         if not (self.generators["voltage"] > 0).any():

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from conformance.helpers import complaint
+from scipy.sparse import csr_matrix
 
 import dispatchkit
 from dispatchkit import (
@@ -16,6 +17,7 @@ from dispatchkit import (
     LazyRows,
     Limits,
     Row,
+    StateLimits,
     Steps,
     Surcharge,
     Terms,
@@ -61,7 +63,15 @@ def late(outputs, period):
     return [Row("group", [1, 1, 0], 700)] if outputs[:2].sum() > 700.5 else []
 
 
+def with_group_state(limit):
+    """The group's row of 700 MW, and the same as a state: G1 + G2 - z = 0."""
+    matrices = csr_matrix([[1.0, 1, 0]]), csr_matrix([[-1.0]])
+    states = StateLimits(*matrices, [0], [-np.inf], [limit], lambda state, is_upper: "group")
+    return LazyRows(lambda *_: [Row("group", [1, 1, 0], 700)], as_states=lambda _: states)
+
+
 FAULTS = {
+    "state-too-tight": (handler(with_group_state(699.99), group), AGREE, f"{TIGHT} .*StateLimits"),
     "limit-too-loose": (handler(Row("group", [1, 1, 0], 700.01), group), AGREE, LOOSE),
     "limit-too-tight": (handler(Row("group", [1, 1, 0], 699.99), group), AGREE, TIGHT),
     "wrong-unit": (handler(Row("group", [1, 0, 1], 700), group), AGREE, "group"),
@@ -137,6 +147,10 @@ FAULTS = {
 def test_fault_is_caught(fault):
     faulty, test, expected = FAULTS[fault]
     assert re.search(expected, complaint(ConstraintTests, {"constraint": faulty}, *test))
+
+
+class TestSoundStates(ConstraintTests):
+    constraint = handler(with_group_state(700), group)
 
 
 class TestSoundSteps(ConstraintTests):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from grids.networks import (
     LINES,
+    QUIET,
     awkward,
     branch,
     bus,
@@ -12,8 +13,17 @@ from grids.networks import (
     quadratic,
     read,
 )
+from pypower.rundcopf import rundcopf
 
 import dispatchkit
+from dispatchkit_plugins.constraints.line_limits import lines
+from dispatchkit_plugins.solvers.exact import EXACT
+
+
+@pytest.fixture(params=["rows", "states"])
+def either_form(request, monkeypatch):
+    """Small networks take dense rows by themselves, and large ones flows and angles."""
+    monkeypatch.setattr(lines, "_WORK_PER_BRANCH", 0 if request.param == "states" else np.inf)
 
 
 def limited(ppc, **arguments):
@@ -31,6 +41,7 @@ def assert_matches_pypower(ppc):
     return result
 
 
+@pytest.mark.usefixtures("either_form")
 def test_taps_shifts_shunts_and_twin_lines():
     result = assert_matches_pypower(awkward())
     binding = {row.name for row in result.rows if row.shadow_price > 1e-6}
@@ -40,10 +51,12 @@ def test_taps_shifts_shunts_and_twin_lines():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.usefixtures("either_form")
 def test_random_networks(seed):
     assert_matches_pypower(meshed(seed))
 
 
+@pytest.mark.usefixtures("either_form")
 def test_an_angle_limit_limits_the_flow():
     ppc = network(
         [bus(1, 3), bus(2, 2, 100)],
@@ -66,6 +79,7 @@ def slope(ppc, table, place):
     return (costs[1] - costs[0]) / 0.1
 
 
+@pytest.mark.usefixtures("either_form")
 def test_prices_by_finite_differences():
     ppc = awkward()
     result = limited(ppc)
@@ -78,6 +92,7 @@ def test_prices_by_finite_differences():
     assert line.shadow_price == pytest.approx(-slope(ppc, "branch", (0, 5)), abs=1e-3)
 
 
+@pytest.mark.usefixtures("either_form")
 def test_loads_scale_with_each_periods_demand():
     scales = [0.4, 1.0, 1.15]
     peers = []
@@ -108,6 +123,7 @@ def test_each_island_meets_its_own_load():
     assert result.details["bus_prices"] == pytest.approx({"1": 10, "2": 10, "3": 20, "4": 20})
 
 
+@pytest.mark.usefixtures("either_form")
 def test_a_dispatchable_load_buys_what_the_line_can_carry():
     ppc = network(
         [bus(1, 3), bus(2, 1)],
@@ -120,6 +136,7 @@ def test_a_dispatchable_load_buys_what_the_line_can_carry():
     assert result.details["bus_prices"] == pytest.approx({"1": 10, "2": 25})
 
 
+@pytest.mark.usefixtures("either_form")
 def test_a_line_that_cannot_feed_its_load_is_named():
     ppc = islands()
     ppc["branch"][0, 5] = 40
@@ -127,6 +144,7 @@ def test_a_line_that_cannot_feed_its_load_is_named():
     assert result.status == "infeasible" and "line 1 to 2" in result.message
 
 
+@pytest.mark.usefixtures("either_form")
 def test_the_verifier_catches_an_overload():
     free = dispatchkit.solve(read(awkward()), demand=304).outputs
     blind = dispatchkit.Solver("blind", lambda problem: free, supports=dispatchkit.FEATURES)
@@ -134,19 +152,87 @@ def test_the_verifier_catches_an_overload():
     assert result.status == "failed" and "breaks line 7 to 12" in result.message
 
 
-@pytest.mark.parametrize(
-    ("table", "place", "value", "message"),
-    [
-        ("branch", (0, 3), 0, "line 1 to 2 has no reactance"),
-        ("bus", (4, 2), 9, "9 MW of load at bus 5"),
-    ],
-)
-def test_networks_without_a_flow(table, place, value, message):
-    ppc = islands()
-    ppc[table][place] = value
-    assert dispatchkit.solve(read(ppc)).verified
-    with pytest.raises(dispatchkit.CaseError, match=message):
+@pytest.mark.usefixtures("either_form")
+def test_islands_with_a_full_line():
+    ppc = network(
+        [bus(1, 3), bus(2, 1, 50), bus(3, 3), bus(4, 1, 30)],
+        [gen(1, 0, 200), gen(2, 0, 200), gen(3, 0, 200)],
+        [branch(1, 2, 0.1, 35), branch(3, 4, 0.1)],
+        [quadratic(0, 10), quadratic(0, 15), quadratic(0, 20)],
+    )
+    result = limited(ppc)
+    assert (result.status, result.outputs) == ("optimal", pytest.approx([35, 15, 30]))
+    assert result.details["bus_prices"] == pytest.approx({"1": 10, "2": 15, "3": 20, "4": 20})
+
+
+@pytest.mark.usefixtures("either_form")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_zone_under_line_limits_takes_the_better_of_its_sides(seed):
+    ppc = meshed(seed)
+    free = dc_optimum(ppc)["gen"][:, 1]
+    unit, costs = int(free.argmax()), []
+    zone = (free[unit] - 7, free[unit] + 5)
+    for column, end in zip((8, 9), zone, strict=True):
+        side = {**ppc, "gen": ppc["gen"].copy()}
+        side["gen"][unit, column] = end
+        peer = rundcopf(side, QUIET)
+        costs.append(peer["f"] if peer["success"] else np.inf)
+    case = read(ppc).replace(constraints=LINES)
+    units = [u.replace(zones=[zone]) if k == unit else u for k, u in enumerate(case.units)]
+    result = dispatchkit.solve(case.replace(units=units))
+    assert (result.status, result.cost) == ("optimal", pytest.approx(min(costs), rel=1e-6))
+
+
+def test_only_a_solver_that_asks_for_states_is_given_them(monkeypatch):
+    monkeypatch.setattr(lines, "_WORK_PER_BRANCH", 0)
+    seen = []
+
+    def watched(problem):
+        seen.append((problem.states is not None, bool(problem.rows)))
+        return EXACT.solve(problem, max_nodes=100)
+
+    for takes_states in (False, True):
+        solver = dispatchkit.Solver(
+            "watched", watched, supports=dispatchkit.FEATURES, takes_states=takes_states
+        )
+        assert limited(awkward(), solver=solver).cost == pytest.approx(dc_optimum(awkward())["f"])
+        assert seen[-1] == (takes_states, not takes_states)
+
+
+@pytest.mark.usefixtures("either_form")
+@pytest.mark.parametrize("shorted", [[0], [2], [4], [2, 5]])
+def test_a_branch_without_reactance_is_the_limit_of_a_short_one(shorted):
+    ppc, near = awkward(), awkward()
+    ppc["branch"][shorted, 3], near["branch"][shorted, 3] = 0, 1e-7
+    result, peer = limited(ppc), dc_optimum(near)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(peer["f"], rel=1e-5))
+    prices = list(result.details["bus_prices"].values())
+    assert prices == pytest.approx(peer["bus"][:, 13], abs=5e-3)
+
+
+def test_a_loop_without_reactance_is_refused():
+    ppc = awkward()
+    ppc["branch"][:2, 3] = 0
+    with pytest.raises(dispatchkit.CaseError, match=r"line 7 to 12.* a loop with no reactance"):
         limited(ppc)
+
+
+def test_a_load_that_no_branch_reaches_is_refused():
+    ppc = islands()
+    ppc["bus"][4, 2] = 9
+    assert dispatchkit.solve(read(ppc)).verified
+    with pytest.raises(dispatchkit.CaseError, match="9 MW of load at bus 5"):
+        limited(ppc)
+
+
+def test_rounds_of_lines_end_at_the_time_limit(monkeypatch):
+    monkeypatch.setattr("dispatchkit._pipeline.search._SECONDS_TO_FINISH", 0.0)
+    free, calls = dispatchkit.solve(read(awkward()), demand=304).outputs, []
+    blind = dispatchkit.Solver(
+        "blind", lambda problem: calls.append(1) or free, supports=dispatchkit.FEATURES
+    )
+    assert limited(awkward(), solver=blind, time_limit=1e-9).status == "failed"
+    assert len(calls) == 1
 
 
 @pytest.mark.parametrize(

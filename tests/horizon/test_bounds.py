@@ -36,7 +36,7 @@ def test_no_multipliers_lift_a_bound_above_a_feasible_schedule(seed):
     for _ in range(20):
         multipliers = rng.normal(5, 20, len(model.rows)) * (rng.random(len(model.rows)) < 0.7)
         point = Point(rng.uniform(*model.pieces.ranges()), multipliers)
-        priced, away = price_rows(model.rows, point), x - point.x
+        priced, away = price_rows(model, point), x - point.x
         quadratic = 0.0 if priced.quadratic is None else priced.quadratic
         assert priced.constant + (priced.slope + quadratic * away) @ away <= 1e-6
         assert lagrangian(model, segments, point).bound <= cost + 1e-6

@@ -27,4 +27,5 @@ EXACT = Solver(
     priority=100,
     solve_horizon=_solve,
     solve_sweep=_solve_sweep,
+    takes_states=True,
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import NoReturn
 
 from dispatchkit import Horizon, Problem
 
@@ -42,15 +43,18 @@ class Clock:
         """The time for the step in hand, which may run a moment past the deadline."""
         return self.deadline + with_grace * _GRACE_SECONDS - time.perf_counter()
 
+    def expire(self) -> NoReturn:
+        raise StoppedError(self._limit_name)
+
     def check_step(self) -> None:
         if self.seconds_left() <= 0:
-            raise StoppedError(self._limit_name)
+            self.expire()
 
     def check(self) -> None:
         """Stop at the deadline, and otherwise report progress now and then."""
         now = time.perf_counter()
         if now >= self.deadline:
-            raise StoppedError(self._limit_name)
+            self.expire()
         if now - self._reported > _REPORT_SECONDS:
             self._reported = now
             spent = (now - self.started) / (self.deadline - self.started)

@@ -16,14 +16,14 @@ import numpy as np
 
 from dispatchkit import Array
 
-from .backends.programs import UNBOUNDED, Entries
+from .backends.programs import Entries
 from .clock import Clock
 from .model.curves import Curve, Flags, Indices
 from .model.model import Model, Point
 from .model.pieces import Pieces
-from .tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW, TINY
+from .tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW, TINY, UNBOUNDED
 
-_STEPS = 30
+_STEPS, _LARGE, _STEPS_IF_LARGE = 30, 5000, 8
 _LAST_MOVE_MW = 1e-4
 """Convergence is quadratic, so what is left after a move this short is only rounding."""
 _REFINEMENTS = 3
@@ -46,7 +46,7 @@ def newton(model: Model, start: Point, clock: Clock) -> Point | None:
     x = pieces.snapped(start.x, BINDING_MW)
     is_binding = rows.misses(x) > -BINDING_MW
     multipliers, free = start.multipliers * is_binding, _free_variables(pieces, x)
-    for _ in range(_STEPS):
+    for _ in range(_STEPS if len(x) <= _LARGE else _STEPS_IF_LARGE):
         clock.check_step()
         at, count = x[free.variable], len(free.variable)
         slope, curvature = free.curve.slope(at), free.curve.curvature(at)
@@ -62,13 +62,11 @@ def newton(model: Model, start: Point, clock: Clock) -> Point | None:
 
         money = float(np.sort(sizes)[count // 4] if count else 0.0) or 1.0
         curvature = (curvature + rows.curvature(x, multipliers)[free.variable]) / money
-        system = _kkt_matrix(
-            model, free.variable, is_binding, jacobian, curvature, multipliers / money
-        )
+        scaled = multipliers / money
+        system = _kkt_matrix(model, free.variable, is_binding, jacobian, curvature, scaled)
         gradient *= np.abs(gradient) > NOISE * sizes
-        if (
-            solved := _solve(system, -np.concatenate((gradient / money, residuals)), count)
-        ) is None:
+        solved = _solve(system, -np.concatenate((gradient / money, residuals)), count)
+        if solved is None:
             return None
         move = np.zeros(len(x))
         move[free.variable] = own = solved[:count]

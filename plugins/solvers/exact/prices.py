@@ -21,9 +21,11 @@ from .clock import Clock
 from .model.curves import Flags, Indices
 from .model.model import Model, Point
 from .model.rows import Kind
-from .tolerances import BINDING_MW, CANCELLATION, PRICE_ERROR
+from .tolerances import BINDING_MW, CANCELLATION, PRICE_ERROR, TINY
 
+_NEAR_MW = 0.1
 _SUBSTITUTION_PASSES = 50
+_MOST_OPEN_FOR_ONE = 200
 _MOST_ENTRIES_FOR_A_CHOICE = 5000
 
 
@@ -41,7 +43,7 @@ def valid_multipliers(
             return None
         if valid.next_mw < math.inf:
             return np.array([valid.next_mw])
-    conditions = _Conditions(model, model.pieces.snapped(point.x, BINDING_MW), smallest)
+    conditions = _Conditions(model, point, smallest)
     is_open = conditions.substitute()
     multipliers = conditions.multipliers
     if np.count_nonzero(is_open):
@@ -95,6 +97,13 @@ def _rests_on_curvature(
     return bool(np.bincount(rows.row[held], minlength=1).max() > 1)
 
 
+def _is_reached(distance: Array, worth: Array) -> Flags:
+    """Whether a limit binds, given what a MW of it is estimated to be worth beside the price."""
+    is_priced = worth > PRICE_ERROR / 10
+    is_near = np.minimum(distance, 1.0) * np.maximum(worth, PRICE_ERROR / _NEAR_MW) <= PRICE_ERROR
+    return (distance <= BINDING_MW) | (is_priced & is_near)
+
+
 class _Entries(NamedTuple):
     """For each binding row and each variable that can move in it, the pay for a multiplier of 1."""
 
@@ -109,17 +118,29 @@ class _Entries(NamedTuple):
 class _Conditions:
     """left ≤ Σ pay·multiplier ≤ right for each variable, and low ≤ multiplier ≤ high."""
 
-    def __init__(self, model: Model, x: Array, aims_at_zero: bool) -> None:
-        rows, self.size, self.aims_at_zero = model.rows, len(x), aims_at_zero
-        self.left, self.right = model.pieces.slopes(x)
-        if model.convex_cost is not None:
-            slope = model.convex_cost.slope(x)
-            self.left, self.right = self.left + slope, self.right + slope
-        values, is_equation = rows.values(x), rows.lower == rows.upper
-        self.low = np.where(is_equation | (values <= rows.lower + BINDING_MW), -np.inf, 0.0)
-        self.high = np.where(is_equation | (values >= rows.upper - BINDING_MW), np.inf, 0.0)
+    def __init__(self, model: Model, point: Point, aims_at_zero: bool) -> None:
+        rows, self.size, self.aims_at_zero = model.rows, len(point.x), aims_at_zero
+        x, estimate = model.pieces.snapped(point.x, BINDING_MW), point.multipliers
+        self.left, self.right = model.slopes(x)
+        pay, values = -rows.jacobian(x), rows.values(x)
+
+        # An interior point keeps away from each limit, by less the more that limit is worth.
+        paid = rows.by_variable(pay * estimate[rows.row], len(x))
+        worth = np.maximum(self.left - paid, paid - self.right) / (np.abs(paid) + TINY)
+        if (worth > PRICE_ERROR / 10).any():
+            ends = model.pieces.snapped(point.x, _NEAR_MW)
+            there = model.slopes(np.where(_is_reached(np.abs(ends - x), worth), ends, x))
+            self.left = np.minimum(self.left, there.left)
+            self.right = np.maximum(self.right, there.right)
+        worth = estimate / (np.abs(estimate[: model.periods]).mean() + TINY)
+        is_equation = rows.lower == rows.upper
+        self.low = np.where(is_equation | _is_reached(values - rows.lower, -worth), -np.inf, 0.0)
+        self.high = np.where(is_equation | _is_reached(rows.upper - values, worth), np.inf, 0.0)
+        self.periods, column = np.divmod(np.arange(self.size), model.width)
+        self.is_helper = (column >= model.units) & (self.periods < model.periods)
+        self.periods[self.periods >= model.periods] = 0
         self.is_balance = rows.kind == Kind.BALANCE.value
-        pay, can_move = -rows.jacobian(x), (self.left > -np.inf) | (self.right < np.inf)
+        can_move = (self.left > -np.inf) | (self.right < np.inf)
         counts = can_move[rows.variable] & (pay != 0)
         self.has_no_price = self.is_balance & (rows.total(counts) == 0)
         counts &= (self.low < self.high)[rows.row]
@@ -173,7 +194,8 @@ class _Conditions:
                 values = np.minimum(np.maximum(self._aims(), low), high)
             self.multipliers[settled] = values[settled]
             is_open = is_open & ~settled
-            if not np.count_nonzero(is_open):
+            # Along the long chains of a network, substitution only gathers rounding.
+            if not 0 < np.count_nonzero(is_open) < _MOST_OPEN_FOR_ONE * np.count_nonzero(settled):
                 break
             entries, paid = entries.where(is_open[entries.row]), self._paid(self.multipliers)
         return is_open
@@ -181,7 +203,10 @@ class _Conditions:
     def _allowance(self, multipliers: Array) -> Array:
         row, variable, pay = self.entries
         sizes = np.bincount(variable, np.abs(pay * multipliers[row]), self.size)
-        return PRICE_ERROR * (sizes + PRICE_ERROR * self.money)
+        # A helper's terms may all be next to nothing, so its period's price sets its scale.
+        prices = np.abs(multipliers[self.periods]) * self.is_helper
+        allowance: Array = PRICE_ERROR * (sizes + prices + PRICE_ERROR * self.money)
+        return allowance
 
     @property
     def money(self) -> float:

@@ -24,7 +24,8 @@ def search_tree(model: Model, gap: float, clock: Clock) -> Tree:
         return tree
     from .search.propagation import Ranges, propagate
 
-    if (ranges := propagate(model, Ranges(*model.pieces.ranges()), _PROPAGATION_PASSES)) is None:
+    ranges = propagate(model, Ranges(*model.pieces.ranges()), _PROPAGATION_PASSES, clock)
+    if ranges is None:
         tree.declare_infeasible()
         return tree
     return Tree(model.within(*ranges), gap, clock)

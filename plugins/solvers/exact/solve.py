@@ -56,21 +56,17 @@ def solve(source: Problem | Horizon, max_nodes: int) -> Solution:
 
     # Without the rounding that sums of segments leave, a limit reads as itself.
     outputs = model.outputs(model.pieces.snapped(best.x, ROUNDING_MW / 100))
-    prices, row_prices = _prices(formulation, model, multipliers)
-    if isinstance(source, Horizon):
-        trace = [{"iteration": n, "cost": cost} for n, cost in enumerate(tree.incumbent.history, 1)]
-    else:
-        outputs, trace = outputs[0], []
-        prices, row_prices = (own if own is None else own[0] for own in (prices, row_prices))
-    return Solution(
-        np.minimum(np.maximum(outputs, source.lower), source.upper),
+    costs = tree.incumbent.history if isinstance(source, Horizon) else []
+    solution = Solution(
+        np.minimum(np.maximum(outputs.reshape(source.lower.shape), source.lower), source.upper),
         lower_bound=bound,
-        price=prices,
-        row_prices=row_prices,
         iterations=nodes,
         message=message,
-        trace=trace,
+        trace=[{"iteration": number, "cost": cost} for number, cost in enumerate(costs, 1)],
     )
+    if multipliers is None:
+        return solution
+    return _with_prices(solution, formulation, model, multipliers)
 
 
 def _searched(formulation: Formulation, tree: Tree) -> str:
@@ -114,16 +110,17 @@ def _final_multipliers(model: Model, tree: Tree) -> Array | None:
     return found
 
 
-def _prices(
-    formulation: Formulation, model: Model, multipliers: Array | None
-) -> tuple[Array | None, Array | None]:
-    """The price of each period, and the shadow price of each of the problem's rows in it."""
-    if multipliers is None:
-        return None, None
-    rows, limits = model.rows, formulation.limits
-    row_prices = np.zeros((model.periods, len(formulation.source.rows)))
-    if limits is not None:
-        own = rows.kind == Kind.LIMIT
-        positions = rows.source[own]
-        row_prices[rows.period[own], positions] = multipliers[own] / limits.scale[positions]
-    return multipliers[: model.periods], row_prices
+def _with_prices(
+    solution: Solution, formulation: Formulation, model: Model, multipliers: Array
+) -> Solution:
+    """With each period's price, and the shadow prices of the problem's rows and states in it."""
+    source, rows = formulation.source, model.rows
+    count, is_limit = len(source.rows), rows.kind == Kind.LIMIT.value
+    shadow = np.zeros((model.periods, count + (len(source.states.sides) if source.states else 0)))
+    shadow[rows.period[is_limit], rows.source[is_limit]] = multipliers[is_limit]
+    if formulation.limits is not None:
+        shadow[:, :count] /= formulation.limits.scale
+    own = slice(model.periods) if isinstance(source, Horizon) else 0
+    return solution.replace(
+        price=multipliers[own], row_prices=shadow[own, :count], state_prices=shadow[own, count:]
+    )

@@ -40,5 +40,8 @@ SEARCH_SHARE = 0.8
 RELAXATION_SHARE = 0.01
 """The share of the gap to which a relaxation is solved."""
 
+UNBOUNDED = 1e15
+"""A range that ends here has no end."""
+
 TINY = 1e-200
 """Stands in for zero in a divisor."""

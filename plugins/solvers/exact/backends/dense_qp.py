@@ -19,15 +19,21 @@ from .programs import Answer, QuadraticProgram
 
 _STEPS = 80
 _ACCURACY = 1e-12
-_DIVERGED = 1e10
+_FIRST_DUALS = 50.0
+_DIVERGED = 1e12
 
 
-def solve_dense(program: QuadraticProgram, seconds: float) -> Answer:
+def solve_dense(program: QuadraticProgram, seconds: float) -> Answer | None:
+    """None if the method loses its way, so that another may try."""
     path, deadline = _CentralPath(program), time.perf_counter() + seconds
     for _ in range(_STEPS):
         if time.perf_counter() > deadline or not path.advance():
             break
-    return Answer(path.columns(path.u) if path.is_near_optimum else None, path.multipliers)
+    if path.is_near_optimum:
+        return Answer(path.columns(path.u), path.multipliers)
+    is_late = time.perf_counter() > deadline
+    has_diverged = np.abs(path.multipliers).max() > _DIVERGED / 1000
+    return Answer(None, path.multipliers, is_late) if has_diverged or is_late else None
 
 
 class _CentralPath:
@@ -49,9 +55,10 @@ class _CentralPath:
         self.slope = np.append(program.slope, none)
         self.curvature = np.append(program.curvature, none)
         typical = float((program.high - program.low).mean())
-        self.u = np.maximum((low + high) / 2, np.append(program.low, high[self.count :] - typical))
+        self.u = (low + high) / 2
         self.room = np.array((self.u - low, high - self.u))
-        self.duals = typical / np.maximum(self.room, typical / 10)
+        # Duals that start far below their ends would hold every step short.
+        self.duals = _FIRST_DUALS * typical / self.room
         self.multipliers = np.zeros(len(self.sides))
         self.is_near_optimum = False
 

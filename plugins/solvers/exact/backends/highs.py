@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -11,6 +12,7 @@ import numpy as np
 from dispatchkit import Array
 
 from ..model.curves import Indices
+from .deadline import within_seconds
 from .programs import Entries
 
 
@@ -21,6 +23,7 @@ class LinearAnswer(NamedTuple):
     bound: float
     nodes: int
     was_interrupted: bool = False
+    is_late: bool = False
 
 
 class LinearProgram:
@@ -50,10 +53,13 @@ class LinearProgram:
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
         self._entries.append(Entries(rows, columns, values + np.zeros(len(rows))))
 
-    def solve(self, seconds: float, start: Array | None = None, **options: Any) -> LinearAnswer:
-        solver = self._loaded({"output_flag": False, "time_limit": max(seconds, 0.0), **options})
-        if start is not None:
-            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    def solve(self, seconds: float, **options: Any) -> LinearAnswer:
+        entries = sum(len(part.row) for part in self._entries)
+        answer = within_seconds(partial(self._solve, options), max(seconds, 0.0), 2 * entries)
+        return answer or LinearAnswer(None, -np.inf, 1, is_late=True)
+
+    def _solve(self, options: dict[str, Any], seconds: float) -> LinearAnswer:
+        solver = self._loaded({"output_flag": False, "time_limit": seconds, **options})
         was_interrupted = False
         if self._integers:
             was_interrupted = _run_until_interrupt(solver)
@@ -66,21 +72,20 @@ class LinearProgram:
         is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         values = np.array(solver.getSolution().col_value) if is_found else None
         bound = info.mip_dual_bound if self._integers else -np.inf
-        return LinearAnswer(
-            values, bound if np.isfinite(bound) else -np.inf, nodes, was_interrupted
-        )
+        is_late = status == highspy.HighsModelStatus.kTimeLimit
+        bound = bound if np.isfinite(bound) else -np.inf
+        return LinearAnswer(values, bound, nodes, was_interrupted, is_late)
 
     def _loaded(self, options: dict[str, Any]) -> Any:
         solver = highspy.Highs()
         for name, value in options.items():
             solver.setOptionValue(name, value)
-        row, column, value = Entries.joined(self._entries)
-        places, merged = np.unique(row * self.width + column, return_inverse=True)
-        row, column = np.divmod(places, self.width)
+        values, rows, starts = Entries.joined(self._entries).by_column(self.height, self.width)
         none = np.zeros(0, dtype=np.int32)
-        solver.addCols(self.width, *np.hstack(self._columns), 0, none, none, np.zeros(0))
-        starts, values = row.searchsorted(np.arange(self.height)), np.bincount(merged, value)
-        solver.addRows(self.height, *np.hstack(self._rows), len(values), starts, column, values)
+        solver.addRows(self.height, *np.hstack(self._rows), 0, none, none, np.zeros(0))
+        solver.addCols(
+            self.width, *np.hstack(self._columns), len(values), starts[:-1], rows, values
+        )
         solver.changeObjectiveOffset(self.constant)
         for columns in self._integers:
             solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from dispatchkit import Array
 
 from ..model.curves import Indices
 
-UNBOUNDED = 1e15
-"""A range that ends here has no end."""
+
+class CompressedColumns(NamedTuple):
+    values: Array
+    rows: Any
+    starts: Any
 
 
 class Entries(NamedTuple):
@@ -24,6 +27,19 @@ class Entries(NamedTuple):
     @staticmethod
     def joined(parts: list[Entries]) -> Entries:
         return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def by_column(self, height: int, width: int) -> CompressedColumns:
+        kept = self.value != 0
+        places = self.column[kept] * height + self.row[kept]
+        order = places.argsort(kind="stable")
+        places, values = places[order], self.value[kept][order]
+        if np.count_nonzero(is_repeat := places[1:] == places[:-1]):
+            (firsts,) = np.append(True, ~is_repeat).nonzero()
+            places, values = places[firsts], np.add.reduceat(values, firsts)
+        starts = places.searchsorted(np.arange(width + 1) * height)
+        return CompressedColumns(
+            values, (places % height).astype(np.int32), starts.astype(np.int32)
+        )
 
     def dense(self, height: int, width: int) -> Array:
         flat = np.bincount(self.row * width + self.column, self.value, height * width)
@@ -55,3 +71,4 @@ class Answer(NamedTuple):
 
     values: Array | None
     multipliers: Array
+    is_late: bool = False

@@ -8,7 +8,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from .programs import UNBOUNDED, Answer, Entries, QuadraticProgram
+from ..tolerances import UNBOUNDED
+from .programs import Answer, Entries, QuadraticProgram
 
 _ACCURACY = 1e-11
 _ITERATIONS = 100
@@ -66,7 +67,8 @@ def solve_sparse(program: QuadraticProgram, seconds: float) -> Answer:
     for chosen, sign, start in placed:
         multipliers[chosen] += sign * duals[start : start + np.count_nonzero(chosen)]
     is_solved = str(answer.status) in ("Solved", "AlmostSolved")
-    return Answer(np.array(answer.x[:columns]) if is_solved else None, multipliers)
+    values = np.array(answer.x[:columns]) if is_solved else None
+    return Answer(values, multipliers, str(answer.status) == "MaxTime")
 
 
 def _run(*data: Any, megawatts: float, seconds: float) -> Any:
@@ -88,6 +90,4 @@ def _run(*data: Any, megawatts: float, seconds: float) -> Any:
 
 
 def _compressed(entries: Entries, height: int, width: int) -> Any:
-    kept = entries.value != 0
-    places = entries.row[kept].astype(np.int32), entries.column[kept].astype(np.int32)
-    return sparse.csc_matrix((entries.value[kept], places), shape=(height, width))
+    return sparse.csc_matrix(tuple(entries.by_column(height, width)), shape=(height, width))

@@ -56,9 +56,8 @@ class Blocks:
         prices[rows.period[binds] - 1, rows.source[binds]] = point.multipliers[binds]
         # Keeping a price that has hardly changed keeps the work done on both sides of it.
         noise = 1e-8 * np.abs(point.multipliers[: self.periods]).mean()
-        self.ramp_prices = np.where(
-            abs(prices - self.ramp_prices) <= noise, self.ramp_prices, prices
-        )
+        is_same = np.abs(prices - self.ramp_prices) <= noise
+        self.ramp_prices = np.where(is_same, self.ramp_prices, prices)
         self.cuts = list(range(self.periods + 1))
 
     def advance(self, nodes: int) -> bool:
@@ -167,22 +166,18 @@ class Blocks:
         for block in blocks:
             self.whole.clock.check()
             outputs, window = block.outputs, block.window
-            if (
-                outputs is not None
-                and schedule
-                and self.steps.excess(outputs - schedule[-1]).max() > 0
-            ):
+            if outputs is None:
+                return
+            if schedule and self.steps.excess(outputs - schedule[-1]).max() > 0:
                 lower = np.maximum(window.lower, schedule[-1] - self.steps.down)
                 upper = np.minimum(window.upper, schedule[-1] + self.steps.up)
-                if (
-                    self.formulation.unit_pieces.allowed_around(lower)[1] > upper + ROUNDING_MW
-                ).any():
+                least_allowed = self.formulation.unit_pieces.allowed_around(lower).above
+                if (least_allowed > upper + ROUNDING_MW).any():
                     return
                 block = self._new_block(window._replace(lower=lower, upper=upper))
                 self._grow(block, _FOLLOWING_NODES // _CHEAP_NODES_FOR_ONE)
-                outputs = block.outputs
-            if outputs is None:
-                return
+                if (outputs := block.outputs) is None:
+                    return
             schedule.append(outputs)
         self.whole.incumbent.offer(self.whole.model.point_at(np.vstack(schedule)))
 

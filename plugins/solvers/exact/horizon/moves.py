@@ -93,11 +93,8 @@ class Moves:
 
     def _cost(self, unit: int, outputs: Array) -> Array:
         """One unit's cost at outputs of shape (periods, count); infinite where not allowed."""
-        pieces, low, high = (
-            self.formulation.unit_pieces,
-            self.lower[:, [unit]],
-            self.upper[:, [unit]],
-        )
+        pieces = self.formulation.unit_pieces
+        low, high = self.lower[:, [unit]], self.upper[:, [unit]]
         own = pieces.variable == unit
         alone = Pieces(
             0 * pieces.variable[own], pieces.low[own], pieces.high[own], pieces.curve.take(own)

@@ -33,7 +33,8 @@ class Paths:
     def __init__(self, formulation: Formulation, model: Model, guide: Point, clock: Clock) -> None:
         self.model, self.clock, self.bound = model, clock, -np.inf
         self._is_priced = model.rows.kind != Kind.RAMP
-        self.point = self._trial = guide._replace(multipliers=guide.multipliers * self._is_priced)
+        multipliers = model.rows.signed(guide.multipliers) * self._is_priced
+        self.point = self._trial = guide._replace(multipliers=multipliers)
         self._ranges = model.pieces.ranges()
         lower, upper = map(model.outputs, self._ranges)
         self.bins = int(np.clip(_BINS_IN_ALL // lower.size, _FEWEST_BINS, _MOST_BINS))
@@ -75,10 +76,15 @@ class Paths:
                 self._failures = failures
             else:
                 self._stride, self._failures = 0.6 * self._stride, 0
-            gradient = np.where(self._is_priced, rows.values(x) - rows.upper, 0.0) / norms
+            values = rows.values(x)
+            at_lower = (self.point.multipliers < 0) | (values < rows.lower) | np.isinf(rows.upper)
+            residuals = values - np.where(at_lower, rows.lower, rows.upper)
+            gradient = np.where(self._is_priced, residuals, 0.0) / norms
             old = gradient if self._direction is None else self._direction
             self._direction = direction = 0.75 * old + 0.25 * gradient
-            is_idle = np.isinf(rows.lower) & (self.point.multipliers <= 0) & (direction < 0)
+            is_idle = (
+                (rows.lower < rows.upper) & (self.point.multipliers == 0) & (rows.misses(x) < 0)
+            )
             direction = np.where(is_idle, 0.0, direction)
             if not np.isfinite(self.bound) or (size := direction @ direction) < 1e-12:
                 return
@@ -106,7 +112,7 @@ class Paths:
     def _bin_costs(self, point: Point) -> tuple[float, Array, Array]:
         """A constant, a floor under each bin's priced cost, and the helpers' best values."""
         model, unit = self.model, self._unit
-        priced = price_rows(model.rows, point)
+        priced = price_rows(model, point)
         x = np.where(priced.slope > 0, *self._ranges)
         model.outputs(x)[:] = model.outputs(point.x)
         constant = priced.constant + float(priced.slope @ (x - point.x))
@@ -136,7 +142,7 @@ class Paths:
                 bins[period, unit] = chosen = start + arrivals[period, start:stop].argmin()
                 start, stop = max(chosen - up, 0), chosen + down + 1
         self.model.outputs(x)[:] = self.low + (bins + 0.5) * self.width
-        return bound, x
+        return bound, self.model.with_exact_states(x)
 
 
 def _arrivals(costs: Array, up: int, down: int) -> Array:

@@ -45,10 +45,12 @@ def round_out_of_zones(tree: Tree, point: Point, steps: Steps) -> Point | None:
             np.where(is_held & rises, x, ranges.lower),
             np.where(is_held & ~rises, x, ranges.upper),
         )
-        if (trial := propagate(model, Ranges(*held), _PASSES)) is None:
+        if (trial := propagate(model, Ranges(*held), _PASSES, tree.clock)) is None:
             shares *= 0.7
             continue
-        found = tree.relaxation.solve(Domains(model.within(*trial)).segments({}), point, math.inf)
+        found = tree.relaxation.solve(
+            Domains(model.within(*trial), tree.clock).segments({}), point, math.inf
+        )
         if isinstance(found, Infeasible) or not found.meets_rows:
             multipliers = (found if isinstance(found, Infeasible) else found.point).multipliers
             shares *= np.where(np.abs(multipliers[: model.periods]) > _BLAMED, 0.5, 0.9)

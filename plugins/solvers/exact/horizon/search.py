@@ -8,11 +8,14 @@ from ..model.formulation import Formulation
 from ..search.polish import polish
 from ..search.tree import Tree
 from .blocks import Blocks
+from .rounding import round_out_of_zones
 
 _MOST_JOINT_OUTPUTS = 20_000
 """Past this many outputs, zones are quicker to settle period by period than all at once."""
 _MOST_OUTPUTS_BEFORE_HIGHS = 100
 """Up to this many, the tree goes first, since its bound rests on no other solver."""
+_MOST_OUTPUTS_WITHOUT_A_START = 2500
+"""Past this many, HiGHS may find no schedule in time, so one is found first."""
 _FEWEST_NODES, _MOST_NODES = 8, 256
 
 
@@ -24,31 +27,36 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
             return
     from ..infeasibility.questions import refuted_by_ramp_cuts
     from ..search.milp import solve_milp, suits_milp
-    from .rounding import round_out_of_zones
 
     tree.clock.ensure_limit()
     blocks, outputs = Blocks(formulation, tree), model.periods * model.units
     has_convex_pieces = bool(model.pieces.curve.is_convex_quadratic().all())
-    if has_convex_pieces and outputs > _MOST_JOINT_OUTPUTS and formulation.limits is None:
+    if has_convex_pieces and outputs > _MOST_JOINT_OUTPUTS and not formulation.has_limits:
         blocks.advance(_FEWEST_NODES)
+    elif suits_milp(model):
+        if outputs <= _MOST_OUTPUTS_BEFORE_HIGHS:
+            tree.grow(outputs)
+        elif outputs > _MOST_OUTPUTS_WITHOUT_A_START:
+            _first_schedule(formulation, tree)
+        if not tree.is_done:
+            solve_milp(tree)
     if incumbent.point is None and not tree.nodes:
         tree.grow(1)
-    if tree.is_proven or tree.is_infeasible:
+    if tree.is_settled:
         return
     if incumbent.point is None and (proof := refuted_by_ramp_cuts(formulation, model, tree.clock)):
         tree.blame += proof.blame[: len(tree.blame)]
         tree.declare_infeasible(proof.least_miss / 2)
         return
-    if suits_milp(tree):
-        if outputs <= _MOST_OUTPUTS_BEFORE_HIGHS:
-            tree.grow(outputs)
-        if not tree.is_done:
-            solve_milp(tree)
-        if tree.is_proven or tree.is_infeasible:
-            return
-    if incumbent.point is None and tree.root is not None and tree.root.meets_rows:
-        incumbent.offer(round_out_of_zones(tree, tree.root.point, formulation.steps))
+    _first_schedule(formulation, tree)
     _take_turns(formulation, tree, blocks, has_convex_pieces and outputs <= _MOST_JOINT_OUTPUTS)
+
+
+def _first_schedule(formulation: Formulation, tree: Tree) -> None:
+    if tree.incumbent.point is None and not tree.nodes:
+        tree.grow(1)
+    if tree.incumbent.point is None and tree.root is not None and tree.root.meets_rows:
+        tree.incumbent.offer(round_out_of_zones(tree, tree.root.point, formulation.steps))
 
 
 def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: bool) -> None:
@@ -67,7 +75,7 @@ def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: 
         if incumbent.point is not None:
             search.advance(fewest_moves)
     nodes, moves, priced_at, gap = _FEWEST_NODES, fewest_moves, math.inf, math.inf
-    while not (tree.is_proven or tree.is_infeasible):
+    while not tree.is_settled:
         if reprices and incumbent.point and incumbent.cost < priced_at - incumbent.allowed_gap:
             if polished := polish(tree.model, tree.relaxation, incumbent.point):
                 incumbent.offer(polished, margin=-incumbent.allowed_gap / 20)

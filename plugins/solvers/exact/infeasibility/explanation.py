@@ -7,14 +7,14 @@ import math
 import sys
 from bisect import bisect_left
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from dispatchkit import Array, Horizon
 
 from ..clock import Clock, StoppedError
-from ..model.curves import Flags, Indices
-from ..model.formulation import Formulation, Window
+from ..model.formulation import Formulation, NamedLimit, Window
 from ..model.model import Model
 from ..model.rows import Kind, Rows
 from ..tolerances import PROVEN_MISS_MW, ROUNDING_MW
@@ -42,6 +42,13 @@ def explain(formulation: Formulation, blame: Array, rows: Rows) -> str:
     return explanation.cause
 
 
+class _Block(NamedTuple):
+    """The first period in which a unit has no output left that it can reach."""
+
+    period: int
+    unit: int
+
+
 class _Explanation:
     """`cause` is true of `window` at every moment, and gets sharper while there is time."""
 
@@ -49,10 +56,15 @@ class _Explanation:
         self.formulation, self.source = formulation, formulation.source
         self.clock = Clock(self.source, sys.maxsize)
         self.clock.ensure_limit(_SECONDS)
-        is_blamed = blame > _BLAMED_SHARE * blame.max()
-        self.focus = int(rows.period[(blame * (rows.kind == Kind.BALANCE)).argmax()])
+        weights = np.abs(blame)
+        is_blamed = weights > _BLAMED_SHARE * weights.max()
+        self.focus = int(rows.period[(weights * (rows.kind == Kind.BALANCE)).argmax()])
         chosen = np.flatnonzero((rows.kind == Kind.LIMIT) & (is_blamed | ~is_blamed.any()))
-        self.suspects: Indices = rows.source[chosen[np.argsort(-blame[chosen], kind="stable")]]
+        chosen = chosen[np.argsort(-weights[chosen], kind="stable")]
+        self.suspects = dict(
+            zip(rows.source[chosen].tolist(), (blame[chosen] >= 0).tolist(), strict=True)
+        )
+        """The limits in the proof, the weightiest first, and whether each is an upper one."""
         self.names_its_periods = False
         self._move_to(formulation.whole)
 
@@ -81,24 +93,21 @@ class _Explanation:
         """Whether some unit's ramps cannot take it through its own limits and zones."""
         window, pieces, steps = self.window, self.formulation.unit_pieces, self.formulation.steps
 
-        def first_block(periods: range, fall: Array, rise: Array) -> tuple[int, Flags] | None:
+        def first_block(periods: range, fall: Array, rise: Array) -> _Block | None:
             low, high = window.lower[periods[0]], window.upper[periods[0]]
             for period in periods:
-                low = pieces.allowed_around(np.maximum(low - fall, window.lower[period]))[1]
-                high = pieces.allowed_around(np.minimum(high + rise, window.upper[period]))[0]
+                low = pieces.allowed_around(np.maximum(low - fall, window.lower[period])).above
+                high = pieces.allowed_around(np.minimum(high + rise, window.upper[period])).below
                 if (is_blocked := low > high + ROUNDING_MW).any():
-                    return period, is_blocked
+                    return _Block(period, int(is_blocked.argmax()))
             return None
 
         if (forward := first_block(range(window.stop), steps.down, steps.up)) is None:
             return False
-        last, is_blocked = forward
-        unit = int(is_blocked.argmax())
-        others = np.where(np.arange(len(is_blocked)) == unit, 0.0, np.inf)
-        first, _ = first_block(range(last, -1, -1), steps.up + others, steps.down + others) or (
-            0,
-            0,
-        )
+        last, unit = forward
+        others = np.where(np.arange(self.formulation.units) == unit, 0.0, np.inf)
+        backward = first_block(range(last, -1, -1), steps.up + others, steps.down + others)
+        first = 0 if backward is None else backward.period
         start, end = (
             f"{window.lower[t, unit]:g}-{window.upper[t, unit]:g} MW in period {t + 1}"
             for t in (first, last)
@@ -162,13 +171,14 @@ class _Explanation:
         Each row is dropped if the rest still conflict. Otherwise the rest can be met, and the
         least by which it is then missed is its shortfall.
         """
-        rows, limits = model.rows, self.formulation.limits
+        rows = model.rows
         is_limit = rows.kind == Kind.LIMIT
-        in_conflict = is_limit & (
-            np.isin(rows.source, self.suspects) | (self.formulation.whole.stop > 1)
-        )
-        if limits is None or not in_conflict.any():
-            return False
+        in_conflict = is_limit & np.isin(rows.source, list(self.suspects))
+        if self.formulation.whole.stop > 1 and np.count_nonzero(is_limit) <= _MOST_ROWS_QUESTIONED:
+            # The proof may have rested on other periods, and so on other rows.
+            in_conflict = is_limit.copy()
+        if not in_conflict.any():
+            return self.formulation.whole.stop > 1 and bool(is_limit.any())
         if np.count_nonzero(in_conflict) > _MOST_ROWS_QUESTIONED:
             return True
         shortfalls: list[str] = []
@@ -179,10 +189,10 @@ class _Explanation:
             if tree.is_infeasible:
                 in_conflict[row] = False
             elif tree.bound > 0:
-                own, scale = self.source.rows[rows.source[row]], limits.scale[rows.source[row]]
-                amount = f"at least {tree.bound * scale:.6g}"
+                own = self._limit(rows.source.item(row))
+                amount = f"at least {tree.bound * own.scale:.6g}"
                 if tree.is_proven:
-                    amount = f"{tree.incumbent.cost * scale:.6g}"
+                    amount = f"{tree.incumbent.cost * own.scale:.6g}"
                 shortfalls.insert(0, f"{own.name} is missed by {amount} {own.measure}".rstrip())
         if not (count := np.count_nonzero(in_conflict)):
             return False
@@ -232,8 +242,11 @@ class _Explanation:
     def _unit_names(self, units: Iterable[int]) -> str:
         return _listed([self.source.unit_names[unit] for unit in units])
 
-    def _row_names(self, positions: Indices) -> list[str]:
-        return list(dict.fromkeys(self.source.rows[position].name for position in positions))
+    def _limit(self, source: int) -> NamedLimit:
+        return self.formulation.limit_of(source, self.suspects.get(source, True))
+
+    def _row_names(self, sources: Iterable[int]) -> list[str]:
+        return list(dict.fromkeys(self._limit(int(source)).name for source in sources))
 
 
 def _listed(names: list[str]) -> str:

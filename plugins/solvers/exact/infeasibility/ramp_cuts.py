@@ -28,19 +28,17 @@ def with_ramp_cuts(model: Model, steps: Steps) -> Model | None:
     loss, balances, variables, entries = rows.losses[0]
     lower, upper = (ends[variables] for ends in model.pieces.ranges())
     delivery = -rows.coefficient[entries[0]]
-    steepest = loss.gradient_range(lower, upper)[1]
+    steepest = loss.steepest(lower, upper)
     least = delivery - (steepest[:-1] + steepest[1:]) / 2
     pairs, later = np.hstack((variables[:-1], variables[1:])), np.arange(1, model.periods)
     least_demand, most_demand = -rows.upper[balances], -rows.lower[balances]
 
     cut = attrs.evolve(rows, lower=np.where(rows.kind == Kind.BALANCE, -np.inf, rows.lower))
+    rise = np.minimum(steps.up, upper[1:] - lower[:-1])
+    fall = np.minimum(steps.down, upper[:-1] - lower[1:])
     for sign, move, change in (
-        (1.0, np.minimum(steps.up, upper[1:] - lower[:-1]), least_demand[1:] - most_demand[:-1]),
-        (
-            -1.0,
-            -np.minimum(steps.down, upper[:-1] - lower[1:]),
-            most_demand[1:] - least_demand[:-1],
-        ),
+        (1.0, rise, least_demand[1:] - most_demand[:-1]),
+        (-1.0, -fall, most_demand[1:] - least_demand[:-1]),
     ):
         pull = move @ loss.matrix
         coefficients = sign * np.hstack((-pull - least, -pull + least))

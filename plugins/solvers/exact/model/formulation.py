@@ -10,12 +10,14 @@ import numpy as np
 
 from dispatchkit import Array, Horizon, Problem, QuadraticForm, UnsupportedError
 
+from ..tolerances import UNBOUNDED
 from .curves import Curve, Exponential, Indices, curve_of
 from .limits import Limits
 from .losses import LossMatrix, LossTerms
-from .model import Chain, Model
+from .model import Chain, Hinges, Model
 from .pieces import Pieces
 from .rows import Kind, Rows, linear_rows
+from .states import States, with_states
 from .symmetry import chains
 
 
@@ -38,6 +40,14 @@ class Window(NamedTuple):
         """The periods from `start` up to `stop`, counted as in the whole problem."""
         own = slice(start - self.first, stop - self.first)
         return Window(start, self.lower[own], self.upper[own])
+
+
+class NamedLimit(NamedTuple):
+    """A MW of the model's row is `scale` times the limit's own measure."""
+
+    name: str
+    measure: str
+    scale: float
 
 
 class Steps(NamedTuple):
@@ -98,41 +108,56 @@ class Formulation:
         pieces = self.unit_pieces
         return LossMatrix(form.matrix, np.maximum(pieces.least(pieces.curve.quadratic), 0.0))
 
+    @property
+    def has_limits(self) -> bool:
+        return self.limits is not None or self.source.states is not None
+
     def model(self, window: Window, *, with_limits: bool = True) -> Model:
         periods, units = window.lower.shape
-        limits = self.limits if with_limits else None
+        limits, state_limits = (self.limits, self.source.states) if with_limits else (None, None)
         placed = limits and limits.placed(window.first, periods)
-        width = units + (limits.helpers_needed(placed) if limits and placed else 0)
-        outputs = np.arange(periods * width).reshape(periods, width)[:, :units]
-        rows, hinges = self._balances(window, outputs), None
+        first_state = units + (limits.helpers_needed(placed) if limits and placed else 0)
+        width = first_state + (len(state_limits.sides) if state_limits else 0)
+        variables = np.arange(periods * width).reshape(periods, width)
+        outputs = variables[:, :units]
+
+        rows, hinges, states = self._balances(window, outputs), None, None
         if periods > 1:
             rows = rows.appended(self._ramps(window, outputs))
         if limits and placed:
             own, hinges = limits.rows(placed, width)
             rows = rows.appended(own)
+        if state_limits:
+            after = len(self.source.rows)
+            rows, states = with_states(
+                rows, state_limits, outputs, variables[:, first_state:], after
+            )
         if self.room:
             rows = rows.loosened(self.room * (rows.kind != Kind.AUXILIARY))
 
         pieces, convex_cost = self._pieces, self._convex_cost
-        lower, upper, surcharge = window.lower, window.upper, window.surcharge
-        if hinges is not None:
+        if width > units:
             none = np.zeros(width - units)
-            pieces = pieces.extended(none, none + np.inf, 0.0)
+            pieces = pieces.extended(none - np.inf, none + np.inf, 0.0)
             convex_cost = convex_cost and convex_cost.extended(none)
-            helpers = np.zeros((periods, width - units))
-            lower, upper = np.hstack((lower, helpers)), np.hstack((upper, helpers))
-            surcharge = None if surcharge is None else np.hstack((surcharge, helpers))
-            # A helper's upper end is out of reach, so that it never has a multiplier.
-            upper.flat[hinges.variable] = (
-                np.maximum(upper.flat[hinges.output] - hinges.corner, 0) + 1
-            )
-        if hinges is not None or window is not self.whole or periods > 1:
-            pieces = pieces.repeated_within(lower, upper)
+            window = _with_helpers(window, width, hinges, states)
+        if window is not self.whole or periods > 1:
+            pieces = pieces.repeated_within(window.lower, window.upper)
             convex_cost = convex_cost and convex_cost.take(np.tile(np.arange(width), periods))
-        if surcharge is not None:
-            pieces.curve.linear[:] += pieces.spread(surcharge.ravel())
-        chain_of = partial(self._chain_of, window, width, {})
-        return Model(pieces, rows, periods, width, units, chain_of, convex_cost, hinges)
+        if window.surcharge is not None:
+            pieces.curve.linear[:] += pieces.spread(window.surcharge.ravel())
+        chain_of = partial(self._chain_of, window, {})
+        return Model(pieces, rows, periods, width, units, chain_of, convex_cost, hinges, states)
+
+    def limit_of(self, source: int, is_upper: bool) -> NamedLimit:
+        """What a row of the kind LIMIT stands for."""
+        rows, states = self.source.rows, self.source.states
+        if self.limits is not None and source < len(rows):
+            return NamedLimit(
+                rows[source].name, rows[source].measure, self.limits.scale.item(source)
+            )
+        assert states is not None
+        return NamedLimit(states.name(source - len(rows), is_upper), "MW", 1.0)
 
     def _balances(self, window: Window, outputs: Indices) -> Rows:
         """xᵀ·B·x + (B0 - 1)·x = -demand - B00, in each period."""
@@ -152,19 +177,14 @@ class Formulation:
     def _ramps(self, window: Window, outputs: Indices) -> Rows:
         """-step_down ≤ x[t] - x[t - 1] ≤ step_up, wherever the ranges let that be reached."""
         assert isinstance(self.source, Horizon)
-        up, down, lower, upper = (
-            self.source.step_up,
-            self.source.step_down,
-            window.lower,
-            window.upper,
-        )
+        up, down = self.source.step_up, self.source.step_down
+        lower, upper = window.lower, window.upper
         before, unit = np.nonzero((upper[1:] - lower[:-1] > up) | (upper[:-1] - lower[1:] > down))
         pairs = np.column_stack((outputs[before + 1, unit], outputs[before, unit]))
         return linear_rows(Kind.RAMP, pairs, (1.0, -1.0), (-down[unit], up[unit]), before + 1, unit)
 
-    def _chain_of(
-        self, window: Window, width: int, known: dict[int, Chain], variable: int
-    ) -> Chain:
+    def _chain_of(self, window: Window, known: dict[int, Chain], variable: int) -> Chain:
+        width = window.lower.shape[1]
         period, unit = divmod(variable, width)
         if unit >= self.units or period >= len(window.lower):
             return Chain([variable], 0)
@@ -183,14 +203,33 @@ class Formulation:
             features.append(window.surcharge)
         if isinstance(self.source, Horizon) and len(window.lower) > 1:
             features += [self.source.step_up[None], self.source.step_down[None]]
-        table = np.concatenate(features)
+        table = np.concatenate([own[:, : self.units] for own in features])
         others = (table == table[:, unit, None]).all(axis=0).nonzero()[0]
         if self.limits is not None:
             others = self.limits.treat_alike(unit, others)
+        if self.source.states is not None:
+            columns = self.source.states.on_outputs.tocsc()
+            differences = columns[:, others] != columns[:, np.full(len(others), unit)]
+            others = others[np.diff(differences.indptr) == 0]
         return others.tolist()  # type: ignore[no-any-return]
 
     def _have_like_losses(self, one: int, other: int) -> bool:
         return all(form.interchangeable(one, other) for form in self.forms)
+
+
+def _with_helpers(
+    window: Window, width: int, hinges: Hinges | None, states: States | None
+) -> Window:
+    """The window with columns for the helpers. One that a period does not use stays at zero."""
+    helpers = np.zeros((len(window.lower), width - window.lower.shape[1]))
+    lower, upper = np.hstack((window.lower, helpers)), np.hstack((window.upper, helpers))
+    if hinges is not None:
+        # The upper end is out of reach, so that it never has a multiplier.
+        upper.flat[hinges.variable] = np.maximum(upper.flat[hinges.output] - hinges.corner, 0) + 1
+    if states is not None:
+        lower.flat[states.variables], upper.flat[states.variables] = -UNBOUNDED, UNBOUNDED
+    surcharge = None if window.surcharge is None else np.hstack((window.surcharge, helpers))
+    return Window(window.first, lower, upper, surcharge)
 
 
 def _widest_period(horizon: Horizon) -> Problem:

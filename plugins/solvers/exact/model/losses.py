@@ -71,10 +71,9 @@ class LossMatrix:
         prices = prices[:, None, None]
         return np.abs(prices) * (self._positive_part - (prices < 0) * self.matrix)
 
-    def gradient_range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The least and the greatest of each unit's incremental loss 2·B·x within ranges."""
-        middle, spread = (lower + upper) @ self.matrix, (upper - lower) @ self.magnitudes
-        return middle - spread, middle + spread
+    def steepest(self, lower: Array, upper: Array) -> Array:
+        """The greatest of each unit's incremental loss 2·B·x within ranges."""
+        return (lower + upper) @ self.matrix + (upper - lower) @ self.magnitudes
 
 
 class LossTerms(NamedTuple):

@@ -12,8 +12,9 @@ from dispatchkit import Array
 
 from ..tolerances import ACCEPTED_MISS_MW
 from .curves import Curve, Flags, Indices
-from .pieces import Pieces
+from .pieces import Pieces, Slopes
 from .rows import Kind, Rows
+from .states import States
 
 
 class Point(NamedTuple):
@@ -55,6 +56,7 @@ class Model:
     chain_of: Callable[[int], Chain]
     convex_cost: Curve | None = None
     hinges: Hinges | None = None
+    states: States | None = None
 
     @property
     def size(self) -> int:
@@ -67,6 +69,13 @@ class Model:
         """Each variable's cost, which is infinite where it may not be."""
         costs = self.pieces.costs(x)
         return costs if self.convex_cost is None else costs + self.convex_cost.value(x)
+
+    def slopes(self, x: Array) -> Slopes:
+        slopes = self.pieces.slopes(x)
+        if self.convex_cost is None:
+            return slopes
+        added = self.convex_cost.slope(x)
+        return Slopes(slopes.left + added, slopes.right + added)
 
     def meets_rows(self, x: Array, tolerance: float = ACCEPTED_MISS_MW) -> bool:
         return bool(self.rows.misses(x).max() <= tolerance)
@@ -81,7 +90,13 @@ class Model:
         self.outputs(x)[:] = outputs
         if self.hinges is not None:
             x[self.hinges.variable] = np.maximum(x[self.hinges.output] - self.hinges.corner, 0.0)
-        return Point(x, np.zeros(len(self.rows)))
+        return Point(self.with_exact_states(x), np.zeros(len(self.rows)))
+
+    def with_exact_states(self, x: Array) -> Array:
+        """x, with its states changed in place to those that its outputs give."""
+        if self.states is not None:
+            x[self.states.variables] = self.states.limits.states(self.outputs(x))
+        return x
 
     def middle(self) -> Point:
         """A first guess: the middle of each range, or of its part near zero if it is vast."""

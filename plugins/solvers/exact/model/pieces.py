@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice, starmap
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,11 @@ class Slopes(NamedTuple):
     right: Array
 
 
+class Neighbours(NamedTuple):
+    below: Array
+    above: Array
+
+
 class Joints(NamedTuple):
     """How each piece meets the next. `is_inner` is false between two variables."""
 
@@ -43,29 +48,32 @@ class Pieces:
     are prohibited zones. Where two meet or overlap, the cheaper holds.
     """
 
-    __slots__ = ("curve", "firsts", "high", "low", "variable")
+    __slots__ = ("curve", "firsts", "high", "is_one_each", "low", "variable")
 
     def __init__(
         self, variable: Indices, low: Array, high: Array, curve: Curve, firsts: Any = None
     ) -> None:
         self.variable, self.low, self.high, self.curve = variable, low, high, curve
-        self.firsts: Indices = (
-            variable.searchsorted(np.arange(variable[-1] + 1)) if firsts is None else firsts
-        )
+        self.is_one_each = variable.item(-1) + 1 == len(variable)
+        if firsts is None and self.is_one_each:
+            firsts = variable
+        elif firsts is None:
+            firsts = variable.searchsorted(np.arange(variable[-1] + 1))
+        self.firsts: Indices = firsts
 
     def spread(self, values: Array) -> Array:
         """A value for each piece, from one for each variable."""
-        return values.take(self.variable, axis=-1)
+        return values if self.is_one_each else values.take(self.variable, axis=-1)
 
     def least(self, values: Array) -> Array:
         """For each variable, the least of a value given for each piece."""
-        return np.minimum.reduceat(values, self.firsts, axis=-1)
+        return values if self.is_one_each else np.minimum.reduceat(values, self.firsts, axis=-1)
 
     def greatest(self, values: Array) -> Array:
-        return np.maximum.reduceat(values, self.firsts, axis=-1)
+        return values if self.is_one_each else np.maximum.reduceat(values, self.firsts, axis=-1)
 
     def ranges(self) -> tuple[Array, Array]:
-        return self.least(self.low), self.greatest(self.high)
+        return self.least(self.low).copy(), self.greatest(self.high).copy()
 
     def nearest_on_each(self, x: Array) -> Array:
         """The point of each piece that is nearest to its variable's value."""
@@ -77,10 +85,10 @@ class Pieces:
         is_on = np.abs(at - self.spread(x)) <= ROUNDING_MW
         return self.least(np.where(is_on, self.curve.value(at), np.inf))
 
-    def allowed_around(self, x: Array) -> tuple[Array, Array]:
+    def allowed_around(self, x: Array) -> Neighbours:
         """The nearest allowed values at or below x, and at or above it; infinite if none."""
         at, nearest = self.spread(x), self.nearest_on_each(x)
-        return (
+        return Neighbours(
             self.greatest(np.where(nearest <= at + ROUNDING_MW, nearest, -np.inf)),
             self.least(np.where(nearest >= at - ROUNDING_MW, nearest, np.inf)),
         )
@@ -132,15 +140,13 @@ class Pieces:
         if len(self.firsts) < len(self.variable) > np.count_nonzero(is_irregular):
             # Zones that cut one curve leave it convex.
             coefficients = np.array((curve.quadratic, curve.linear, curve.constant))
-            if np.count_nonzero(
-                coefficients != self.spread(coefficients.take(self.firsts, axis=1))
-            ):
+            of_first = self.spread(coefficients.take(self.firsts, axis=1))
+            if np.count_nonzero(coefficients != of_first):
                 joints = self.joints()
                 is_irregular[1:] |= joints.is_inner & ~joints.is_convex
             else:
-                is_irregular[1:] |= (self.low[1:] < self.high[:-1]) & (
-                    self.variable[1:] == self.variable[:-1]
-                )
+                is_inner = self.variable[1:] == self.variable[:-1]
+                is_irregular[1:] |= is_inner & (self.low[1:] < self.high[:-1])
         return set(self.variable[is_irregular].tolist())
 
     def joints(self) -> Joints:
@@ -165,9 +171,8 @@ class Pieces:
 
     def of(self, variables: list[int]) -> list[tuple[Piece, ...]]:
         """Some variables' pieces, as plain floats."""
-        edges = np.append(self.firsts, len(self.variable))
-        ends = zip(edges[variables].tolist(), edges[1:][variables].tolist(), strict=True)
-        ranges = list(starmap(range, ends))
+        starts = self.firsts.take(variables).tolist()
+        ranges = list(map(range, starts, self.variable.searchsorted(variables, "right").tolist()))
         chosen = np.fromiter(chain.from_iterable(ranges), np.intp)
         low, high = self.low[chosen].tolist(), self.high[chosen].tolist()
         pieces = map(Piece, low, high, self.curve.take(chosen).each())

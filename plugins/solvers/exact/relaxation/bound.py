@@ -43,10 +43,22 @@ class Dual(NamedTuple):
     least: Array
 
 
-def price_rows(rows: Rows, point: Point) -> PricedRows:
+def price_rows(model: Model, point: Point) -> PricedRows:
     """The rows times their multipliers, expanded around the point.
 
-    A convex term lies above its tangent plus its own x² part, and a loss above its tangent
+    A state has no range, so its slope must vanish. That fixes its equations' multipliers.
+    """
+    priced = _expanded(model.rows, point)
+    if (states := model.states) is not None:
+        multipliers = point.multipliers.copy()
+        multipliers[states.equations] -= states.limits.multipliers(priced.slope[states.variables])
+        priced = _expanded(model.rows, Point(point.x, multipliers))
+        priced.slope[states.variables] = 0.0
+    return priced
+
+
+def _expanded(rows: Rows, point: Point) -> PricedRows:
+    """A convex term lies above its tangent plus its own x² part, and a loss above its tangent
     plus a diagonal of B.
     """
     x, multipliers = point.x, rows.signed(point.multipliers)
@@ -67,7 +79,7 @@ def price_rows(rows: Rows, point: Point) -> PricedRows:
 
 def lagrangian(model: Model, segments: Segments, point: Point) -> Dual:
     """The bound at a point's multipliers, with the model's convex cost on its tangent."""
-    priced = price_rows(model.rows, point)
+    priced = price_rows(model, point)
     if (cost := model.convex_cost) is not None:
         constant = priced.constant + float(cost.value(point.x).sum())
         priced = priced._replace(constant=constant, slope=priced.slope + cost.slope(point.x))
@@ -110,6 +122,6 @@ def priced_costs(segments: Segments, priced: PricedRows, positions: Array) -> Ar
     away *= np.abs(away) > NOISE * np.abs(positions)
     slope = segments.spread(priced.slope)
     if priced.quadratic is not None:
-        slope += segments.spread(priced.quadratic) * away
+        slope = slope + segments.spread(priced.quadratic) * away
     costs: Array = segments.curve.value(positions) + slope * away
     return costs

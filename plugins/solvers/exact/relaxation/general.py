@@ -9,6 +9,7 @@ import numpy as np
 
 from ..clock import Clock
 from ..model.model import Model, Point
+from ..model.rows import Kind
 from ..newton import newton
 from ..prices import valid_multipliers
 from ..tolerances import (
@@ -62,10 +63,7 @@ class GeneralRelaxation:
         self.clock.check_step()
         # Overflow in a trial step spoils only that step: nothing is kept unless it is finite.
         with np.errstate(all="ignore"):
-            found = sqp_step(model, segments, point, rule, self.clock.seconds_left())
-        if found.x is None:
-            self.clock.check_step()
-        return found
+            return sqp_step(model, segments, point, rule, self.clock)
 
     def _steps(
         self, model: Model, segments: Segments, point: Point, rule: StepRule
@@ -144,10 +142,8 @@ class GeneralRelaxation:
         misses = np.maximum(self.model.rows.misses(found.point.x), 0.0)
         if np.abs(found.point.multipliers) @ misses > (cutoff - found.bound) / 20:
             return False
-        true_cost = self.model.costs(found.point.x).sum()
-        return true_cost - found.value > cutoff - found.bound or not _is_convex_there(
-            segments, found
-        )
+        envelope_gap = self.model.costs(found.point.x).sum() - found.value
+        return envelope_gap > cutoff - found.bound or not _is_convex_there(segments, found)
 
     def _sharpened(self, segments: Segments, found: Relaxed) -> Relaxed:
         """Exact outputs and multipliers, which an interior point is too coarse to give."""
@@ -173,10 +169,10 @@ class GeneralRelaxation:
 
     def nearest(self, segments: Segments, start: Point) -> Relaxed | Infeasible:
         """The point that misses the rows by the fewest MW, or a proof that all points miss."""
-        every, size = np.ones(len(self.model.rows), dtype=bool), len(start.x)
-        eased = self.model.replace(pieces=segments).least_miss(every, every)
+        is_eased, size = self.model.rows.kind != Kind.AUXILIARY, len(start.x)
+        eased = self.model.replace(pieces=segments).least_miss(is_eased, is_eased)
         misses = bridged(eased.pieces)
-        point = Point(np.append(start.x, np.zeros(eased.size - size)), np.zeros(len(every)))
+        point = Point(np.append(start.x, np.zeros(eased.size - size)), np.zeros(len(is_eased)))
         found = start
         for step in self._steps(eased, misses, point, StepRule(1.0)):
             if step.x is None:

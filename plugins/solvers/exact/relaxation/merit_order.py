@@ -10,6 +10,8 @@ from ..tolerances import NOISE, TINY
 from .segments import Segments
 
 _POSITIONS_A_PASS = 2500
+_SORTED_WHOLE_UP_TO = 5000
+_SAMPLE_STRIDE = 127
 
 
 def merit_order(
@@ -28,15 +30,24 @@ def merit_order(
     def positions_at(price: Array | float) -> Array:
         return np.minimum(np.maximum((price - opens) * rates, 0.0) + low, high)
 
-    prices = np.concatenate((opens, closes))
-    prices.sort()
-    first, last, tries = 0, len(prices) - 1, 1 + _POSITIONS_A_PASS // len(low)
-    while first < last:
-        stride = (last - first + tries) // (tries + 1)
-        supplies = positions_at(prices[first + stride : last + 1 : stride, None]) @ weights
-        first += stride * int(supplies.searchsorted(wanted, "right"))
-        last = min(last, first + stride - 1)
+    def last_short(prices: Array) -> int:
+        """The last of some rising prices whose supply is within the demand, or else the first."""
+        first, last, tries = 0, len(prices) - 1, 1 + _POSITIONS_A_PASS // len(low)
+        while first < last:
+            stride = (last - first + tries) // (tries + 1)
+            supplies = positions_at(prices[first + stride : last + 1 : stride, None]) @ weights
+            first += stride * int(supplies.searchsorted(wanted, "right"))
+            last = min(last, first + stride - 1)
+        return first
 
+    prices = np.concatenate((opens, closes))
+    if len(prices) > _SORTED_WHOLE_UP_TO:
+        # A sample narrows the prices down, for less than a sort of them all takes.
+        sample = np.concatenate(([-np.inf], np.sort(prices[::_SAMPLE_STRIDE]), [np.inf]))
+        below = last_short(sample[:-1])
+        prices = prices[(prices >= sample[below]) & (prices <= sample[below + 1])]
+    prices.sort()
+    first = last_short(prices)
     price = prices.item(first)
     positions = positions_at(price)
     short = wanted - positions @ weights

@@ -52,7 +52,7 @@ class OneBalance:
         if found.loss is not None:
             if model.size > model.units:
                 return None
-            delivery = delivery - found.loss.gradient_range(*model.pieces.ranges())[1]
+            delivery = delivery - found.loss.steepest(*model.pieces.ranges())
         return found if delivery.min() >= _LEAST_DELIVERY else None
 
     def delivered(self, x: Array) -> Any:
@@ -81,7 +81,7 @@ class OneBalance:
         if self.loss is not None:
             return self._with_losses(segments, start, cutoff, demand)
         weights, curve = segments.spread(self.weights), segments.curve
-        opens, closes = curve.slope(segments.table[1:3]) / weights
+        opens, closes = curve.slope(segments.ends) / weights
         positions, price = merit_order(segments, opens, closes, weights, demand)
         x = segments.values_at(positions)
         if infeasible := _missed(demand - float(x @ self.weights), demand):
@@ -160,7 +160,7 @@ class OneBalance:
         if is_cautious:
             pull = self.loss.diagonals.over if price > 0 else self.loss.diagonals.under
         damping = segments.spread(np.maximum(2 * price * pull, 0.0))
-        ends = segments.table[1:3]
+        ends = segments.ends
         slopes = segments.curve.slope(ends) + damping * (ends - segments.spread(x))
         opens, closes = slopes / weights
         return merit_order(segments, opens, closes, weights, demand - float(product @ x))

@@ -49,11 +49,8 @@ class MeritState:
         for low, high, quadratic, linear, _, _ in hull:
             if 2 * quadratic * low + linear >= slope:
                 break
-            x = (
-                high
-                if 2 * quadratic * high + linear <= slope
-                else (slope - linear) / (2 * quadratic)
-            )
+            is_full = 2 * quadratic * high + linear <= slope
+            x = high if is_full else (slope - linear) / (2 * quadratic)
         self._place(variable, x)
 
     def _place(self, variable: int, x: float) -> None:

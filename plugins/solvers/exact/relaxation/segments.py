@@ -35,7 +35,13 @@ class Segments(Pieces):
         self.table, self.curve = table, Curve(quadratic, linear, constant)
         self.firsts = is_first.nonzero()[0]
         self.variable = is_first.astype(np.intp).cumsum() - 1
+        self.is_one_each = len(self.firsts) == len(is_first)
         self.offset = self.low - is_first * self.low
+
+    @property
+    def ends(self) -> Array:
+        """The low ends and the high ends, as two lines."""
+        return self.table[1:3]  # type: ignore[no-any-return]
 
     @staticmethod
     def joined(packed: Iterable[bytes]) -> Segments:
@@ -59,6 +65,8 @@ class Segments(Pieces):
         return self.variable[is_inside].tolist()  # type: ignore[no-any-return]
 
     def values_at(self, positions: Array) -> Array:
+        if self.is_one_each:
+            return positions.copy()
         return np.add.reduceat(positions - self.offset, self.firsts, axis=-1)
 
 

@@ -6,17 +6,20 @@ The variables are moves from that point, so a vast range costs no digits.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatchkit import Array
 
-from ..backends.programs import UNBOUNDED, Answer, Entries, QuadraticProgram
+from ..backends.deadline import within_seconds
+from ..backends.programs import Answer, Entries, QuadraticProgram
+from ..clock import Clock
 from ..model.curves import Flags, Indices
 from ..model.model import Model, Point
 from ..model.pieces import Pieces
-from ..tolerances import ACCEPTED_MISS_MW, SETTLED_MW
+from ..tolerances import ACCEPTED_MISS_MW, SETTLED_MW, UNBOUNDED
 from .segments import Segments
 
 SLOPE_SPREAD = 1e5
@@ -47,22 +50,21 @@ class Step(NamedTuple):
 
 
 def money_scales(model: Model, segments: Pieces, x: Array) -> list[float]:
-    """Units of money to try: the lower quartile of the slopes, and more if some are far above."""
+    """Units of money to try: a middling slope, and more if some slopes are far above it."""
     at = segments.nearest_on_each(x)
     sizes = np.abs(segments.curve.slope(at))
     sizes += segments.curve.quadratic * np.minimum(segments.high - segments.low, 1 + np.abs(at))
     if model.convex_cost is not None:
         sizes += segments.spread(np.abs(model.convex_cost.slope(x)))
     sizes = np.sort(sizes[(sizes > 0) & (segments.high > segments.low)])
-    scales = [sizes.item(len(sizes) // 4) if sizes.size else 1.0]
+    quartile, median = (sizes.item(len(sizes) // k) if sizes.size else 1.0 for k in (4, 2))
+    scales = [min(median, quartile * SLOPE_SPREAD / 100)]
     while (steeper := int(sizes.searchsorted(SLOPE_SPREAD * scales[-1]))) < len(sizes):
-        scales.append(sizes.item(steeper) / np.sqrt(SLOPE_SPREAD))
+        scales.append(sizes.item(steeper) / SLOPE_SPREAD**0.5)
     return scales
 
 
-def sqp_step(
-    model: Model, segments: Segments, point: Point, rule: StepRule, seconds: float
-) -> Step:
+def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clock: Clock) -> Step:
     rows, positions = model.rows, segments.nearest_on_each(point.x)
     x = segments.values_at(positions)
     values = rows.values(x)
@@ -114,14 +116,17 @@ def sqp_step(
         _loss_hessian(model, point.multipliers / rule.money, can_move, column),
         float(np.abs(x).sum() + np.minimum(high - low, 1.0).sum()),
     )
-    moves, scaled = _solve(program, seconds)
+    moves, scaled, is_late = _solve(program, clock.seconds_left())
+    if is_late:
+        clock.expire()
     multipliers[is_kept] = scaled * rule.money
     if moves is None:
         return Step(None, multipliers)
     x[can_move] += moves
     is_held = (np.abs(moves[program.column]) > 0.99 * radius)[is_cut].any()
     is_exact = rows.is_linear and model.convex_cost is None and not (is_held or rule.damping)
-    return Step(segments.snapped(np.clip(x, *segments.ranges()), SETTLED_MW), multipliers, is_exact)
+    x = model.with_exact_states(segments.snapped(np.clip(x, *segments.ranges()), SETTLED_MW))
+    return Step(x, multipliers, is_exact and (model.states is None or model.meets_rows(x)))
 
 
 def _cost_terms(
@@ -156,7 +161,9 @@ def _solve(program: QuadraticProgram, seconds: float) -> Answer:
     if program.hessian is None and entries > max(_DENSE_SHARE * cells, _DENSE_FROM_ENTRIES):
         from ..backends.dense_qp import solve_dense
 
-        return solve_dense(program, seconds)
+        if (answer := solve_dense(program, seconds)) is not None:
+            return answer
     from ..backends.sparse_qp import solve_sparse
 
-    return solve_sparse(program, seconds)
+    answer = within_seconds(partial(solve_sparse, program), seconds, entries + len(program.low))
+    return answer or Answer(None, np.zeros(len(program.row_low)), is_late=True)

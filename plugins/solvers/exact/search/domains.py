@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
+from ..clock import Clock
 from ..model.model import Model
 from ..model.pieces import Piece
 from ..relaxation.envelope import Envelope
@@ -14,12 +15,14 @@ from ..relaxation.segments import Segments, bridged
 Changes: TypeAlias = dict[int, Envelope]
 """What sets a node apart: the envelopes that differ from the root's."""
 
+_BATCH = 2000
+
 
 class Domains:
     """The root's envelopes are made when first asked for, and identical variables share one."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, clock: Clock | None = None) -> None:
+        self.model, self._clock = model, clock
         self.irregular = model.pieces.irregular_variables()
         """The variables whose envelope takes a convex hull."""
         self._table: Segments | None = None
@@ -42,7 +45,12 @@ class Domains:
         if envelope is not None:
             return envelope
         # Every irregular variable is soon needed, and they are quicker to fetch together.
-        batch = list(self.irregular) if variable in self.irregular else [variable]
+        batch, size = [variable], self.model.size
+        if variable in self.irregular:
+            first = variable - variable % _BATCH
+            batch = list(self.irregular.intersection(range(first, min(first + _BATCH, size))))
+        if self._clock is not None and len(self._by_variable) >= _BATCH:
+            self._clock.check_step()
         for one, pieces in zip(batch, self.model.pieces.of(batch), strict=True):
             if (envelope := self._by_pieces.get(pieces)) is None:
                 envelope = self._by_pieces[pieces] = Envelope.of(pieces)

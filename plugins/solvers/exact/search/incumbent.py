@@ -45,9 +45,8 @@ class Incumbent:
         if self.gap * abs(cost) < 100 * self.rounding or not cost:
             pieces = self.model.pieces
             at = pieces.nearest_on_each(point.x)
-            turnover = np.where(
-                at == pieces.spread(point.x), np.abs(pieces.curve.slope(at) * at), 0
-            )
+            is_on = at == pieces.spread(point.x)
+            turnover = np.where(is_on, np.abs(pieces.curve.slope(at) * at), 0.0)
             self.rounding += NOISE * float(pieces.greatest(turnover).sum())
         self.allow(self.gap, self.tolerance)
         return True

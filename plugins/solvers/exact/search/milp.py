@@ -1,9 +1,7 @@
-"""Many choices of region under linear rows, as a mixed-integer program for HiGHS.
+"""Many choices among linear pieces under linear rows, as a mixed-integer program for HiGHS.
 
-Pieces fill in order, and a binary stands at each gap, jump or concave kink: the incremental
-model of Markowitz and Manne, "On the solution of discrete programming problems" (1957). A
-quadratic cost is replaced by tangents under it, and more are added until the true cost meets
-HiGHS's bound. That bound, unlike the tree's own, rests on HiGHS's tolerances.
+Its bound, unlike the tree's own, rests on HiGHS's tolerances. Quadratic pieces do not come
+here, since blocks of periods prove them sooner than rounds of tangents do.
 """
 
 from __future__ import annotations
@@ -12,134 +10,108 @@ import math
 
 import numpy as np
 
-from dispatchkit import Array
-
 from ..backends.highs import LinearProgram
-from ..model.curves import Indices
-from ..model.model import Model, Point
+from ..model.model import Model
 from ..relaxation.sqp_step import money_scales
-from ..tolerances import ROUNDING_MW, SEARCH_SHARE
-from .polish import polish
+from ..tolerances import ROUNDING_MW, SEARCH_SHARE, UNBOUNDED
 from .tree import Tree
 
 _WIDEST_MW = 1e7
-_FIRST_TANGENTS = np.linspace(0.0, 1.0, 5)
-_ROUNDS = 50
+_MOST_NODES = 2**31 - 1
 
 
-def suits_milp(tree: Tree) -> bool:
+def suits_milp(model: Model) -> bool:
     """Whether the model has this structure, at a scale that suits HiGHS's tolerances."""
-    model, pieces = tree.model, tree.model.pieces
-    if not model.rows.is_linear or model.convex_cost is not None:
+    pieces, curve = model.pieces, model.pieces.curve
+    if not model.rows.is_linear or model.convex_cost or curve.terms or curve.quadratic.any():
         return False
-    if (
-        not pieces.curve.is_convex_quadratic().all()
-        or (pieces.high - pieces.low).max() > _WIDEST_MW
-    ):
-        return False
-    return len(money_scales(model, pieces, model.middle().x)) == 1
+    is_one_scale = len(money_scales(model, pieces, model.middle().x)) == 1
+    lower, upper = pieces.ranges()
+    return is_one_scale and model.outputs(upper - lower).max() <= _WIDEST_MW
 
 
 def solve_milp(tree: Tree) -> None:
     model, incumbent, clock = tree.model, tree.incumbent, tree.clock
-    milp = _Milp(model)
-    for point in (tree.root and tree.root.point, incumbent.point):
-        if point:
-            milp.add_tangents(point.x)
-    for _ in range(_ROUNDS):
-        clock.check()
-        clock.check_nodes()
-        answer = milp.program.solve(
-            clock.seconds_left(with_grace=False),
-            mip_rel_gap=SEARCH_SHARE * tree.gap * (0.5 if milp.curved.size else 1.0),
-            mip_abs_gap=0.0,
-            mip_max_nodes=min(clock.max_nodes - clock.nodes, 2**31 - 1),
-        )
-        clock.nodes += answer.nodes
-        if answer.values is not None:
-            found = Point(
-                model.pieces.nearest(answer.values[: model.size]), model.middle().multipliers
-            )
-            incumbent.offer(found)
-            milp.add_tangents(found.x)
-        # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
-        bound = answer.bound * milp.money
-        if bound > incumbent.cost + incumbent.allowed_gap:
-            return
-        if bound == math.inf:
-            tree.declare_infeasible()
-            return
+    money = money_scales(model, model.pieces, model.middle().x)[0]
+    answer = _incremental_model(model, money).solve(
+        clock.seconds_left(with_grace=False),
+        mip_rel_gap=SEARCH_SHARE * tree.gap,
+        mip_abs_gap=0.0,
+        # These two only slow these models down.
+        mip_heuristic_run_feasibility_jump=False,
+        mip_heuristic_run_root_reduced_cost=False,
+        mip_max_nodes=min(max(clock.max_nodes - clock.nodes, 1), _MOST_NODES),
+    )
+    clock.nodes += answer.nodes
+    if answer.values is not None:
+        x = model.pieces.nearest(answer.values[: model.size])
+        incumbent.offer(model.point_at(model.outputs(x)))
+    # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
+    if (bound := answer.bound * money) == math.inf == incumbent.cost:
+        tree.declare_infeasible()
+    elif bound <= incumbent.cost + incumbent.allowed_gap:
         tree.raise_bound(bound)
-        if answer.was_interrupted:
-            raise KeyboardInterrupt
-        if answer.values is not None and not tree.is_proven:
-            polished = polish(model, tree.relaxation, found)
-            incumbent.offer(polished)
-            milp.add_tangents((polished or found).x)
-        if tree.is_proven or not milp.curved.size:
-            break
-    if not tree.is_proven:
-        clock.check()
+    if answer.was_interrupted:
+        raise KeyboardInterrupt
+    if not tree.is_settled:
+        if answer.is_late:
+            clock.expire()
         clock.check_nodes()
 
 
-class _Milp:
-    """x = the first piece's low end + Σ fill + Σ gap·passed, at costs in units of `money`.
+def _incremental_model(model: Model, money: float) -> LinearProgram:
+    """The model at costs in units of `money`, with a binary that is 1 past each non-convex joint.
 
-    A stretch is a run of pieces that are convex together. Its binary is 1 if x is on it or
-    beyond, and then the stretch before it is full.
+    Binaries are in order, and bound x to the stretch of pieces between two of them. Where the
+    pieces' costs differ, x is also the sum of how far each is filled, in order. See Markowitz
+    and Manne, "On the solution of discrete programming problems" (1957).
     """
+    pieces, rows, curve, program = model.pieces, model.rows, model.pieces.curve, LinearProgram()
+    firsts, joints, widths = pieces.firsts, pieces.joints(), pieces.high - pieces.low
+    differs = (curve.linear != pieces.spread(curve.linear[firsts])) | (
+        curve.constant != pieces.spread(curve.constant[firsts])
+    )
+    is_filled = np.logical_or.reduceat(differs, firsts)
+    ranges = [
+        np.where(abs(end) < UNBOUNDED, end, np.copysign(np.inf, end)) for end in pieces.ranges()
+    ]
+    x = program.columns(~is_filled * curve.linear[firsts] / money, *ranges)
+    program.put(program.rows(rows.lower, rows.upper)[rows.row], rows.variable, rows.coefficient)
+    start_costs = np.where(is_filled, curve.value(pieces.low)[firsts], curve.constant[firsts])
+    program.constant = float(start_costs.sum()) / money
 
-    def __init__(self, model: Model) -> None:
-        pieces, rows = model.pieces, model.rows
-        self.pieces, self.money = pieces, money_scales(model, pieces, model.middle().x)[0]
-        self.program = program = LinearProgram()
-        x = program.columns(0.0, *pieces.ranges())
-        program.put(program.rows(rows.lower, rows.upper)[rows.row], rows.variable, rows.coefficient)
+    is_break = joints.is_inner & ~(joints.is_convex & (joints.width <= ROUNDING_MW))
+    is_break |= joints.is_inner & ~is_filled[pieces.variable[1:]]
+    owner = pieces.variable[1:][is_break]
+    passed = program.columns(is_filled[owner] * joints.rise[is_break] / money, 0, 1, integer=True)
+    (later,) = (owner[1:] == owner[:-1]).nonzero()
+    order = program.rows(0.0, np.full(len(later), np.inf))
+    program.put(order, passed[later], 1.0)
+    program.put(order, passed[later + 1], -1.0)
 
-        self.widths = widths = pieces.high - pieces.low
-        self.fills = program.columns(pieces.curve.slope(pieces.low) / self.money, 0.0, widths)
-        program.constant = float(pieces.curve.value(pieces.low)[pieces.firsts].sum()) / self.money
-        joints = pieces.joints()
-        is_break = joints.is_inner & ~(joints.is_convex & (joints.width <= ROUNDING_MW))
-        passed = program.columns(joints.rise[is_break] / self.money, 0.0, 1.0, integer=True)
-        sums = program.rows(pieces.low[pieces.firsts], pieces.low[pieces.firsts])
-        program.put(sums, x, 1.0)
-        program.put(sums[pieces.variable], self.fills, -1.0)
-        owner = pieces.variable[1:][is_break]
-        program.put(sums[owner], passed, -joints.width[is_break])
+    # One cost for all pieces: x lies between the ends of the piece that its binaries choose.
+    zoned, place = np.unique(owner[~is_filled[owner]], return_inverse=True)
+    for ends, sign in (pieces.low, -1.0), (pieces.high, 1.0):
+        limits = program.rows(-np.inf, sign * ends[firsts][zoned])
+        program.put(limits, x[zoned], sign)
+        steps = np.diff(ends)[is_break][~is_filled[owner]]
+        program.put(limits[place], passed[~is_filled[owner]], -sign * steps)
 
-        # The binaries before and after each piece's stretch, or -1 where it has none.
-        breaks = np.append(0, is_break.cumsum())
-        owners, binaries = np.append(owner, -1), np.append(passed, -1)
-        self.entered = np.where(owners[breaks - 1] == pieces.variable, binaries[breaks - 1], -1)
-        left = np.where(owners[breaks] == pieces.variable, binaries[breaks], -1)
-        for binary, sign in (self.entered, 1.0), (left, -1.0):
-            (own,) = (binary >= 0).nonzero()
-            limits = program.rows(-np.inf, np.zeros(len(own)))
-            program.put(limits, self.fills[own], sign)
-            program.put(limits, binary[own], -sign * widths[own])
-        (own,) = ((self.entered >= 0) & (left >= 0) & (widths <= ROUNDING_MW)).nonzero()
-        order = program.rows(-np.inf, np.zeros(len(own)))
-        program.put(order, left[own], 1.0)
-        program.put(order, self.entered[own], -1.0)
-
-        (self.curved,) = (pieces.curve.quadratic * widths > 0).nonzero()
-        self.squares = program.columns(np.ones(len(self.curved)), 0.0, np.inf)
-        for share in _FIRST_TANGENTS[1:]:
-            self._add_tangents(np.arange(len(self.curved)), share * widths[self.curved])
-
-    def add_tangents(self, x: Array) -> None:
-        fills = (self.pieces.spread(x) - self.pieces.low)[self.curved]
-        (inside,) = ((fills > 0) & (fills < self.widths[self.curved])).nonzero()
-        self._add_tangents(inside, fills[inside])
-
-    def _add_tangents(self, chosen: Indices, at: Array) -> None:
-        """square ≥ quadratic·(2·at·fill - at²·entered), the perspective of a tangent."""
-        program, piece = self.program, self.curved[chosen]
-        quadratic, entered = self.pieces.curve.quadratic[piece] / self.money, self.entered[piece]
-        drop = quadratic * at * at
-        cuts = program.rows(np.where(entered < 0, -drop, 0.0), np.inf)
-        program.put(cuts, self.squares[chosen], 1.0)
-        program.put(cuts, self.fills[piece], -2 * quadratic * at)
-        program.put(cuts[entered >= 0], entered[entered >= 0], drop[entered >= 0])
+    # Several costs: x = the first low end + Σ fill + Σ gap·passed.
+    (own,) = is_filled[pieces.variable].nonzero()
+    fills = program.columns(curve.linear[own] / money, 0.0, widths[own])
+    variable = pieces.variable[own]
+    sums = np.zeros(model.size, dtype=np.intp)
+    sums[is_filled] = program.rows(pieces.low[firsts][is_filled], pieces.low[firsts][is_filled])
+    program.put(sums[is_filled], x[is_filled], 1.0)
+    program.put(sums[variable], fills, -1.0)
+    gaps = is_filled[owner]
+    program.put(sums[owner[gaps]], passed[gaps], -joints.width[is_break][gaps])
+    # A piece may fill once the binary before it is 1, and is full if the one after it is.
+    breaks, owners = np.append(0, is_break.cumsum())[own], np.append(owner, -1)
+    for binary, sign in (breaks - 1, 1.0), (breaks, -1.0):
+        has_one = owners[binary] == variable
+        limits = program.rows(-np.inf, np.zeros(np.count_nonzero(has_one)))
+        program.put(limits, fills[has_one], sign)
+        program.put(limits, passed[binary[has_one]], -sign * widths[own][has_one])
+    return program

@@ -16,10 +16,8 @@ def try_without_limits(formulation: Formulation, window: Window, tree: Tree) -> 
     model, clock = tree.model, tree.clock
     if len(model.rows) == 1 or model.convex_cost is not None:
         return
-    plain, counted = (
-        Tree(formulation.model(window, with_limits=False), tree.gap, clock),
-        clock.nodes,
-    )
+    plain = Tree(formulation.model(window, with_limits=False), tree.gap, clock)
+    counted = clock.nodes
     plain.incumbent.allow(tree.incumbent.gap, tree.incumbent.tolerance)
     try:
         plain.grow(1)

@@ -12,8 +12,9 @@ import numpy as np
 
 from dispatchkit import Array
 
+from ..clock import Clock
 from ..model.model import Model
-from ..tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW
+from ..tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW, UNBOUNDED
 
 
 class Ranges(NamedTuple):
@@ -21,7 +22,9 @@ class Ranges(NamedTuple):
     upper: Array
 
 
-def propagate(model: Model, ranges: Ranges, passes: int) -> Ranges | None:
+def propagate(
+    model: Model, ranges: Ranges, passes: int, clock: Clock | None = None
+) -> Ranges | None:
     """Ranges that lose no feasible point, or None if there is none."""
     rows, (lower, upper) = model.rows, ranges
     is_linear = np.ones(len(rows), dtype=bool)
@@ -29,14 +32,16 @@ def propagate(model: Model, ranges: Ranges, passes: int) -> Ranges | None:
         is_linear[part.rows] = False
     if rows.curved is not None:
         is_linear[rows.row[rows.curved.entries]] = False
+    is_linear[rows.row[upper[rows.variable] >= UNBOUNDED]] = False
     used = is_linear[rows.row] & (rows.coefficient != 0)
     row, variable, coefficient = rows.row[used], rows.variable[used], rows.coefficient[used]
     is_settled = False
     for remaining in range(passes, -1, -1):
-        lower, upper = model.pieces.allowed_around(lower)[1], model.pieces.allowed_around(upper)[0]
+        lower = model.pieces.allowed_around(lower).above
+        upper = model.pieces.allowed_around(upper).below
         if (lower > upper + ROUNDING_MW).any():
             return None
-        if is_settled or not remaining:
+        if is_settled or not remaining or (clock and clock.seconds_left() <= 0):
             break
         ends = coefficient * np.array((lower[variable], upper[variable]))
         least, most = ends.min(axis=0), ends.max(axis=0)

@@ -85,10 +85,8 @@ def tightened(domains: Domains, changes: Changes, dual: Dual | None, cost: float
     shrinkage = np.maximum(lower - before.lower, 0.0) + np.maximum(before.upper - upper, 0.0)
     changes = changes.copy()
     for variable in np.flatnonzero(shrinkage > _LEAST_SHRINKAGE * widths).tolist():
-        part = domains.envelope(changes, variable).within(
-            lower.item(variable), upper.item(variable)
-        )
-        if part is None:
+        envelope = domains.envelope(changes, variable)
+        if (part := envelope.within(lower.item(variable), upper.item(variable))) is None:
             return None
         changes[variable] = part
     return changes

@@ -54,7 +54,7 @@ class Tree:
 
     def __init__(self, model: Model, gap: float, clock: Clock) -> None:
         self.model, self.clock, self.gap = model, clock, gap
-        self.domains, self.incumbent = Domains(model), Incumbent(model, gap)
+        self.domains, self.incumbent = Domains(model, clock), Incumbent(model, gap)
         self.relaxation = relaxation_of(model, gap, clock)
         self.nodes = 0
         self.root: Relaxed | None = None
@@ -63,7 +63,7 @@ class Tree:
         self.least_miss = math.inf
         """The smallest miss by which a node was proven infeasible."""
         self.blame = np.zeros(len(model.rows))
-        """How much each row has counted in such proofs."""
+        """The sum of each row's multipliers in such proofs."""
         self._root_state: MeritState | None = None
         self._open: list[Node] = []
         self._pruned_bound = math.inf
@@ -83,6 +83,10 @@ class Tree:
     @property
     def is_proven(self) -> bool:
         return self.incumbent.cost - self.bound <= self.incumbent.allowed_gap
+
+    @property
+    def is_settled(self) -> bool:
+        return self.is_proven or self.is_infeasible
 
     @property
     def is_done(self) -> bool:
@@ -125,7 +129,10 @@ class Tree:
         try:
             self.clock.check_nodes()
             # A moment past the deadline is worth a first dispatch.
-            self.clock.check() if self.incumbent.point else self.clock.check_step()
+            if self.incumbent.point is None:
+                self.clock.check_step()
+            else:
+                self.clock.check()
             size = 2000 + 8 * node.relaxed.point.x.nbytes + 60 * len(node.changes)
             if size * len(self._open) > _MEMORY_BYTES:
                 raise StoppedError("the memory limit")
@@ -157,7 +164,7 @@ class Tree:
             relaxed = self._relax(changes, parent)
             if isinstance(relaxed, Infeasible):
                 self.least_miss = min(self.least_miss, relaxed.miss)
-                self.blame += np.abs(relaxed.multipliers)
+                self.blame += relaxed.multipliers
                 return None
             bound, parent = max(bound, relaxed.bound), relaxed
             if self.nodes == 1:
@@ -166,9 +173,8 @@ class Tree:
             if bound >= incumbent.cutoff:
                 break
             if relaxed.state is not None:
-                changes = without_far_arcs(
-                    self.domains, changes, gaps, incumbent.cost - relaxed.bound
-                )
+                slack = incumbent.cost - relaxed.bound
+                changes = without_far_arcs(self.domains, changes, gaps, slack)
             if not (refinements_left and (closer := self._refined(changes, gaps, relaxed))):
                 if branch := choose_branch(self.domains, changes, relaxed, gaps):
                     return Node(bound, -self.nodes, changes, relaxed, branch)
