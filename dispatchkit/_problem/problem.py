@@ -58,11 +58,8 @@ class Problem(Running):
             own = [gaps.get(unit, ()) for unit in costs.unit.tolist()]
             piece = piece.repeat([len(each) + 1 for each in own])
             starts, ends = np.array([gap for each in own for gap in each]).reshape(-1, 2).T
-            floor, ceiling, (before,) = (
-                floor[piece],
-                ceiling[piece],
-                (piece[1:] == piece[:-1]).nonzero(),
-            )
+            floor, ceiling = floor[piece], ceiling[piece]
+            (before,) = (piece[1:] == piece[:-1]).nonzero()
             ceiling[before], floor[before + 1] = starts, ends
         low, high = np.maximum(costs.low[piece], floor), np.minimum(costs.high[piece], ceiling)
         kept = low <= high + ROUNDING_MW

@@ -115,12 +115,16 @@ def _with_prices(
 ) -> Solution:
     """With each period's price, and the shadow prices of the problem's rows and states in it."""
     source, rows = formulation.source, model.rows
+    own = slice(model.periods) if isinstance(source, Horizon) else 0
+    if not formulation.has_limits:
+        return solution.replace(
+            price=multipliers[own], row_prices=np.zeros((model.periods, 0))[own]
+        )
     count, is_limit = len(source.rows), rows.kind == Kind.LIMIT.value
     shadow = np.zeros((model.periods, count + (len(source.states.sides) if source.states else 0)))
     shadow[rows.period[is_limit], rows.source[is_limit]] = multipliers[is_limit]
     if formulation.limits is not None:
         shadow[:, :count] /= formulation.limits.scale
-    own = slice(model.periods) if isinstance(source, Horizon) else 0
     return solution.replace(
         price=multipliers[own], row_prices=shadow[own, :count], state_prices=shadow[own, count:]
     )

@@ -19,6 +19,7 @@ Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
 
 _HUMPS_IN_DETAIL = 6
+_WHOLE_HUMP, _SEVERAL_HUMPS = math.pi * (1 - 1e-9), 1.5 * math.pi
 
 # The search evaluates single curves by the thousand, where NumPy is twenty times slower.
 _SCALAR = SimpleNamespace(sin=math.sin, cos=math.cos, exp=math.exp, minimum=min, maximum=max)
@@ -36,7 +37,8 @@ class ValveRipple(NamedTuple):
     origin: Any
 
     def value(self, x: Any) -> Any:
-        return self.amplitude * abs(_functions(x).sin(self.frequency * (x - self.origin)))
+        amplitude, frequency, origin = self
+        return amplitude * abs((math if type(x) is float else np).sin(frequency * (x - origin)))
 
     def slope(self, x: Any, side: float) -> Any:
         phase = self.frequency * (x - self._valve_point_below(x + side * ROUNDING_MW))
@@ -51,17 +53,21 @@ class ValveRipple(NamedTuple):
         The ratio of the two is concave in θ, so its least value k is at an end. Over several
         humps, from one valve point to another, the ripple is only known to be above zero.
         """
-        use = _functions(low)
         width = self.frequency * (high - low)
+        if type(width) is float and width > _WHOLE_HUMP:
+            # The commonest cases: k is 1/π on a whole hump.
+            k = _WHOLE_HUMP / math.pi**2 if width < _SEVERAL_HUMPS else 0.0
+            return -2 * self.amplitude * self.frequency**2 * k
+        use = _functions(low)
         start = (self.frequency * ((low + high) / 2 - self.origin)) % math.pi - width / 2
         end = start + width
         rise = use.sin(end) - use.sin(start)
         excess = use.minimum(width * use.cos(start) - rise, rise - width * use.cos(end))
         k = use.maximum(excess - NOISE / 10, 0.0) / (width * width + TINY)
-        return -2 * self.amplitude * self.frequency**2 * k * self.is_smooth_over(high - low)
+        return -2 * self.amplitude * self.frequency**2 * k * (width < _SEVERAL_HUMPS)
 
     def is_smooth_over(self, width: Any) -> Any:
-        return self.frequency * width < 1.5 * math.pi
+        return self.frequency * width < _SEVERAL_HUMPS
 
     def smooth_range(self, x: Any) -> tuple[Any, Any]:
         below = self._valve_point_below(x)
@@ -74,10 +80,14 @@ class ValveRipple(NamedTuple):
         spacing = math.pi / self.frequency
         first = math.ceil((low + ROUNDING_MW - self.origin) / spacing)
         last = math.floor((high - ROUNDING_MW - self.origin) / spacing)
+        if last < first:
+            return []
         numbers: range | list[int] = range(first, last + 1)
         if focus is not None and len(numbers) > 2 * _HUMPS_IN_DETAIL:
-            centre = round((min(max(focus, low), high) - self.origin) / spacing)
-            near = range(centre - _HUMPS_IN_DETAIL, centre + _HUMPS_IN_DETAIL + 1)
+            near = range(0)
+            if focus < math.inf:
+                centre = round((min(max(focus, low), high) - self.origin) / spacing)
+                near = range(centre - _HUMPS_IN_DETAIL, centre + _HUMPS_IN_DETAIL + 1)
             numbers = [first, *[number for number in near if first < number < last], last]
         return [self.origin + number * spacing for number in numbers]
 
@@ -166,7 +176,10 @@ class Curve(NamedTuple):
 
     def breakpoints(self, low: float, high: float, focus: float | None = None) -> list[float]:
         """One curve's kinks inside a range. With a `focus`, far ones may be left out."""
-        return [point for term in self.terms for point in term.breakpoints(low, high, focus)]
+        points = []
+        for term in self.terms:
+            points += term.breakpoints(low, high, focus)
+        return points
 
     def is_convex_quadratic(self) -> Flags:
         plain: Flags = self.quadratic >= 0

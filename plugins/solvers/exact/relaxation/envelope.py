@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from itertools import pairwise
 
 from ..model.pieces import Piece
@@ -48,8 +47,13 @@ class Envelope:
         return segment
 
     @staticmethod
-    def of(pieces: Iterable[Piece]) -> Envelope:
-        return _sorted([arc for low, high, curve in pieces for arc in arcs_under(curve, low, high)])
+    def of(pieces: tuple[Piece, ...]) -> Envelope:
+        arcs: list[Arc] = []
+        is_in_order = True
+        for low, high, curve in pieces:
+            is_in_order &= not arcs or low >= arcs[-1].high
+            arcs += arcs_under(curve, low, high)
+        return Envelope(arcs) if is_in_order else _sorted(arcs)
 
     def cost(self, x: float) -> float:
         """The true cost, which is infinite where the variable may not be."""

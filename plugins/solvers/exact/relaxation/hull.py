@@ -35,8 +35,12 @@ def hull(arcs: list[Arc]) -> list[Segment]:
         turn = high_slope - low_slope
         if turn > 0 and high - low > _SAME_POINT_MW:
             if turn > SAME_SLOPE * abs(low_slope):
-                shapes += [*[Arc(x, x, cost, cost, 0.0, 0.0, curve) for x, cost in corners], arc]
-                corners = []
+                if len(arcs) == 1:
+                    return [_along(arc, low, high)]
+                if corners:
+                    shapes += [Arc(x, x, cost, cost, 0.0, 0.0, curve) for x, cost in corners]
+                    corners = []
+                shapes.append(arc)
                 continue
             # Too straight to divide by its turn: drop the far end onto the tangent.
             high_cost -= turn * (high - low) / 2
@@ -165,8 +169,9 @@ def _common_tangent(left: Arc, right: Arc) -> float:
         return here_cost - there_cost + slope * (there - here), there - here
 
     # The lead rises with the slope, and is quadratic between the shapes' end slopes.
-    curved = [shape for shape in (left, right) if shape.high > shape.low]
-    knots = sorted([slope for shape in curved for slope in (shape.low_slope, shape.high_slope)])
+    knots = [left.low_slope, left.high_slope] if left_curved else []
+    if right_curved:
+        knots = sorted([*knots, right.low_slope, right.high_slope])
     if not knots:
         return math.inf
     base = knots[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from array import array
+import struct
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from ..model.pieces import Pieces
 from .hull import Segment
 
 _FIELDS = 7
+_LINE = struct.Struct(f"{_FIELDS}d")
 
 
 class Segments(Pieces):
@@ -72,9 +73,10 @@ class Segments(Pieces):
 
 def pack(hull: list[Segment]) -> bytes:
     """One variable's segments as bytes, which join quickly into a table."""
-    values = array("d", [value for segment in hull for value in (0.0, *segment)])
-    values[0] = 1.0
-    return values.tobytes()
+    packed = _LINE.pack(1.0, *hull[0])
+    for segment in hull[1:]:
+        packed += _LINE.pack(0.0, *segment)
+    return packed
 
 
 def bridged(pieces: Pieces) -> Segments:
