@@ -12,6 +12,7 @@ from dispatchkit_plugins.solvers.exact.horizon.chain import cheapest_chain
 from dispatchkit_plugins.solvers.exact.horizon.paths import Paths
 from dispatchkit_plugins.solvers.exact.infeasibility.ramp_cuts import with_ramp_cuts
 from dispatchkit_plugins.solvers.exact.model.formulation import Formulation
+from dispatchkit_plugins.solvers.exact.model.losses import LossMatrix
 from dispatchkit_plugins.solvers.exact.model.model import Point
 from dispatchkit_plugins.solvers.exact.relaxation.bound import lagrangian, price_rows
 from dispatchkit_plugins.solvers.exact.search.domains import Domains
@@ -43,6 +44,19 @@ def test_no_multipliers_lift_a_bound_above_a_feasible_schedule(seed):
     paths = Paths(formulation, model, point, Clock(formulation.source, 1))
     paths.improve(10, cost)
     assert -np.inf < paths.bound <= cost + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_diagonal_lies_under_the_priced_loss(seed):
+    rng = np.random.default_rng(seed)
+    half = rng.normal(0, 1e-4, (6, 6)) * (rng.random(6) < 0.8)
+    matrix, prices = half + half.T, rng.normal(0, 30, (3, 1))
+    loss = LossMatrix(matrix, rng.choice([0, 0.01], 6))
+    spare, widths = rng.choice([0, 0.01, np.inf], (3, 6)), rng.choice([0, 1, 300, 1e9], (3, 6))
+    for floors in loss.floor(prices), loss.floor_using(prices, spare, widths):
+        for price, floor in zip(prices, floors, strict=True):
+            least = np.linalg.eigvalsh(price * matrix - np.diag(floor))[0]
+            assert least >= -1e-15 * np.abs(floor).max()
 
 
 @pytest.mark.parametrize("seed", range(40))

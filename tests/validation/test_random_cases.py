@@ -38,6 +38,17 @@ def test_no_shadow_price_is_wrong(periods):
     assert_sound(range(12), SHADOW_PRICE_SHARES, scip=False, prices=True, **traits)
 
 
+@pytest.mark.parametrize(
+    ("seed", "most_nodes"),
+    [(20017, 5), (20425, 5), (20505, 100)],
+    ids=["a concave loss", "ties under a curved row", "overlapping fuels beside small gaps"],
+)
+def test_sixty_units_are_proven_in_few_nodes(seed, most_nodes):
+    trial = run_trial(seed, scip=False, units=60, periods=None)
+    assert (trial.result.status, trial.faults) == ("optimal", [])
+    assert trial.result.iterations <= most_nodes
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("start", range(0, SLOW_CASES, BATCH))
 def test_no_claim_or_price_is_wrong_in_many_cases(start):

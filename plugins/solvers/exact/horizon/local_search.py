@@ -31,6 +31,7 @@ class LocalSearch:
         self.formulation, self.tree, self.model = formulation, tree, tree.model
         self.outputs = self.model.periods * self.model.units
         self.fewest_moves = min(self.outputs // 10 + 1, _MOVES_PER_TURN)
+        self.is_short = self.model.periods <= _LONGEST_WHOLE
         self._paths: Paths | None = None
         self._current: Point | None = None
         self._incumbent_seen: Point | None = None
@@ -44,15 +45,15 @@ class LocalSearch:
 
     def advance(self, moves: int) -> None:
         """Improve the bound by paths, and then the schedule by about this many moves."""
-        tree, is_short = self.tree, self.model.periods <= _LONGEST_WHOLE
+        tree = self.tree
         assert tree.incumbent.point is not None
-        if is_short or self.outputs <= _MOST_BOUNDED_OUTPUTS:
+        if self.is_short or self.outputs <= _MOST_BOUNDED_OUTPUTS:
             self._paths = self._paths or self._paths_of(tree, tree.incumbent.point)
             if not self._paths.has_settled:
                 steps = min(moves * _OUTPUTS_PER_MOVE // self.outputs + 2, moves)
                 self._paths.improve(steps, tree.incumbent.cost)
                 tree.raise_bound(self._paths.bound)
-        if self._paths is not None and is_short:
+        if self._paths is not None and self.is_short:
             self._wander(Moves(self.formulation, 0, self._paths), moves)
         else:
             for _ in range(max(moves // _MOVES_PER_WINDOW, 1)):

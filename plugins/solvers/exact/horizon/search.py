@@ -44,7 +44,8 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
         tree.grow(1)
     if tree.is_settled:
         return
-    if incumbent.point is None and (proof := refuted_by_ramp_cuts(formulation, model, tree.clock)):
+    has_point = incumbent.point is not None or (tree.root is not None and tree.root.meets_rows)
+    if not has_point and (proof := refuted_by_ramp_cuts(formulation, model, tree.clock)):
         tree.blame += proof.blame[: len(tree.blame)]
         tree.declare_infeasible(proof.least_miss / 2)
         return
@@ -72,7 +73,8 @@ def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: 
     fewest_moves, most_moves = search.fewest_moves, 10 * search.fewest_moves
     if not reprices and tree.root is not None and tree.root.meets_rows:
         blocks.reprice(tree.root.point)
-        if incumbent.point is not None:
+        # A pass over a long horizon's blocks may outlast the limit, so its schedule comes first.
+        if incumbent.point is not None and not search.is_short:
             search.advance(fewest_moves)
     nodes, moves, priced_at, gap = _FEWEST_NODES, fewest_moves, math.inf, math.inf
     while not tree.is_settled:
@@ -81,8 +83,10 @@ def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: 
                 incumbent.offer(polished, margin=-incumbent.allowed_gap / 20)
                 blocks.reprice(polished)
             priced_at = incumbent.cost
-        cost, can_go_on = incumbent.cost, blocks.advance(nodes)
-        if incumbent.point is not None and not tree.is_proven:
+        cost, open_before = incumbent.cost, incumbent.cost - tree.bound
+        can_go_on = blocks.advance(nodes)
+        is_near_proof = can_go_on and incumbent.cost - tree.bound < open_before / 5
+        if incumbent.point is not None and not (tree.is_proven or is_near_proof):
             search.advance(moves)
         is_improving = incumbent.cost < cost - search.noise
         if not (can_go_on or is_improving):

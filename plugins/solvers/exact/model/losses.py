@@ -12,6 +12,8 @@ from dispatchkit import Array
 from ..tolerances import NOISE, TINY
 from .curves import Indices
 
+_MOST_SHIFT = 1e3
+
 
 class Diagonals(NamedTuple):
     """diag(under) ⪯ B ⪯ diag(over), in the semidefinite order."""
@@ -59,6 +61,24 @@ class LossMatrix:
         like_costs = self._diagonals_like_costs.times(prices)
         outweighed = (like_costs + self._cost_quadratic >= 0).all(axis=-1, keepdims=True)
         return np.where(outweighed, like_costs, floor)
+
+    def floor_using(self, prices: Array, spare: Array, widths: Array) -> Array:
+        """The same, with the concavity put on units that are narrow or have `spare` curvature.
+
+        With the least τ that makes price·B + diag(spare + τ·W) semidefinite, q = -spare - τ·W.
+        W = |B|·widths / widths is the scaling of Adjiman and others, "A global optimization
+        method, αBB, for general twice-differentiable constrained NLPs" (1998).
+        """
+        widths = widths * (self._row_sums > 0)
+        widths = np.maximum(widths / (widths.max(axis=1, keepdims=True) + TINY), 1 / _MOST_SHIFT)
+        weights = widths @ self.magnitudes / widths
+        root = np.sqrt(weights + TINY)
+        shifts = np.minimum(spare / root**2, _MOST_SHIFT * np.abs(prices))
+        scaled = prices[:, :, None] * (self.matrix / root[:, None] / root[:, :, None])
+        values = np.linalg.eigvalsh(scaled + shifts[:, :, None] * np.eye(len(self.matrix)))
+        least = values[:, :1] - NOISE * np.abs(values).max(axis=1, keepdims=True)
+        floor: Array = (least - shifts) * weights
+        return floor
 
     @cached_property
     def _positive_part(self) -> Array:

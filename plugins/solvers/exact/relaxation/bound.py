@@ -17,7 +17,7 @@ from dispatchkit import Array
 
 from ..model.model import Model, Point
 from ..model.rows import Rows
-from ..tolerances import NOISE, TINY
+from ..tolerances import BINDING_MW, NOISE, TINY
 from .arcs import PricedTerm
 from .segments import Segments
 
@@ -84,7 +84,46 @@ def lagrangian(model: Model, segments: Segments, point: Point) -> Dual:
         constant = priced.constant + float(cost.value(point.x).sum())
         priced = priced._replace(constant=constant, slope=priced.slope + cost.slope(point.x))
     dual = dual_at(segments, priced, minimisers(segments, priced))
-    return dual if np.isfinite(dual.bound) else dual._replace(bound=-np.inf)
+    if not np.isfinite(dual.bound):
+        return dual._replace(bound=-np.inf)
+    if model.rows.losses and concavity_cost(segments, dual) > 0:
+        return _with_concavity_moved(model.rows, segments, point, dual)
+    return dual
+
+
+def concavity_cost(segments: Segments, dual: Dual) -> float:
+    """How much of the bound is lost to the concave terms that stand for a loss."""
+    priced = dual.priced
+    if priced.quadratic is None or not (priced.quadratic < 0).any():
+        return 0.0
+    convex = priced._replace(quadratic=np.maximum(priced.quadratic, 0.0))
+    return float(dual_at(segments, convex, minimisers(segments, convex)).bound - dual.bound)
+
+
+def _with_concavity_moved(rows: Rows, segments: Segments, point: Point, dual: Dual) -> Dual:
+    """A unit that its price holds firmly in place can bear a concave term at no cost.
+
+    Each period takes the diagonal that loads such units, if that gives it a higher bound.
+    """
+    priced, multipliers = dual.priced, rows.signed(point.multipliers)
+    assert priced.quadratic is not None
+    linear = priced._replace(quadratic=None)
+    here = segments.costs(priced.centre)
+    rises = priced_costs(segments, linear, segments.ends) - segments.spread(here)
+    squares = (segments.ends - segments.spread(priced.centre)) ** 2
+    ratios = np.where(squares > BINDING_MW**2, rises / (squares + TINY), np.inf)
+    spare = np.maximum(segments.least(ratios.min(axis=0)), 0.0) / 2
+    quadratic, (lower, upper) = priced.quadratic.copy(), segments.ranges()
+    for loss, own, variables, _ in rows.losses:
+        prices = multipliers[own, None]
+        floor = loss.floor_using(prices, spare[variables], (upper - lower)[variables])
+        quadratic[variables] += floor - loss.floor(prices)
+    moved = priced._replace(quadratic=quadratic)
+    gains = dual_at(segments, moved, minimisers(segments, moved)).least - dual.least
+    for part in rows.losses:
+        unchanged = part.variables[~(gains[part.variables].sum(axis=1) > 0)]
+        quadratic[unchanged] = priced.quadratic[unchanged]
+    return dual_at(segments, moved, minimisers(segments, moved))
 
 
 def unpriced_bound(segments: Segments) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..clock import Clock
 from ..model.model import Model, Point
-from ..model.rows import Kind
+from ..model.rows import Kind, Rows
 from ..newton import newton
 from ..prices import valid_multipliers
 from ..tolerances import (
@@ -20,13 +20,14 @@ from ..tolerances import (
     RELAXATION_SHARE,
     SETTLED_MW,
 )
-from .bound import Dual, lagrangian
+from .bound import Dual, concavity_cost, lagrangian, unpriced_bound
 from .relaxation import Infeasible, Relaxed
 from .segments import Segments, bridged
 from .sqp_step import SLOPE_SPREAD, Step, StepRule, money_scales, sqp_step
 
 _STEPS = 60
 _UNDAMPED_STEPS = 10
+_STEPS_BETWEEN_NEWTON = 4
 _INFLATED = 30.0
 
 
@@ -42,7 +43,7 @@ class GeneralRelaxation:
         found = self._step(self.model, segments, start, rule)
         if found.x is None and self.model.meets_rows(start.x):
             found = self._step(self.model, segments, start, rule._replace(forgiving=True))
-        return None if found.x is None else Point(found.x, found.multipliers)
+        return None if found.x is None else _next_point(self.model.rows, start, found, rule.money)
 
     def solve(self, segments: Segments, start: Point | None, cutoff: float) -> Relaxed | Infeasible:
         start = start or self.model.middle()
@@ -78,12 +79,7 @@ class GeneralRelaxation:
                 return
             if count and np.abs(found.x - point.x).max() < BINDING_MW:
                 return
-            multipliers = found.multipliers
-            if model.rows.curved is not None:
-                # A row whose tangent has just gone slack keeps some of its curvature.
-                was_priced = np.isinf(model.rows.lower) & (multipliers < point.multipliers / 100)
-                multipliers = np.where(was_priced, point.multipliers / 4, multipliers)
-            point = Point(found.x, multipliers)
+            point = _next_point(model.rows, point, found, rule.money)
 
     def _optimum(
         self, segments: Segments, start: Point, cutoff: float, forgiving: bool
@@ -102,6 +98,11 @@ class GeneralRelaxation:
                 best = self._assessed(segments, start, earlier)
                 if self._is_settled(best, cutoff) or self._is_short(segments, best, cutoff):
                     return best
+                if count % _STEPS_BETWEEN_NEWTON == _STEPS_BETWEEN_NEWTON - 1:
+                    exact = newton(self.model.replace(pieces=segments), start, self.clock)
+                    best = self._assessed(segments, exact, best) if exact else best
+                    if self._is_settled(best, cutoff):
+                        return best
                 is_flattened = np.abs(step.multipliers).max() > SLOPE_SPREAD * money
                 if is_flattened and count >= _UNDAMPED_STEPS // 2 and money < scales[-1]:
                     break
@@ -111,10 +112,11 @@ class GeneralRelaxation:
                 continue
             # At a corner, an interior point's multipliers can be of any size.
             is_inflated = np.abs(best.point.multipliers).max() > _INFLATED * money
-            if is_inflated or _is_convex_there(segments, best):
-                best = self._sharpened(segments, best)
-                if self._is_settled(best, cutoff):
-                    return best
+            if not (is_inflated or _is_convex_there(segments, best)):
+                return best
+            best = self._sharpened(segments, best)
+            if self._is_settled(best, cutoff):
+                return best
         return best if best is not None and best.meets_rows else None
 
     def _assessed(self, segments: Segments, point: Point, earlier: Relaxed | None) -> Relaxed:
@@ -122,7 +124,11 @@ class GeneralRelaxation:
         dual = lagrangian(self.model, segments, point)
         value = float(self.model.replace(pieces=segments).costs(point.x).sum())
         is_met = self.model.meets_rows(point.x)
-        found = Relaxed(float(dual.bound), value, point, is_met, segments.suspects(point.x), dual)
+        bound = float(dual.bound)
+        if value == 0 and self.model.convex_cost is None:
+            # A value of zero allows no gap, which only multipliers of exactly zero can close.
+            bound = max(bound, unpriced_bound(segments))
+        found = Relaxed(bound, value, point, is_met, segments.suspects(point.x), dual)
         if earlier is None:
             return found
         is_worse = not found.meets_rows or value > earlier.value + 1e-6 * abs(value)
@@ -189,6 +195,23 @@ class GeneralRelaxation:
         return Relaxed(-math.inf, value, found, is_met, segments.suspects(found.x), proof)
 
 
+def _next_point(rows: Rows, before: Point, step: Step, money: float) -> Point:
+    """Where a step leads, with the multipliers by which the next weighs the rows' curvature.
+
+    Among tied costs a tangent is cheap to meet, so the row's own multiplier says too little.
+    """
+    assert step.x is not None
+    if rows.curved is None:
+        return Point(step.x, step.multipliers)
+    is_curved = np.bincount(rows.row[rows.curved.entries], minlength=len(rows)) > 0
+    misses, earlier = rows.misses(step.x), before.multipliers
+    is_stuck = misses > np.maximum(rows.misses(before.x) / 3, BINDING_MW)
+    raised = np.maximum(3 * earlier, money / 10)
+    kept = np.where(step.multipliers < earlier / 100, earlier / 4, 0.0)
+    least = np.where(is_stuck, raised, kept)
+    return Point(step.x, np.where(is_curved, np.maximum(step.multipliers, least), step.multipliers))
+
+
 def _has_stalled(segments: Segments, earlier: Relaxed, found: Relaxed) -> bool:
     """Whether a step gains little beside the gap that a concave loss leaves in any case."""
     is_slow = earlier.value - found.value < (found.value - found.bound) / 100
@@ -197,9 +220,5 @@ def _has_stalled(segments: Segments, earlier: Relaxed, found: Relaxed) -> bool:
 
 def _is_convex_there(segments: Segments, found: Relaxed) -> bool:
     """Whether the priced loss is convex enough that precision alone can close the bound."""
-    added = found.dual and found.dual.priced.quadratic
-    if added is None:
-        return True
-    widths = segments.high - segments.low
-    sag = np.minimum(segments.spread(added) + segments.curve.quadratic, 0.0) @ (widths * widths)
-    return bool(-sag <= abs(found.value - found.bound) / 100)
+    sag = 0.0 if found.dual is None else concavity_cost(segments, found.dual)
+    return sag <= abs(found.value - found.bound) / 100

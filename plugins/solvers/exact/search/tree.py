@@ -202,17 +202,18 @@ class Tree:
         domains, incumbent, x = self.domains, self.incumbent, relaxed.point.x
         gaps = envelope_gaps(domains, changes, relaxed.suspects, x)
         is_promising = relaxed.value + sum([gap.error for gap in gaps]) < incumbent.cost
+        is_dearer = False
         if is_promising and relaxed.meets_rows:
-            incumbent.offer(relaxed.point, checked=True)
+            is_dearer = not incumbent.offer(relaxed.point, checked=True)
         is_due = self.relaxation.is_costly and (is_promising or self.nodes.bit_count() == 1)
         if is_due and -math.inf < relaxed.bound < incumbent.cutoff:
             incumbent.offer(polish(self.model, self.relaxation, relaxed.point))
         if incumbent.cost == 0 and self.known_bound < 0 and self.model.convex_cost is None:
             # An optimum of zero allows no gap, so only multipliers of exactly zero prove it.
             self.raise_bound(unpriced_bound(domains.segments({})))
-        if gaps or relaxed.bound >= incumbent.cutoff:
+        if (gaps and not is_dearer) or relaxed.bound >= incumbent.cutoff:
             return gaps
-        # Rarely, an envelope's corner is itself below the curve.
+        # The gaps do not explain the cost, so some envelope's corner is itself below its curve.
         return envelope_gaps(domains, changes, domains.irregular.union(changes), x)
 
     def _refined(self, changes: Changes, gaps: list[EnvelopeGap], relaxed: Relaxed) -> Changes:
