@@ -58,6 +58,10 @@ class Blocks:
         noise = 1e-8 * np.abs(point.multipliers[: self.periods]).mean()
         is_same = np.abs(prices - self.ramp_prices) <= noise
         self.ramp_prices = np.where(is_same, self.ramp_prices, prices)
+        self.part()
+
+    def part(self) -> None:
+        """Go back to single periods. Blocks that form again keep their trees."""
         self.cuts = list(range(self.periods + 1))
 
     def advance(self, nodes: int) -> bool:

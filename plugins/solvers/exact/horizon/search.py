@@ -89,6 +89,9 @@ def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: 
         if incumbent.point is not None and not (tree.is_proven or is_near_proof):
             search.advance(moves)
         is_improving = incumbent.cost < cost - search.noise
+        if is_improving and search.is_short:
+            # Blocks that disagreed around a poorer schedule may agree around this one.
+            blocks.part()
         if not (can_go_on or is_improving):
             tree.clock.check_nodes()
             return
