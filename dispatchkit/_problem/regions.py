@@ -23,10 +23,12 @@ def merged(ranges: Iterable[tuple[float, float]]) -> Intervals:
     """The union of open intervals. Two that only touch stay apart: the point is allowed."""
     union: list[tuple[float, float]] = []
     for low, high in sorted([(float(low), float(high)) for low, high in ranges]):
-        if union and low < union[-1][1]:
-            union[-1] = (union[-1][0], max(high, union[-1][1]))
-        elif low < high:
-            union.append((low, high))
+        start, end = union[-1] if union else (-np.inf, -np.inf)
+        # An overlap that is only rounding still leaves the point between them.
+        if low < end - ROUNDING_MW:
+            union[-1] = (start, max(high, end))
+        elif max(low, end) < high:
+            union.append((max(low, end), high))
     return tuple(union)
 
 

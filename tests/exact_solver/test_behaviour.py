@@ -125,3 +125,10 @@ def test_a_sweep_agrees_with_solving_each_demand(source):
             assert found.costs[position] == pytest.approx(alone.cost, rel=2e-7)
             assert found.prices[position] == pytest.approx(alone.price, abs=1e-3)
             assert found.lower_bounds[position] <= alone.cost + 1e-9 * abs(alone.cost)
+
+
+def test_zones_that_overlap_only_by_rounding_leave_the_point_between_them():
+    zones = [[20, 0.1 * 3 * 200], [60, 120]]
+    assert zones[0][1] > 60
+    result = dispatchkit.solve(two_units(150, {"zones": zones}))
+    assert (result.status, result.outputs) == ("optimal", pytest.approx([60, 90]))

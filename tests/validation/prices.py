@@ -140,12 +140,21 @@ def _judge(case, result, quote, base, solve):
 
 def _local_bracket(case, quote, solve):
     """The differences at a shorter step, allowing for what curvature still does to them."""
-    base, sides = solve(case), []
-    brackets = [_bracket(case, quote, base, solve, step) for step in (STEP_MW, STEP_MW / 10)]
-    for coarse, fine in zip(*brackets, strict=True):
-        drift = abs(coarse.slope - fine.slope)
-        sides.append(Difference(fine.slope, fine.error + (drift if math.isfinite(drift) else 0.0)))
-    return Bracket(*sides)
+    base = solve(case)
+    brackets = [_bracket(case, quote, base, solve, STEP_MW / k) for k in (1, 10, 100)]
+    return Bracket(*[_limit(case, *side) for side in zip(*brackets, strict=True)])
+
+
+def _limit(case, coarse, fine, finest):
+    """One side's slope, from differences at steps that shrink tenfold."""
+    if math.isinf(coarse.slope):
+        coarse, fine = fine, finest
+    floor = 5 * (abs(coarse.slope) + coarse.error) + formulas.typical_slope(case)
+    if abs(fine.slope) - fine.error > floor:
+        # The cost jumps, as at a change of fuel, so the slope has no limit.
+        return Difference(math.copysign(math.inf, fine.slope), 0.0)
+    drift = abs(coarse.slope - fine.slope)
+    return Difference(fine.slope, fine.error + (drift if math.isfinite(drift) else 0.0))
 
 
 def _bracket(case, quote, base, solve, step):
