@@ -98,7 +98,7 @@ def _run_until_interrupt(solver: Any) -> bool:
 
     def ask(event: Any) -> None:
         if interrupted.is_set():
-            event.interrupt()
+            event.data_in.user_interrupt = True
 
     def run() -> None:
         try:
