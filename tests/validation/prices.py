@@ -147,14 +147,17 @@ def _local_bracket(case, quote, solve):
 
 def _limit(case, coarse, fine, finest):
     """One side's slope, from differences at steps that shrink tenfold."""
-    if math.isinf(coarse.slope):
-        coarse, fine = fine, finest
-    floor = 5 * (abs(coarse.slope) + coarse.error) + formulas.typical_slope(case)
-    if abs(fine.slope) - fine.error > floor:
+    if _is_tenfold(case, coarse, fine) and _is_tenfold(case, fine, finest):
         # The cost jumps, as at a change of fuel, so the slope has no limit.
         return Difference(math.copysign(math.inf, fine.slope), 0.0)
+    if math.isinf(coarse.slope):
+        coarse, fine = fine, finest
     drift = abs(coarse.slope - fine.slope)
     return Difference(fine.slope, fine.error + (drift if math.isfinite(drift) else 0.0))
+
+
+def _is_tenfold(case, coarse, fine):
+    return abs(fine.slope) > 9 * abs(coarse.slope) + formulas.typical_slope(case)
 
 
 def _bracket(case, quote, base, solve, step):
