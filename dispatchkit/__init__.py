@@ -15,22 +15,35 @@ from ._files.load import case_names, load, load_result
 from ._files.save import save
 from ._files.source import Source
 from ._model.case import Case
-from ._model.result import Result, RowResult, Sweep
+from ._model.result import Result, RowResult, Sweep, VariableResult
 from ._model.unit import Emission, Fuel, Unit
-from ._pipeline.checks import Charge, Check, Dispatch
+from ._pipeline.checks import Charge, Check, Dispatch, Injection
 from ._pipeline.solve import problem_of, solve
-from ._plugin.decorators import constraint, loss_model, solver
-from ._plugin.kinds import Command, ConstraintType, LossModel, Reader, Solver, Splitter, Writer
+from ._plugin.decorators import constraint, cost_curve, loss_model, solver
+from ._plugin.kinds import (
+    Command,
+    ConstraintType,
+    CostCurve,
+    LossModel,
+    Reader,
+    Solver,
+    Splitter,
+    Writer,
+)
 from ._plugin.options import Option
 from ._plugin.registry import Registry, register
 from ._problem.costs import Costs
+from ._problem.curves import Curve
 from ._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
+from ._problem.expressions import Output, Variable
+from ._problem.extended import ExtendedModel
 from ._problem.features import FEATURES
 from ._problem.horizon import Horizon
 from ._problem.losses import Losses, QuadraticForm
 from ._problem.problem import Problem
 from ._problem.rows import LazyRows, Row, Terms
 from ._problem.solution import Solution, Solutions
+from ._problem.statements import Balance, Cost, Equation, Exclusive, Inequality, Total
 from ._problem.states import StateLimits
 
 if TYPE_CHECKING:
@@ -58,6 +71,7 @@ __all__ = [
     "TOLERANCE_MW",
     "Array",
     "Audit",
+    "Balance",
     "Case",
     "CaseError",
     "Charge",
@@ -65,19 +79,28 @@ __all__ = [
     "Command",
     "Comparison",
     "ConstraintType",
+    "Cost",
+    "CostCurve",
     "Costs",
+    "Curve",
     "Dispatch",
     "DispatchError",
     "Emission",
+    "Equation",
     "Exclusion",
+    "Exclusive",
+    "ExtendedModel",
     "ExtraLoad",
     "Fuel",
     "Horizon",
+    "Inequality",
+    "Injection",
     "LazyRows",
     "Limits",
     "LossModel",
     "Losses",
     "Option",
+    "Output",
     "PluginError",
     "Problem",
     "QuadraticForm",
@@ -97,14 +120,18 @@ __all__ = [
     "Sweep",
     "Table",
     "Terms",
+    "Total",
     "Unit",
     "UnsupportedError",
     "UsageError",
+    "Variable",
+    "VariableResult",
     "Writer",
     "case_names",
     "check",
     "compare",
     "constraint",
+    "cost_curve",
     "load",
     "load_result",
     "loss_model",

@@ -55,12 +55,12 @@ def install_hint(module: str, requirement: str) -> str:
     return f'{module.partition(".")[0]} is not installed: pip install "{requirement}"'
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
+def suggestion(word: object, known: Iterable[str], likeness: float = 0.6) -> str:
     """'; did you mean ...?' when one of `known` is close to `word`, else nothing."""
     import difflib
 
     by_lower_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
+    close = difflib.get_close_matches(str(word)[:100].lower(), by_lower_case, 1, likeness)
     return f"; did you mean {by_lower_case[close[0]]!r}?" if close else ""
 
 

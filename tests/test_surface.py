@@ -12,6 +12,7 @@ import dispatchkit.testing
 from dispatchkit._cli.main import _Commands
 from dispatchkit._plugin.hooks import HOOK_KINDS
 from dispatchkit._plugin.kinds import NOUNS
+from dispatchkit_plugins.network.factors import FlowFactors
 
 RECORD = DATA / "public_surface.txt"
 
@@ -38,7 +39,13 @@ def class_lines(name, kind):
     )
     # Only the core makes these, so how they are made is not public.
     made_by_the_core = {"Problem", "Horizon", "Costs", "Dispatch", "Result", "Sweep", "RowResult"}
-    if kind.__name__ not in {*made_by_the_core, "Audit", "Comparison"} and "__init__" in vars(kind):
+    if kind.__name__ not in {
+        *made_by_the_core,
+        "Audit",
+        "Comparison",
+        "ExtendedModel",
+        "VariableResult",
+    } and "__init__" in vars(kind):
         yield from callable_lines(name, kind.__init__)
     inherited = set(dir(Exception))
     fields = attrs.fields_dict(kind) if attrs.has(kind) else {}
@@ -58,6 +65,7 @@ def python_lines():
                 yield from class_lines(name, value)
             elif inspect.isfunction(value):
                 yield from callable_lines(name, value)
+    yield from class_lines("dispatchkit_plugins.network.factors.FlowFactors", FlowFactors)
     yield from (f"hook {name}" for name in HOOK_KINDS)
     yield from (f"feature {name}" for name in dispatchkit.FEATURES)
 
@@ -100,6 +108,7 @@ def json_lines():
     capped = case.replace(constraints=[{"type": "emission-cap", "limit": 0.205}])
     for name, item in {
         "result": dispatchkit.solve(capped),
+        "extended result": dispatchkit.solve(case.replace(lost_load_price=1000)),
         "sweep": dispatchkit.sweep(case),
         "audit": dispatchkit.check(case, [200, 0, 0, 0, 0, 0]),
         "comparison": dispatchkit.compare(capped, ["exact", "idp"], workers=1),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -18,7 +19,8 @@ from .._model.schema import FORMAT
 class Violation:
     """A limit missed by `amount`, of which rounding can explain `allowance`.
 
-    `unit` is None for a system-wide limit. `period` counts from 1, and is None without a profile.
+    `unit` is None for a system-wide limit. `period` counts from 1, and is None without a profile
+    and for a total.
     """
 
     constraint: str
@@ -46,7 +48,7 @@ class Audit:
     claim_below_bound: bool | None
     """Whether the claim is less than any valid dispatch can cost."""
     balance_error: float | Array = attrs.field(converter=as_figures)
-    """Output less loss and demand, in MW: negative when short."""
+    """Output less loss and demand, in MW: negative when short. Of several, the largest."""
     loss: float | Array = attrs.field(converter=as_figures)
     violations: tuple[Violation, ...]
     """Every miss, the balance's too. Those beyond rounding come first."""
@@ -64,6 +66,8 @@ class Audit:
     rounding: Array = attrs.field(converter=as_figures)
     """How far each output was allowed to be off, in MW."""
     unit_costs: Array = attrs.field(converter=as_figures)
+    other_costs: Mapping[str, Any] = attrs.field(factory=dict)
+    """The hourly costs that belong to no unit, by name."""
 
     @property
     def feasible(self) -> bool:

@@ -19,7 +19,7 @@ from .._pipeline.binding import bind
 from .._pipeline.checks import label_of
 from .._pipeline.request import DEFAULT_GAP, LossChoice, make_request
 from .._pipeline.solve import solve
-from .._pipeline.verify import Verification, dispatch_of, verify
+from .._pipeline.verify import Verification, verify
 from .._plugin.registry import Registry
 from .._problem.costs import costs_of
 from .._problem.run import Progress
@@ -70,19 +70,20 @@ def examine(
     if rounding is not None:
         if not (isinstance(rounding, Real) and 0 <= rounding < math.inf):
             raise UsageError(f"the rounding must be 0 MW or more, not {brief(rounding)}")
-        given = attrs.evolve(given, rounding=np.full_like(given.outputs, rounding))
+        given = attrs.evolve(given, rounding=np.full_like(given.values, rounding))
     binding = bind(case, registry)
-    losses = binding.build_losses()
+    case, losses = binding.case, binding.build_losses()
     # Outputs far beyond the limits may overflow, and absent limits are infinite.
     with np.errstate(over="ignore", invalid="ignore"):
-        found = verify(binding, losses, dispatch_of(case, given.outputs))
-        allowances = Allowances(binding, losses, found, given.rounding)
+        found = verify(binding, losses, given.dispatch(case, given.values))
+        allowances = Allowances(binding, losses, found, given)
     best = _best(case, registry, time_limit, progress)
 
     whole = isinstance(case.demand, tuple)
     hours, periods = (case.period_hours, slice(None)) if whole else (1.0, 0)
-    cost = float(found.unit_costs.sum()) * hours
-    cost_allowance = float((allowances.unit_costs + 1e-9 * np.abs(found.unit_costs)).sum()) * hours
+    cost = float(found.costs.sum()) * hours
+    cost_allowance = float((allowances.costs + 1e-9 * np.abs(found.costs)).sum()) * hours
+    worst = np.abs(found.surplus).argmax(axis=1)[:, None]
     claimed = matches = below_bound = None
     if given.cost is not None:
         claimed, half_step = float(given.cost), 0.5 * 10.0 ** last_place(given.cost)
@@ -96,7 +97,7 @@ def examine(
         cost_allowance=cost_allowance,
         claim_matches=matches,
         claim_below_bound=below_bound,
-        balance_error=found.surplus[periods],
+        balance_error=np.take_along_axis(found.surplus, worst, axis=1)[periods, 0],
         loss=found.loss[periods],
         violations=_violations(found, allowances, whole),
         optimum=best.cost if best.status == "optimal" else None,
@@ -108,9 +109,10 @@ def examine(
         case_name=case.name,
         demand=case.demands[periods],
         unit_names=case.unit_names,
-        outputs=given.outputs[periods],
-        rounding=given.rounding[periods],
+        outputs=found.dispatch.outputs[periods],
+        rounding=given.rounding[periods, : len(case.units)],
         unit_costs=found.unit_costs[periods],
+        other_costs={name: costs[periods] for name, costs in found.other_costs.items()},
     )
 
 
@@ -143,11 +145,11 @@ def _violations(found: Verification, allowances: Allowances, whole: bool) -> tup
         allowance = float(allowances.checks[position][period, column])
         violations.append(
             Violation(
-                constraint=label_of(limit, column) if position else "balance",
+                constraint=label_of(limit, column),
                 unit=None
                 if limit.units is None
                 else found.dispatch.unit_names[limit.units[column]],
-                period=period + 1 if whole else None,
+                period=period + 1 if whole and not limit.total else None,
                 amount=amount,
                 measure=limit.measure,
                 allowance=allowance,

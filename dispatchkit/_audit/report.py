@@ -46,8 +46,8 @@ def _described(audit: Audit, violations: list[Violation]) -> list[str]:
         amount = f"{one.amount:.4g}" if one.amount < 1 else f"{one.amount:.2f}"
         amount = f"{amount} {one.measure}".rstrip()
         when = "" if one.period is None else f" in period {one.period}"
-        if one.constraint == "balance" and one.unit is None:
-            error = np.atleast_1d(audit.balance_error)[(one.period or 1) - 1]
+        error = np.atleast_1d(audit.balance_error)[(one.period or 1) - 1]
+        if one.constraint == "balance" and one.unit is None and abs(error) == one.amount:
             phrases.append(f"it is {amount} {'short' if error < 0 else 'over'}{when}")
         else:
             phrases.append(f"{one.unit or 'it'} breaks {one.constraint} by {amount}{when}")
@@ -72,7 +72,12 @@ def _dispatch_table(audit: Audit) -> Table:
         return Table("Dispatch", ("unit", "output (MW)", *formats), rows, formats)
     columns = ("demand (MW)", "loss (MW)", "balance error (MW)", "cost (per h)")
     figures = np.array(
-        [audit.demand, audit.loss, audit.balance_error, audit.unit_costs.sum(axis=1)]
+        [
+            audit.demand,
+            audit.loss,
+            audit.balance_error,
+            sum(audit.other_costs.values(), audit.unit_costs.sum(axis=1)),
+        ]
     )
     periods = [(period, *row) for period, row in enumerate(figures.T.tolist(), 1)]
     return Table("Schedule", ("period", *columns), periods, dict.fromkeys(columns, _FIGURE))

@@ -8,7 +8,7 @@ import click
 
 from .._errors import UsageError
 from .._files.load import faults_in
-from .._pipeline.binding import guarded
+from .._pipeline.guard import guarded
 from .._plugin.kinds import Command
 from .._plugin.options import settle
 from .._plugin.registry import Registry

@@ -9,6 +9,7 @@ import click
 from .._display.table import Table
 from .._display.views import case_traits
 from .._files.load import case_names, load
+from .._pipeline.request import make_request
 from .._plugin.registry import Registry
 from . import output
 
@@ -17,7 +18,7 @@ def command(registry: Registry) -> click.Command:
     def run(**given: Any) -> None:
         rows = []
         for name in case_names():
-            case = load(name, registry=registry)
+            case = make_request(load(name, registry=registry), registry=registry).case
             sizes = (len(case.units), len(case.demands), case.demands.max())
             rows.append((name, *sizes, case.known_optimum, ", ".join(case_traits(case))))
         columns = ("case", "units", "periods", "peak demand (MW)", "known optimum", "has")

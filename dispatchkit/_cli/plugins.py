@@ -7,7 +7,16 @@ from typing import Any
 import click
 
 from .._display.table import Table
-from .._plugin.kinds import NOUNS, Component, LossModel, Reader, Solver, Writer, missing_extra
+from .._plugin.kinds import (
+    NOUNS,
+    Component,
+    CostCurve,
+    LossModel,
+    Reader,
+    Solver,
+    Writer,
+    missing_extra,
+)
 from .._plugin.registry import Registry
 from .._problem.features import FEATURES
 from . import output
@@ -36,7 +45,10 @@ def _notes(component: Component) -> str:
         return hint
     if isinstance(component, Solver):
         features = [feature for feature in FEATURES if feature in component.supports]
-        return ", ".join(features + ["periods"] * (component.solve_horizon is not None))
+        features += ["periods"] * (component.solve_horizon is not None)
+        return ", ".join(features + ["extended models"] * (component.solve_extended is not None))
+    if isinstance(component, CostCurve):
+        return ""
     if isinstance(component, Reader | Writer):
         return f"{component.kind}: {' '.join(component.suffixes)}"
     return ", ".join(option.name for option in component.options)

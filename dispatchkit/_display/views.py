@@ -12,9 +12,10 @@ import numpy as np
 from .._arrays import TOLERANCE_MW
 from .._errors import printable
 from .._model.case import Case, fleet_of
-from .._model.result import Result, Sweep
+from .._model.result import Result, Sweep, VariableResult
 from .._model.schema import unit_to_dict
 from .._model.unit import CURVE_FIELDS, UNIT_FIELDS
+from .._problem.expressions import Variable
 from .table import Table, format_cell
 
 _MW, _MONEY = ".3f", ".4f"
@@ -26,7 +27,7 @@ def case_summary(case: Case) -> str:
     parts = [f"{len(case.units)} units"]
     if isinstance(case.demand, tuple):
         parts.append(f"{len(case.demand)} periods")
-    else:
+    elif case.demand is not None or not case.extra:
         parts.append("no demand" if case.demand is None else f"{case.demand:g} MW")
     return ", ".join(parts + case_traits(case))
 
@@ -46,7 +47,7 @@ def case_traits(case: Case) -> list[str]:
         "emissions": "emission" in in_use,
         "network": case.network is not None,
     }
-    listed = dict.fromkeys(entry["type"] for entry in case.constraints)
+    listed = dict.fromkeys([*[entry["type"] for entry in case.constraints], *case.extra])
     return [*[trait for trait, present in traits.items() if present], *listed]
 
 
@@ -71,14 +72,27 @@ def result_tables(result: Result | Sweep) -> list[Table]:
     if result.outputs is None:
         return [summary]
     outputs = _dispatch_table(result) if result.outputs.ndim == 1 else _schedule_table(result)
-    return [outputs, summary, *_row_tables(result), *_detail_tables(result)]
+    return [outputs, summary, *_named_tables(result), *_row_tables(result), *_detail_tables(result)]
 
 
 def _dispatch_table(result: Result) -> Table:
     columns = ("unit", "output (MW)", "cost (per h)", "incremental cost (per MWh)", "held by")
     figures: Any = (result.outputs, result.unit_costs, result.incremental_costs)
-    rows = zip(result.unit_names, *figures, result.held_by, strict=True)
+    rows = list(zip(result.unit_names, *figures, result.held_by, strict=True))
+    rows += [(heading_of(one), one.value, None, None, "") for one in result.variables]
     return Table("Dispatch", columns, rows, dict(zip(columns[1:], (_MW, _MONEY, _MONEY))))  # noqa: B905
+
+
+def heading_of(variable: VariableResult | Variable) -> str:
+    """Its name, with its measure unless that is MW, as the outputs' is."""
+    return variable.name + f" ({variable.measure})" * (variable.measure not in ("MW", ""))
+
+
+def _named_tables(result: Result) -> Iterator[Table]:
+    """For one period, the prices by name. A schedule has a column for each."""
+    if result.balance_prices and not isinstance(result.demand, np.ndarray):
+        column = f"{'local ' * bool(result.price_is_local)}price (per MWh)"
+        yield Table("Prices", ("balance", column), result.balance_prices.items(), {column: _MONEY})
 
 
 def _periods(result: Result | Sweep) -> tuple[str, Sequence[Any]]:
@@ -90,10 +104,12 @@ def _periods(result: Result | Sweep) -> tuple[str, Sequence[Any]]:
 def _period_table(title: str, result: Result | Sweep, figures: Mapping[str, Any]) -> Table:
     outputs: Any = result.outputs
     heading, periods = _periods(result)
-    columns = [heading, *figures, *result.unit_names]
+    names = [*result.unit_names, *map(heading_of, result.variables)]
+    values = [*outputs.T.tolist(), *[np.ravel(one.value).tolist() for one in result.variables]]
+    columns = [heading, *figures, *names]
     formats = {name: _MONEY if "per" in name else _MW for name in figures}
-    formats.update(dict.fromkeys(result.unit_names, _MW))
-    rows = zip(periods, *figures.values(), *outputs.T.tolist(), strict=True)
+    formats.update(dict.fromkeys(names, _MW))
+    rows = zip(periods, *figures.values(), *values, strict=True)
     return Table(title, columns, rows, formats)
 
 
@@ -102,9 +118,13 @@ def _schedule_table(result: Result) -> Table:
     figures = {
         "demand (MW)": result.demand,
         "loss (MW)": result.loss,
-        "cost (per h)": costs.sum(axis=1),
-        "price (per MWh)": [None] * len(costs) if result.price is None else result.price,
+        "cost (per h)": sum(result.other_costs.values(), costs.sum(axis=1)),
     }
+    if result.price is not None or not result.balance_prices:
+        figures["price (per MWh)"] = [None] * len(costs) if result.price is None else result.price
+    figures.update(
+        {f"price of {name} (per MWh)": own for name, own in result.balance_prices.items()}
+    )
     return _period_table("Schedule", result, figures)
 
 
@@ -137,6 +157,7 @@ def _summary(result: Result) -> Iterator[tuple[str, Any]]:
         f"loss ({energy})": total(result.loss),
         f"output ({energy})": total(result.outputs),
         f"cost ({money})": result.cost,
+        **{f"cost of {name} ({money})": total(own) for name, own in result.other_costs.items()},
         f"lower bound ({money})": result.lower_bound,
         "gap": result.gap,
         f"{price} (per MWh)": None if whole else result.price,

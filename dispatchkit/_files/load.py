@@ -13,7 +13,8 @@ from .._errors import CaseError, UsageError, brief, suggestion
 from .._model.case import Case
 from .._model.result import Result, Sweep
 from .._model.schema import case_from_dict, check_format, unit_names_in
-from .._pipeline.binding import bind, claimed_fields, guarded
+from .._pipeline.binding import bind, claims_of
+from .._pipeline.guard import guarded
 from .._plugin.kinds import Reader, ReaderKind
 from .._plugin.options import settle
 from .._plugin.registry import Registry, default_registry
@@ -57,6 +58,8 @@ class Reading:
 
     def read(self, kind: ReaderKind, source: Source, suffix: str = "", **context: Any) -> Any:
         reader = self._reader(kind, source.name, suffix or Path(source.name).suffix.lower())
+        if not reader.takes_variables:
+            context.pop("variable_names", None)
         names = {option.name for option in reader.options} & self.options.keys()
         self.unused -= names
         options, faults = settle(
@@ -134,7 +137,7 @@ def read_case(
         data = {"name": Path(source.name).stem, **data, **changes}
         if changes:
             data["known_optimum"] = None
-        case = case_from_dict(data, source.unit_places, claimed_fields(reading.registry))
+        case = case_from_dict(data, source.unit_places, claims_of(reading.registry))
         bind(case, reading.registry)
     return case
 

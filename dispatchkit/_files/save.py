@@ -10,7 +10,7 @@ from typing import Any
 from .._display.table import Table, tables_to_dict
 from .._errors import UnsupportedError, UsageError
 from .._model.case import Case
-from .._pipeline.binding import guarded
+from .._pipeline.guard import guarded
 from .._plugin.kinds import Writer, missing_extra
 from .._plugin.registry import Registry, default_registry
 from .load import FilePath

@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from .._arrays import Array
-from .._errors import CaseError, brief
+from .._errors import CaseError, brief, suggestion
 from . import limits
 from .fleet import Fleet, as_fleet
-from .frozen import FrozenDict, data_faults, freeze, is_text, number_fault, numbers
+from .frozen import EMPTY, FrozenDict, data_faults, freeze, is_text, number_fault, numbers
 from .unit import Unit
 from .unit_checks import series_faults
 
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 DEFAULT_LOSS_MODEL = "b-matrix"
 """What the case format means by a `losses` table that names no model."""
+
+_MISSPELT = 0.8
+"""A key this like one of the case's own is taken for a slip, and not for a plugin's section."""
 
 
 class _Section(FrozenDict):
@@ -53,6 +56,23 @@ def as_network(value: Any) -> Mapping[str, Any] | None:
     return None if value is None else section("network", value)
 
 
+def as_extra(value: Any) -> Mapping[str, Any]:
+    if isinstance(value, _Section) or value is EMPTY:
+        return value
+    if not isinstance(value, Mapping):
+        raise CaseError(f"extra must be a table of named values, not {brief(value)}")
+    frozen = freeze(value)
+    faults = [fault for key, item in frozen.items() for fault in data_faults(str(key), item)]
+    for key in frozen:
+        if key in CASE_KEYS:
+            faults.append(f"{key} is a field of the case itself, and does not belong in extra")
+        elif not is_text(key) or suggestion(key, CASE_KEYS, _MISSPELT):
+            faults.append(f"unknown key {brief(key)}{suggestion(key, CASE_KEYS)}")
+    if faults:
+        raise CaseError(faults)
+    return _Section(frozen)
+
+
 def as_constraints(value: Any) -> tuple[Mapping[str, Any], ...]:
     if not isinstance(value, list | tuple):
         raise CaseError(f"constraints must be a list of tables, not {brief(value)}")
@@ -68,6 +88,7 @@ class Case:
     """Units and the demand in MW that they share: one number, or one for each period.
 
     `losses`, `constraints` and `network` are plain data that plugins interpret.
+    `extra` holds the further sections that plugins claim, such as `storage`.
     `known_optimum` is a published or independently proven cost; no solver sees it.
     """
 
@@ -85,6 +106,7 @@ class Case:
     network: Mapping[str, Any] | None = attrs.field(
         default=None, converter=as_network, kw_only=True
     )
+    extra: Mapping[str, Any] = attrs.field(default=EMPTY, converter=as_extra, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if faults := list(_setting_faults(self)):
@@ -110,7 +132,12 @@ class Case:
         return fleet_of(self).setters.get(field, ())
 
     def replace(self, **changes: Any) -> Case:
-        """A copy with some fields changed. What they outdate is dropped unless given too."""
+        """A copy with some fields or sections changed. What they outdate is dropped unless given.
+
+        A section that is set to None is taken out.
+        """
+        if sections := {key: changes.pop(key) for key in changes.keys() - {*CASE_KEYS, "extra"}}:
+            changes["extra"] = {**changes.get("extra", self.extra), **sections}
         if changes.keys() - {"name", "source", "timestamps"}:
             changes.setdefault("known_optimum", None)
         if "demand" in changes:
@@ -154,6 +181,9 @@ class Case:
         from .._display.views import case_summary
 
         return f"<Case {self.name!r}: {case_summary(self)}>"
+
+
+CASE_KEYS = tuple(field.name for field in attrs.fields(Case) if field.name != "extra")
 
 
 def fleet_of(case: Case) -> Fleet:

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, sealed
 from .._errors import CaseError, brief
 from .frozen import as_tuple, thaw
-from .schema import FORMAT, check_format
+from .schema import EXTENDED_FORMAT, FORMAT, check_format
 
 if TYPE_CHECKING:
     from .._display.table import Table
@@ -41,17 +41,52 @@ def _rows(rows: Any) -> tuple[RowResult, ...]:
     return tuple([row if isinstance(row, RowResult) else RowResult(**row) for row in rows])
 
 
+@attrs.frozen(eq=False)
+class VariableResult:
+    """A plugin's variable. `injects` is the MW that one of it adds to the supply of power."""
+
+    name: str
+    value: float | Array = attrs.field(converter=as_figures)
+    measure: str = "MW"
+    injects: float = 0.0
+    bus: int | None = None
+
+
+def _variables(given: Any) -> tuple[VariableResult, ...]:
+    return tuple(
+        [one if isinstance(one, VariableResult) else VariableResult(**one) for one in given]
+    )
+
+
+def _by_name(given: Any) -> Mapping[str, Any]:
+    return {name: as_figures(value) for name, value in dict(given).items()}
+
+
+_EXTENDED_KEYS = ("variables", "balance_prices", "other_costs")
+
+
 class _Saved:
     """What results share: a form as plain data, and tables for people."""
 
     __slots__ = ()
+    variables: tuple[VariableResult, ...]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The value of each of `variables`, by name."""
+        return {variable.name: variable.value for variable in self.variables}
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that strict JSON can hold. An unknown value is None."""
         data = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
         if isinstance(self, Result):
             data.update(rows=[attrs.asdict(row) for row in self.rows], gap=self.gap)
-        return {"format": FORMAT, "kind": type(self).__name__.lower(), **thaw(data)}
+        data["variables"] = [attrs.asdict(variable) for variable in self.variables]
+        is_extended = any(data.get(key) for key in _EXTENDED_KEYS)
+        for key in () if is_extended else _EXTENDED_KEYS:
+            data.pop(key, None)
+        version = EXTENDED_FORMAT if is_extended else FORMAT
+        return {"format": version, "kind": type(self).__name__.lower(), **thaw(data)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -115,6 +150,12 @@ class Result(_Saved):
     held_by: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
     """For one period, what holds each unit where it is; empty text for a free unit."""
     rows: tuple[RowResult, ...] = attrs.field(default=(), converter=_rows)
+    variables: tuple[VariableResult, ...] = attrs.field(default=(), converter=_variables)
+    """What was chosen besides the outputs, such as a store's charge or a tie's flow."""
+    balance_prices: Mapping[str, Any] = attrs.field(factory=dict, converter=_by_name)
+    """The price of each named balance, such as an area. With areas, `price` is None."""
+    other_costs: Mapping[str, Any] = attrs.field(factory=dict, converter=_by_name)
+    """The hourly costs that are part of `cost` and not of `unit_costs`, by name."""
     details: Mapping[str, Any] = attrs.field(factory=dict)
     """What constraint types add, such as `emission` or `bus_prices`."""
     trace: tuple[Mapping[str, Any], ...] = attrs.field(default=(), converter=as_tuple)
@@ -127,6 +168,10 @@ class Result(_Saved):
     @property
     def verified(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    def replace(self, **changes: Any) -> Result:
+        """A copy with some fields changed."""
+        return attrs.evolve(self, **changes)
 
     @property
     def gap(self) -> float | None:
@@ -158,6 +203,7 @@ class Sweep(_Saved):
     case_name: str = ""
     timestamps: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
     unit_names: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
+    variables: tuple[VariableResult, ...] = attrs.field(default=(), converter=_variables)
 
     @property
     def verified(self) -> bool:

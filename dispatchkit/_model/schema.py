@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import attrs
-
-from .._errors import CaseError, brief, suggestion
-from .case import Case, as_constraints, as_losses, as_network
+from .._errors import CaseError, brief
+from .case import CASE_KEYS, Case, as_constraints, as_extra, as_losses, as_network
 from .fleet import Fleet, count_faults, unit_place
 from .frozen import numbers, thaw
 from .unit import UNIT_FIELDS, Unit, given_fields
 
 FORMAT = 1
-"""The version of the case and result files that this release writes."""
+"""The version of the case and result files that every release reads."""
+EXTENDED_FORMAT = 2
+"""That of a case with further sections, and of a result with variables, prices or other costs."""
 
 _SECTIONS: dict[str, Callable[[Any], Any]] = {
     "losses": as_losses,
     "constraints": as_constraints,
     "network": as_network,
+    "extra": as_extra,
 }
 _PLACEHOLDER_UNITS = Fleet([Unit("placeholder", 0, 0)])
 
@@ -30,38 +31,46 @@ def check_format(data: Any, what: str) -> None:
     version = data.get("format", FORMAT)
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise CaseError(f"format must be a whole number from 1, not {brief(version)}")
-    if version > FORMAT:
+    if version > EXTENDED_FORMAT:
         raise CaseError(
             f"this {what} has format {brief(version)}, and this release reads up to "
-            f"format {FORMAT}: upgrade dispatchkit"
+            f"format {EXTENDED_FORMAT}: upgrade dispatchkit"
         )
 
 
+class Claims(NamedTuple):
+    """The unit fields and the sections that plugins know, and what to say of any other key."""
+
+    unit_fields: Collection[str]
+    sections: Collection[str]
+    hint: Callable[[Any, Iterable[str]], str]
+
+
 def case_from_dict(
-    data: Mapping[str, Any],
-    places: Sequence[str] = (),
-    claimed: Iterable[str] | None = None,
+    data: Mapping[str, Any], places: Sequence[str] = (), claims: Claims | None = None
 ) -> Case:
     """Build a case, going on past each fault so that one message lists them all.
 
-    `claimed` holds the unit fields that plugins know. Without it, unknown ones are kept
-    for the solve to check.
+    Without `claims`, unknown keys are kept for the solve to check.
     """
     check_format(data, "case")
-    keys = attrs.fields_dict(Case)
-    faults = [
-        f"unknown key {brief(key)}{suggestion(key, keys)}"
-        for key in data
-        if key not in keys and key != "format"
-    ]
-    fields = {key: value for key, value in data.items() if key in keys and value is not None}
+    fields = {key: data[key] for key in CASE_KEYS if data.get(key) is not None}
+    extra = {key: data[key] for key in data if key not in CASE_KEYS and key != "format"}
+    faults = []
+    for key in list(extra):
+        if claims is not None and key not in claims.sections:
+            hint = claims.hint(key, [*CASE_KEYS, *claims.sections])
+            faults.append(f"unknown key {brief(key)}{hint}")
+            del extra[key]
+    if extra:
+        fields["extra"] = extra
     for key in _SECTIONS.keys() & fields.keys():
         try:
             fields[key] = _SECTIONS[key](fields[key])
         except CaseError as error:
             faults += error.faults
             del fields[key]
-    fields["units"] = _fleet(fields.get("units", ()), places, claimed, faults)
+    fields["units"] = _fleet(fields.get("units", ()), places, claims, faults)
     try:
         case = Case(**fields)
     except CaseError as error:
@@ -71,16 +80,14 @@ def case_from_dict(
     return case
 
 
-def _fleet(
-    entries: Any, places: Sequence[str], claimed: Iterable[str] | None, faults: list[str]
-) -> Fleet:
+def _fleet(entries: Any, places: Sequence[str], claims: Claims | None, faults: list[str]) -> Fleet:
     if not isinstance(entries, list | tuple):
         faults.append(f"units must be a list of tables, not {brief(entries)}")
         return _PLACEHOLDER_UNITS
     if too_few_or_many := count_faults(len(entries)):
         faults += too_few_or_many
         return _PLACEHOLDER_UNITS
-    known = None if claimed is None else {*UNIT_FIELDS, *claimed}
+    known = {*UNIT_FIELDS, *(claims.unit_fields if claims else ())}
     hints: dict[Any, str] = {}
     units: list[Unit] = []
     unit_places: list[str] = []
@@ -88,7 +95,7 @@ def _fleet(
         if not isinstance(entry, Mapping):
             faults.append(f"units[{position + 1}] must be a table, not {brief(entry)}")
             continue
-        found = [] if known is None else _unknown_keys(entry, known, hints)
+        found = [] if claims is None else _unknown_keys(entry, known, claims, hints)
         try:
             units.append(_unit(entry, position))
             unit_places += places[position : position + 1]
@@ -102,12 +109,14 @@ def _fleet(
         return _PLACEHOLDER_UNITS
 
 
-def _unknown_keys(entry: Mapping[str, Any], known: set[str], hints: dict[Any, str]) -> list[str]:
+def _unknown_keys(
+    entry: Mapping[str, Any], known: set[str], claims: Claims, hints: dict[Any, str]
+) -> list[str]:
     unknown = [key for key in entry if key not in known]
     for key in unknown:
         # Suggestions are slow, and a fault this far down the list is not shown.
         if key not in hints and len(hints) < 100:
-            hints[key] = suggestion(key, known) or ", which no installed plugin claims"
+            hints[key] = claims.hint(key, known)
     return [f"unknown key {brief(key)}{hints.get(key, '')}" for key in unknown]
 
 
@@ -151,7 +160,8 @@ def unit_to_dict(unit: Unit) -> dict[str, Any]:
 def case_to_dict(case: Case) -> dict[str, Any]:
     fields = given_fields(case)
     fields["units"] = ()
+    fields.update(fields.pop("extra", {}))
     data: dict[str, Any] = {key: None for key in ("name", "source") if key in fields}
     data.update(thaw(fields))
     data["units"] = [unit_to_dict(unit) for unit in case.units]
-    return {"format": FORMAT, **data}
+    return {"format": EXTENDED_FORMAT if case.extra else FORMAT, **data}

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
+import numpy as np
 
+from .._arrays import Array, Indices
 from .._errors import (
     CaseError,
-    DispatchError,
     PluginError,
     UnsupportedError,
     UsageError,
@@ -18,14 +20,30 @@ from .._errors import (
     listing,
     suggestion,
 )
-from .._model.case import Case, fleet_of
+from .._model.case import CASE_KEYS, Case, fleet_of
+from .._model.schema import Claims
 from .._model.unit import CORE_FIELDS, LIMIT_FIELDS, UNIT_FIELDS
-from .._plugin.kinds import NOUNS, Component, ConstraintType, LossModel, missing_extra
+from .._plugin.kinds import ConstraintType, CostCurve, LossModel, missing_extra
 from .._plugin.options import settle
-from .._plugin.registry import Registry, describe_failure
-from .._problem.losses import Losses, QuadraticForm
+from .._plugin.registry import Registry
+from .._problem.curves import Curve
+from .._problem.losses import Losses, QuadraticForm, no_losses
+from .._problem.statements import Balance
+from .balances import StatedBalance, demands_of, implied_demand
+from .curves import curves_of
+from .guard import guarded
 
-T = TypeVar("T")
+
+@attrs.frozen(eq=False)
+class BoundBalance:
+    """A named balance, with a demand for each period and the loss of its units' outputs."""
+
+    name: str
+    demands: Array
+    units: Indices | None
+    losses: Losses
+    measure: str
+    owner: str
 
 
 @attrs.frozen
@@ -36,11 +54,20 @@ class Binding:
     constraints: list[tuple[ConstraintType, dict[str, Any]]]
     loss_model: LossModel | None
     loss_options: dict[str, Any]
+    curves: Mapping[int, Curve] = attrs.field(factory=dict)
+    balances: tuple[BoundBalance, ...] = ()
+    """The named ones. Unless some are areas, the system's balance stands beside them."""
+    demand_from: str | None = None
+    """The constraint type that supplies the case's demand."""
+
+    @property
+    def has_areas(self) -> bool:
+        return any(balance.units is not None for balance in self.balances)
 
     def build_losses(self) -> Losses:
         model = self.loss_model
         if model is None:
-            return Losses.from_form(QuadraticForm(None, self.case.column("p_min") * 0.0))
+            return no_losses(len(self.case.units))
         if model.requires and (hint := missing_extra(model)):
             raise UnsupportedError(f"loss model {model.name}: {hint}")
         units = len(self.case.units)
@@ -52,17 +79,6 @@ class Binding:
         return self.case.network is not None and not any(
             user.uses_network for user in users if user is not None
         )
-
-
-def guarded(component: Component, call: Callable[[], T]) -> T:
-    """Run a plugin's code, so that its crash is reported under its name."""
-    try:
-        return call()
-    except DispatchError:
-        raise
-    except Exception as error:
-        noun = NOUNS[type(component)]
-        raise PluginError(f"{noun} {component.name} broke: {describe_failure(error)}") from error
 
 
 def _checked_losses(model: LossModel, units: int, build: Callable[[], Any]) -> Losses:
@@ -94,12 +110,17 @@ def _checked_losses(model: LossModel, units: int, build: Callable[[], Any]) -> L
     )
 
 
-def claimed_fields(registry: Registry) -> set[str]:
-    claimants: list[ConstraintType | LossModel] = [
-        *registry.all(ConstraintType),
-        *registry.all(LossModel),
-    ]
-    return {field for claimant in claimants for field in claimant.unit_fields}
+def claims_of(registry: Registry) -> Claims:
+    handlers = registry.all(ConstraintType)
+    claimants: list[ConstraintType | LossModel] = [*handlers, *registry.all(LossModel)]
+    fields = {field for claimant in claimants for field in claimant.unit_fields}
+    fields.update(curve.name for curve in registry.all(CostCurve))
+
+    def hint(key: Any, known: Iterable[str]) -> str:
+        unread = ": the case format has no such key, and no plugin here reads it"
+        return registry._absence(key) or suggestion(key, known, 0.7) or unread
+
+    return Claims(fields, {handler.section for handler in handlers if handler.section}, hint)
 
 
 def implied_entries(case: Case, registry: Registry) -> list[dict[str, Any]]:
@@ -108,42 +129,125 @@ def implied_entries(case: Case, registry: Registry) -> list[dict[str, Any]]:
     return [
         {"type": handler.name}
         for handler in registry.all(ConstraintType)
-        if not (handler.needs_entry or handler.name in listed)
+        if not (handler.needs_entry or handler.name in listed or handler.section in case.extra)
         and not in_use.isdisjoint(handler.unit_fields)
     ]
 
 
+class _Entry(NamedTuple):
+    place: str
+    handler: ConstraintType
+    options: dict[str, Any]
+
+
 def bind(case: Case, registry: Registry) -> Binding:
-    """Find the plugins, or list every term that is unclaimed or that its plugin rejects."""
-    faults = _unclaimed(case, registry) if fleet_of(case).setters else []
-    entries = [*case.constraints, *implied_entries(case, registry)]
-    constraints = []
-    for number, entry in enumerate(entries, 1):
-        place = f"constraints[{number}]" if number <= len(case.constraints) else "units"
+    """Find the plugins, or list every term that is unclaimed or that its plugin rejects.
+
+    The binding's case has a demand even where only its areas or bus loads state one.
+    """
+    faults = _unclaimed(case, registry) if fleet_of(case).setters or case.extra else []
+    entries = []
+    for place, entry in _entries(case, registry, faults):
         if found := _plugin_for(case, registry, ConstraintType, entry, place, faults):
-            constraints.append(found)
+            entries.append(_Entry(place, *found))
     losses = case.losses and _plugin_for(case, registry, LossModel, case.losses, "losses", faults)
+    curves = curves_of(case, registry, faults) if fleet_of(case).setters else {}
     if faults:
         raise CaseError(faults)
+    entries.sort(key=lambda entry: entry.handler.takes_buses)
     model, options = losses or (None, {})
-    return Binding(case, constraints, model, options)
+    constraints = [(entry.handler, entry.options) for entry in entries]
+    binding = Binding(case, constraints, model, options, curves)
+    stated = [entry for entry in entries if entry.handler.balance is not None]
+    return _with_balances(binding, stated, registry) if stated else binding
+
+
+def _entries(
+    case: Case, registry: Registry, faults: list[str]
+) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each constraint that the case lists, implies or has a section for, with its place."""
+    for number, entry in enumerate(case.constraints, 1):
+        yield f"constraints[{number}]", entry
+    for handler in registry.all(ConstraintType) if case.extra else ():
+        key, typed = handler.section, {"type": handler.name}
+        if key is None or key not in case.extra:
+            continue
+        section = case.extra[key]
+        if any(option.name == key for option in handler.options):
+            yield "", {key: section, **typed}
+        elif isinstance(section, Mapping):
+            yield key, {**section, **typed}
+        elif isinstance(section, tuple) and all(isinstance(one, Mapping) for one in section):
+            for number, table in enumerate(section, 1):
+                if "type" in table:
+                    faults.append(f"{key}[{number}]: unknown key 'type'")
+                yield f"{key}[{number}]", {**table, **typed}
+        else:
+            faults.append(f"{key} must be a list of tables, not {brief(section)}")
+    for entry in implied_entries(case, registry):
+        yield "units", entry
+
+
+def _with_balances(binding: Binding, entries: list[_Entry], registry: Registry) -> Binding:
+    case, stated = binding.case, []
+    for place, handler, options in entries:
+        assert handler.balance is not None
+        balance = guarded(handler, partial(handler.balance, case, **options))
+        if balance is not None:
+            stated.append(StatedBalance(place or str(handler.section), handler.name, balance))
+    demand = implied_demand(case, stated)
+    if demand is not None and case.demand is None:
+        return bind(attrs.evolve(case, demand=demand.megawatts), registry)
+    if case.demand is None:
+        return binding
+    bound = []
+    for place, owner, balance in stated:
+        if balance.name is None:
+            continue
+        units = None if balance.units is None else np.array(balance.units, dtype=np.intp)
+        demands = demands_of(place, balance, len(case.demands))
+        losses = _area_losses(case, place, balance, registry)
+        bound.append(BoundBalance(balance.name, demands, units, losses, balance.measure, owner))
+    return attrs.evolve(binding, balances=tuple(bound), demand_from=demand and demand.owner)
+
+
+def _area_losses(case: Case, place: str, balance: Balance, registry: Registry) -> Losses:
+    units = [case.units[unit] for unit in balance.units or ()]
+    if balance.losses is None:
+        return no_losses(len(units))
+    try:
+        area, faults = Case(units, balance.demand, losses=balance.losses), list[str]()
+        found = area.losses and _plugin_for(
+            area, registry, LossModel, area.losses, "losses", faults
+        )
+        if faults or not found:
+            raise CaseError(faults)
+        return Binding(area, [], *found).build_losses()
+    except CaseError as error:
+        raise CaseError([f"{place}: {fault}" for fault in error.faults]) from None
 
 
 def _unclaimed(case: Case, registry: Registry) -> list[str]:
     # A limit needs a plugin that enforces it unasked, not one that only reads it.
     enforcers = [handler for handler in registry.all(ConstraintType) if not handler.needs_entry]
-    claimed = (claimed_fields(registry) - LIMIT_FIELDS) | CORE_FIELDS
+    claims = claims_of(registry)
+    claimed = ({*claims.unit_fields} - LIMIT_FIELDS) | CORE_FIELDS
     claimed.update(field for handler in enforcers for field in handler.unit_fields)
-    faults = []
+    faults = [
+        f"unknown key {brief(key)}{claims.hint(key, [*CASE_KEYS, *claims.sections])}"
+        for key in case.extra
+        if key not in claims.sections
+    ]
     for field, positions in fleet_of(case).setters.items():
         if field in claimed:
             continue
-        hint = "" if field in UNIT_FIELDS else suggestion(field, {*claimed, *UNIT_FIELDS})
-        names = listing([case.unit_names[position] for position in positions])
-        faults.append(
-            f"unit {names}: no plugin claims the key {brief(field)}"
-            + (hint or "; the one that does is blocked, broken or not installed")
-        )
+        fault = f"unknown key {brief(field)}{claims.hint(field, {*claimed, *UNIT_FIELDS})}"
+        if field in UNIT_FIELDS:
+            fault = (
+                f"no plugin claims the key {brief(field)}; "
+                "the one that does is blocked, broken or not installed"
+            )
+        faults.append(f"unit {listing([case.unit_names[unit] for unit in positions])}: {fault}")
     return faults
 
 
@@ -167,5 +271,8 @@ def _plugin_for(
     options, found = settle(plugin.options, given, "key")
     if not found and (check := plugin.check) is not None:
         found = guarded(plugin, lambda: list(check(case, **options)))
-    faults += [f"{place} ({plugin.name}): {fault}" for fault in found]
+    # A section's key already says which plugin it is for.
+    is_section = place.partition("[")[0] in ("", getattr(plugin, "section", None))
+    prefix = place if is_section else f"{place} ({plugin.name})"
+    faults += [f"{prefix}: {fault}" if prefix else fault for fault in found]
     return plugin, options

@@ -10,9 +10,11 @@ from .._arrays import TOLERANCE_MW, Array
 from .._errors import UnsupportedError, UsageError, brief, megawatts, note
 from .._plugin.kinds import Solver
 from .._plugin.registry import describe_failure
+from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.solution import Solution, Solutions
+from .compile import AnyModel
 from .exchanges import Margins, cheaper_schedule, margins_at
 from .schedules import Periods, feasible_schedule, repaired
 
@@ -25,9 +27,11 @@ class FalseClaimError(Exception):
     """A solver said something that is demonstrably untrue."""
 
 
-def attempt(solver: Solver, options: dict[str, Any], model: Problem | Horizon) -> Solution:
+def attempt(solver: Solver, options: dict[str, Any], model: AnyModel) -> Solution:
     """The solver's answer in standard form. A crash or a false claim leaves only a message."""
     function = solver.solve if isinstance(model, Problem) else solver.solve_horizon
+    if isinstance(model, ExtendedModel):
+        function = solver.solve_extended
     assert function is not None
     try:
         return _vetted(solver, model, _standard(function(model, **options), model))
@@ -62,21 +66,25 @@ def attempt_batch(
     return Solutions(outputs, bounds, prices)
 
 
-def _standard(answer: Any, model: Problem | Horizon) -> Solution:
+def _standard(answer: Any, model: AnyModel) -> Solution:
     claim = answer if isinstance(answer, Solution) else Solution(answer)
     periods = model.lower.shape[:-1]
     outputs = _array(claim.outputs, model.lower.shape, "outputs")
     if outputs is not None and not np.isfinite(outputs).all():
         raise FalseClaimError("its outputs are not all finite numbers")
-    states = 0 if model.states is None else len(model.states.sides)
+    states = 0 if model.states is None else len(model.states.lower)
+    balances, constraints = list[int](), 0
+    if isinstance(model, ExtendedModel):
+        balances, constraints = [len(model.balances)], len(model.constraints)
     bound = None if claim.lower_bound is None else float(claim.lower_bound)
     return Solution(
         outputs,
         lower_bound=bound if bound is not None and bound > -np.inf else None,
         infeasible=bool(claim.infeasible),
-        price=_array(claim.price, periods, "price"),
+        price=_array(claim.price, (*periods, *balances), "price"),
         row_prices=_array(claim.row_prices, (*periods, len(model.rows)), "row_prices"),
         state_prices=_array(claim.state_prices, (*periods, states), "state_prices"),
+        constraint_prices=_array(claim.constraint_prices, (constraints,), "constraint_prices"),
         iterations=None if claim.iterations is None else int(claim.iterations),
         message=str(claim.message),
         trace=[dict(step) for step in claim.trace],
@@ -95,13 +103,13 @@ def _array(values: Any, shape: tuple[int, ...], name: str) -> Array | None:
     return array
 
 
-def _vetted(solver: Solver, model: Problem | Horizon, claim: Solution) -> Solution:
+def _vetted(solver: Solver, model: AnyModel, claim: Solution) -> Solution:
     if claim.infeasible:
         if claim.outputs is not None:
             raise FalseClaimError("it gave a dispatch, and called the case infeasible")
         if not solver.proves:
             return Solution(message=f"{solver.name} says infeasible, unproven. {claim.message}")
-        if feasible_schedule(Periods(model)) is not None:
+        if not isinstance(model, ExtendedModel) and feasible_schedule(Periods(model)) is not None:
             raise FalseClaimError("it called the case infeasible, but a dispatch exists")
         return claim
     if claim.outputs is None:
@@ -118,8 +126,10 @@ def _vetted(solver: Solver, model: Problem | Horizon, claim: Solution) -> Soluti
     return claim.replace(lower_bound=own_bound(model, claim))
 
 
-def own_bound(model: Problem | Horizon, claim: Solution) -> float | None:
+def own_bound(model: AnyModel, claim: Solution) -> float | None:
     """The core's bound at the solver's dispatch and prices, which takes nothing on trust."""
+    if isinstance(model, ExtendedModel):
+        return None
     if isinstance(model, Horizon):
         bounds = [model.period(t).bound(outputs) for t, outputs in enumerate(claim.outputs)]
         return None if None in bounds else float(np.sum(np.array(bounds)))
@@ -127,11 +137,16 @@ def own_bound(model: Problem | Horizon, claim: Solution) -> float | None:
     return model.bound(claim.outputs, price, () if claim.row_prices is None else claim.row_prices)
 
 
-def try_to_refute(model: Problem | Horizon, outputs: Array, bound: float) -> bool:
+def try_to_refute(model: AnyModel, outputs: Array, bound: float) -> bool:
     """Refute a bound by the dispatch itself, or by a cheaper one a few exchanges away.
 
     False means a bound above the cost of a dispatch that is not exact enough to refute it.
     """
+    if isinstance(model, ExtendedModel):
+        # Exchanges between units know nothing of its constraints, so only the cost is compared.
+        costs, slopes = model.column_costs(outputs), np.abs(model.column_slopes(outputs))
+        in_use = slopes * np.minimum(np.abs(outputs), TOLERANCE_MW) + _ROUNDING * np.abs(costs)
+        return bool(bound <= costs.sum() + _BOUND_TOLERANCE * abs(costs.sum()) + in_use.sum())
     periods, schedule = Periods(model), outputs.reshape(-1, outputs.shape[-1])
     margins = margins_at(periods, schedule)
     cost = float(margins.costs.sum())

@@ -1,30 +1,40 @@
-"""Turning a case into the Problem or Horizon that solvers see."""
+"""Turning a case into the Problem, Horizon or ExtendedModel that solvers see."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from .._arrays import ROUNDING_MW, Array
-from .._errors import PluginError, UnsupportedError, brief
+from .._errors import UnsupportedError, brief
 from .._model.case import Case
 from .._plugin.kinds import ConstraintType
 from .._problem.costs import Costs, costs_of
-from .._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
+from .._problem.effects import Effect, Exclusion, ExtraLoad, Limits, Steps, Surcharge
+from .._problem.expressions import at_buses
+from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.losses import Losses, fixed_at, is_lossless, raised_by
 from .._problem.problem import Problem
 from .._problem.regions import EmptyRangeError, Intervals, merged, trimmed
-from .._problem.rows import LazyRows, Row
+from .._problem.rows import LazyRows, Row, checked_row
 from .._problem.run import Run
-from .binding import Binding, guarded
+from .._problem.statements import Statement
+from .binding import Binding
+from .guard import guarded
 
-NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
+if TYPE_CHECKING:
+    from .extension import Extension
+
+_NON_CONVEX = frozenset({"zones", "valve-points", "fuels", "concave", "general-losses"})
 _ROUNDED_SLOPE = 1e-3
+
+AnyModel: TypeAlias = Problem | Horizon | ExtendedModel
 
 
 @attrs.frozen
@@ -32,12 +42,29 @@ class Compiled:
     binding: Binding
     losses: Losses
     """The loss model's own, for the verifier."""
-    model: Problem | Horizon
+    model: AnyModel
     lazy_rows: list[tuple[ConstraintType, LazyRows]]
     features: dict[str, Sequence[int]]
     """Each feature that the problem has, with the units that give rise to it."""
     impossible: str | None
     """Why some unit has no allowed output at all. The model is then not for solving."""
+    effects: list[list[Effect]]
+    """What each of the binding's constraints yielded."""
+    extension: Extension | None = None
+    lazy_sources: dict[str, int] = attrs.field(factory=dict)
+    """For each lazy row that a solve has added, its source's position in `lazy_rows`."""
+
+    @property
+    def is_horizon(self) -> bool:
+        return isinstance(self.binding.case.demand, tuple)
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether no cost, region or variable is known to be able to make it otherwise."""
+        model = self.model
+        if isinstance(model, ExtendedModel) and (model.integer or model.curves):
+            return False
+        return _NON_CONVEX.isdisjoint(self.features)
 
 
 class _Draft:
@@ -56,10 +83,13 @@ class _Draft:
         self.rows: list[Row] = []
         self.extra_load = 0.0
         self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
+        self.statements: list[tuple[ConstraintType, Statement]] = []
 
-    def take(self, handler: ConstraintType, options: dict[str, Any]) -> None:
-        units = len(self.case.units)
-        for effect in handler.compile(self.case, **options):
+    def take(self, handler: ConstraintType, effects: list[Effect]) -> None:
+        units = width = len(self.case.units)
+        if handler.takes_buses:
+            width += len(at_buses(statement for _, statement in self.statements))
+        for effect in effects:
             if isinstance(effect, Exclusion):
                 unit = range(units)[effect.unit]
                 self.exclusions.setdefault(unit, []).append(effect)
@@ -71,13 +101,15 @@ class _Draft:
                 for steps, limit in zip(self.steps, (effect.up, effect.down), strict=True):
                     np.fmin(steps, np.asarray(limit, dtype=float), out=steps)
             elif isinstance(effect, Row):
-                self.rows.append(checked_row(effect, units, len(self.lower)))
+                self.rows.append(checked_row(effect, width, len(self.lower)))
             elif isinstance(effect, LazyRows):
                 self.lazy_rows.append((handler, effect))
             elif isinstance(effect, ExtraLoad):
                 self.extra_load += effect.megawatts
             elif isinstance(effect, Surcharge):
                 self.costs = _surcharged(self.costs, effect, units)
+            elif isinstance(effect, Statement):
+                self.statements.append((handler, effect))
             else:
                 raise TypeError(f"compile yielded {brief(effect)}, which is not an effect")
 
@@ -99,14 +131,6 @@ class _Draft:
         ]
         when = f" in period {period + 1}" if len(self.lower) > 1 else ""
         return f"{own.name} has no output{when} that fits {' and '.join(causes)}"
-
-
-def checked_row(row: Row, units: int, periods: int) -> Row:
-    if len(row.terms.linear) != units:
-        raise PluginError(f"row {row.name} has {len(row.terms.linear)} terms for {units} units")
-    if not np.isfinite(row.limit) or not 0 <= (row.period or 0) < periods:
-        raise PluginError(f"row {row.name} needs a finite limit, and a period within the case")
-    return row
 
 
 def _narrow(lower: Array, upper: Array, limits: Limits) -> None:
@@ -135,15 +159,36 @@ def _surcharged(costs: Costs, surcharge: Surcharge, units: int) -> Costs:
     )
 
 
+def effects_of(
+    handler: ConstraintType, case: Case, options: dict[str, Any], earlier: list[list[Effect]]
+) -> list[Effect]:
+    """What one entry compiles to, after the `earlier` ones."""
+    if handler.takes_buses:
+        options = {**options, "at_buses": at_buses(chain.from_iterable(earlier))}
+    return guarded(handler, lambda: list(handler.compile(case, **options)))
+
+
+def all_effects(binding: Binding) -> list[list[Effect]]:
+    effects: list[list[Effect]] = []
+    for handler, options in binding.constraints:
+        effects.append(effects_of(handler, binding.case, options, effects))
+    return effects
+
+
 def compile_case(binding: Binding, run: Run) -> Compiled:
+    effects, losses = all_effects(binding), binding.build_losses()
+    if not isinstance(binding.case.demand, tuple):
+        losses = fixed_at(losses, binding.case.demands.item())
+    return assemble(binding, effects, losses, run)
+
+
+def assemble(binding: Binding, effects: list[list[Effect]], losses: Losses, run: Run) -> Compiled:
     case = binding.case
     draft = _Draft(case)
-    for handler, options in binding.constraints:
-        guarded(handler, functools.partial(draft.take, handler, options))
-    losses = binding.build_losses()
-    if not isinstance(case.demand, tuple):
-        losses = fixed_at(losses, case.demands.item())
-    build = _horizon if isinstance(case.demand, tuple) else _problem
+    for (handler, _), own in zip(binding.constraints, effects, strict=True):
+        guarded(handler, functools.partial(draft.take, handler, own))
+    is_extended = bool(draft.statements or binding.curves or binding.balances)
+    build = _horizon if is_extended or isinstance(case.demand, tuple) else _problem
     shared = {
         "unit_names": case.unit_names,
         "costs": draft.costs,
@@ -152,7 +197,18 @@ def compile_case(binding: Binding, run: Run) -> Compiled:
     }
     model, empty = build(draft, raised_by(losses, draft.extra_load), shared)
     impossible = None if empty is None else draft.explain_empty(*empty)
-    return Compiled(binding, losses, model, draft.lazy_rows, _features(draft, model), impossible)
+    features = _features(draft, model)
+    if not is_extended:
+        return Compiled(binding, losses, model, draft.lazy_rows, features, impossible, effects)
+    from .extension import Extension
+
+    assert isinstance(model, Horizon)
+    extension = Extension(binding, draft.statements, model)
+    extended = extension.model()
+    lazy_rows = [(handler, extension.widened(handler, lazy)) for handler, lazy in draft.lazy_rows]
+    features.update(extension.features(extended))
+    impossible = impossible or extension.empty_range(extended)
+    return Compiled(binding, losses, extended, lazy_rows, features, impossible, effects, extension)
 
 
 def _problem(

@@ -10,17 +10,16 @@ import numpy as np
 
 from .._arrays import Array
 from .._plugin.kinds import ConstraintType
-from .._problem.horizon import Horizon
-from .._problem.problem import Problem
-from .._problem.rows import LazyRows, Row
+from .._problem.rows import LazyRows, Row, checked_row
 from .._problem.solution import Solution
-from .binding import guarded
-from .compile import checked_row
+from .compile import AnyModel, Compiled
+from .guard import guarded
 
-M = TypeVar("M", bound=Problem | Horizon)
+M = TypeVar("M", bound=AnyModel)
 
 
 class _Source(NamedTuple):
+    position: int
     handler: ConstraintType
     lazy: LazyRows
     added: dict[tuple[str, int], Row]
@@ -30,16 +29,13 @@ class _Source(NamedTuple):
 class LazyRounds(Generic[M]):
     """`model` has the rows so far. Its first period is the period `first` of the case."""
 
-    def __init__(
-        self,
-        sources: list[tuple[ConstraintType, LazyRows]],
-        model: M,
-        first: int,
-        takes_states: bool,
-    ) -> None:
+    def __init__(self, compiled: Compiled, model: M, first: int, takes_states: bool) -> None:
         self.model, self._own_rows = model, model.rows
         self._first, self._takes_states = first, takes_states
-        self._sources: list[_Source] = [_Source(handler, lazy, {}) for handler, lazy in sources]
+        self._sources: list[_Source] = [
+            _Source(position, *pair, {}) for position, pair in enumerate(compiled.lazy_rows)
+        ]
+        self._origins, self._states_from = compiled.lazy_sources, 0
 
     @property
     def is_last(self) -> bool:
@@ -50,10 +46,13 @@ class LazyRounds(Generic[M]):
         """False if the outputs break no row that the model lacks."""
         schedule, states, has_grown = np.atleast_2d(outputs), self.model.states, False
         for source in self._sources.copy():
-            handler, lazy, added = source
+            position, handler, lazy, added = source
             if self._takes_states and states is None and lazy.as_states is not None:
-                states = guarded(handler, partial(lazy.as_states, schedule))
+                states = guarded(handler, partial(lazy.as_states, schedule, self._first))
                 if states is not None:
+                    periods = slice(self._first, self._first + len(schedule))
+                    states = states.during(periods if outputs.ndim > 1 else self._first)
+                    self._states_from = position
                     self._sources = [other for other in self._sources if other is not source]
                     has_grown = True
                     continue
@@ -62,7 +61,7 @@ class LazyRounds(Generic[M]):
                     if (row.name, period) not in added:
                         placed = attrs.evolve(row, period=period)
                         added[row.name, period] = checked_row(placed, len(own), len(schedule))
-                        has_grown = True
+                        self._origins[row.name], has_grown = position, True
         rows = [row for source in self._sources for row in source.added.values()]
         self.model = attrs.evolve(self.model, rows=(*self._own_rows, *rows), states=states)
         return has_grown
@@ -72,7 +71,7 @@ class LazyRounds(Generic[M]):
         model, states = self.model, self.model.states
         if states is None:
             return model, solution
-        none = np.zeros(len(model.unit_names))
+        none = np.zeros(model.lower.shape[-1])
         if solution.state_prices is None or solution.row_prices is None:
             # One row of unknown price makes the result say that it knows none.
             rows = (*model.rows, Row("", none, 0.0))
@@ -80,7 +79,9 @@ class LazyRounds(Generic[M]):
         rows, prices = model.rows, [solution.row_prices]
         for is_upper, signed in (True, solution.state_prices), (False, -solution.state_prices):
             priced = np.flatnonzero(np.atleast_2d(signed > 0).any(axis=0))
-            rows += tuple([Row(states.name(k, is_upper), none, 0.0) for k in priced.tolist()])
+            names = [states.name(state, is_upper) for state in priced.tolist()]
+            self._origins.update(dict.fromkeys(names, self._states_from))
+            rows += tuple([Row(name, none, 0.0) for name in names])
             prices.append(np.maximum(signed[..., priced], 0.0))
         return attrs.evolve(model, rows=rows), solution.replace(row_prices=np.hstack(prices))
 

@@ -91,6 +91,8 @@ def make_request(
         raise UsageError(f"a solver is a name, a Solver or a function, not {brief(solver)}")
     if options:
         case, options = _routed(case, options, solver, registry)
+    if case.demand is None and (case.extra or case.network):
+        case = bind(case, registry).case
     return Request(case, solver, options or {}, registry)
 
 

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import attrs
 import numpy as np
 
 from .._arrays import ROUNDING_MW, TOLERANCE_MW, Array
-from .._errors import UsageError, brief
+from .._errors import UnsupportedError, UsageError, brief
 from .._model.case import Case
 from .._model.result import Result
 from .._plugin.registry import Registry
+from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
+from .._problem.regions import EmptyRangeError, trimmed
 from .._problem.rows import Row
 from .._problem.run import Progress
 from .._problem.solution import Solution
+from . import windows
 from .compile import Compiled
 from .request import DEFAULT_GAP, LossChoice, SolverChoice, make_request, start_run
 from .search import search
@@ -27,6 +31,9 @@ from .verdict import judge
 
 _SECONDS_PER_WINDOW = 5.0
 """How long a look-ahead window may take when the user sets no time limit."""
+
+H = TypeVar("H", Horizon, ExtendedModel)
+Window = TypeVar("Window", Horizon, ExtendedModel)
 
 
 def roll(
@@ -57,6 +64,12 @@ def roll(
     if not isinstance(request.case.demand, tuple):
         raise UsageError("a rolling dispatch needs a list of demands, and this case has none")
     compiled = request.compile(run)
+    is_extended = isinstance(compiled.model, ExtendedModel)
+    if isinstance(compiled.model, ExtendedModel) and (name := windows.spanning(compiled.model)):
+        raise UnsupportedError(
+            f"a rolling run has no meaning for {name}, which ties the whole horizon together: "
+            "solve all the periods at once"
+        )
 
     def work(method: Method) -> Result:
         planner = method
@@ -64,20 +77,20 @@ def roll(
             anyone = attrs.evolve(request, solver=None, options={})
             planner = anyone.by_best_method(compiled, True, lambda best: best)
         with run.interruptible():
-            return _Roller(compiled, method, planner, look_ahead).roll()
+            kind = _ExtendedRoller if is_extended else _PlainRoller
+            return kind(compiled, method, planner, look_ahead).roll()
 
     return request.by_best_method(compiled, False, work)
 
 
-class _Roller:
+class _Roller(ABC, Generic[H]):
     def __init__(self, compiled: Compiled, method: Method, planner: Method, ahead: int) -> None:
-        assert isinstance(compiled.model, Horizon)
-        self.compiled, self.horizon = compiled, compiled.model
+        self.compiled = compiled
+        self.horizon: H = cast(H, compiled.model)
         self.method, self.planner, self.ahead = method, planner, ahead
-        self.count = len(self.horizon.demands)
+        self.count = len(self.horizon.lower)
         self.steps: list[Solution] = []
         self.rows: list[tuple[Row, ...]] = []
-        self.plan: Array | None = None
 
     def roll(self) -> Result:
         horizon = self.horizon
@@ -100,6 +113,85 @@ class _Roller:
     def _name(self, period: int) -> str:
         timestamps = self.compiled.binding.case.timestamps
         return f"period {period + 1}" + (f" ({timestamps[period]})" if timestamps else "")
+
+    @abstractmethod
+    def _advance(self, period: int) -> Solution:
+        """The dispatch of one more period, whose rows are added to `rows`."""
+
+    @abstractmethod
+    def _alone(self, period: int) -> Solution:
+        """The answer for one period, free of all the others."""
+
+    def _planned(self, window: Window, period: int) -> tuple[Window, Solution]:
+        left = self.horizon.time_left()
+        with self.horizon._run.step(_SECONDS_PER_WINDOW if math.isinf(left) else 0.8 * left):
+            return search(self.planner, self.compiled, window, period)
+
+    def _blocked(self, period: int, step: Solution) -> Result:
+        name = self._name(period)
+        if not step.infeasible:
+            return self._stopped(f"no dispatch was found for {name}: {step.message}")
+        with self.horizon._run.step(math.inf, quiet=True):
+            alone = self._alone(period)
+        if alone.infeasible:
+            claim = Solution(infeasible=True, message=f"in {name}, {alone.message}")
+            return self._with_completed(self._judged(claim))
+        return self._stopped(
+            f"the outputs chosen in earlier periods leave {name} impossible: {step.message}. "
+            "That does not make the case infeasible: look further ahead, or solve the whole horizon"
+        )
+
+    def _stopped(self, message: str) -> Result:
+        return self._with_completed(self._judged(Solution(message=message)))
+
+    def _with_completed(self, result: Result) -> Result:
+        units = len(result.unit_names)
+        completed = [step.outputs[:units].tolist() for step in self.steps]
+        return attrs.evolve(result, details={"completed": completed})
+
+    def _are_periods_apart(self) -> bool:
+        """Whether no choice limits a later one, so that the periods' bounds add up."""
+        return bool(np.isinf([self.horizon.step_up, self.horizon.step_down]).all())
+
+    def _constraint_prices(self) -> Array | None:
+        return None
+
+    def _finished(self) -> Result:
+        horizon, steps = self.horizon, self.steps
+        bounds = np.array([step.lower_bound for step in steps], dtype=float)
+        free = self._are_periods_apart() and not np.isnan(bounds).any()
+        known = [np.nan if step.price is None else step.price for step in steps]
+        prices = np.array(np.broadcast_arrays(*known), dtype=float)
+        claim = Solution(
+            np.array([step.outputs for step in steps]),
+            lower_bound=float(bounds.sum()) if free else None,
+            price=None if np.isnan(prices).all() else prices,
+            constraint_prices=self._constraint_prices(),
+            iterations=sum(step.iterations or 0 for step in steps) or None,
+        )
+        named = {row.name: row for rows in self.rows for row in rows}
+        columns = {name: column for column, name in enumerate(named)}
+        row_prices = np.zeros((self.count, len(named)))
+        for period, (rows, step) in enumerate(zip(self.rows, steps, strict=True)):
+            if step.row_prices is None:
+                row_prices[period] = np.nan
+            else:
+                np.add.at(row_prices[period], [columns[row.name] for row in rows], step.row_prices)
+        if not np.isnan(row_prices).all():
+            horizon = horizon.replace(rows=tuple(named.values()))
+            claim = claim.replace(row_prices=row_prices)
+        elif self.compiled.lazy_rows:
+            # Stands for the rows of unknown price that the windows added.
+            horizon = horizon.replace(rows=(Row("", np.zeros(horizon.lower.shape[1]), 0.0),))
+        return judge(self.compiled, horizon, self.method.solver.name, claim)
+
+    def _judged(self, claim: Solution) -> Result:
+        return judge(self.compiled, self.horizon, self.method.solver.name, claim)
+
+
+class _PlainRoller(_Roller[Horizon]):
+    def _alone(self, period: int) -> Solution:
+        return search(self.method, self.compiled, self.horizon.period(period), period)[1]
 
     def _advance(self, period: int) -> Solution:
         horizon = self.horizon
@@ -137,61 +229,83 @@ class _Roller:
             window = horizon.replace(
                 demands=horizon.demands[period:stop], lower=lower, upper=upper, rows=tuple(rows)
             )
-            left = horizon.time_left()
-            with horizon._run.step(_SECONDS_PER_WINDOW if math.isinf(left) else 0.8 * left):
-                _, plan = search(self.planner, self.compiled, window, period)
+            _, plan = self._planned(window, period)
             if plan.outputs is not None:
                 return plan
         return None
 
-    def _blocked(self, period: int, step: Solution) -> Result:
-        name = self._name(period)
-        if not step.infeasible:
-            return self._stopped(f"no dispatch was found for {name}: {step.message}")
-        with self.horizon._run.step(math.inf, quiet=True):
-            _, alone = search(self.method, self.compiled, self.horizon.period(period), period)
-        if alone.infeasible:
-            claim = Solution(infeasible=True, message=f"in {name}, {alone.message}")
-            return self._with_completed(self._judged(claim))
-        return self._stopped(
-            f"the outputs chosen in earlier periods leave {name} impossible: {step.message}. "
-            "That does not make the case infeasible: look further ahead, or solve the whole horizon"
+
+class _ExtendedRoller(_Roller[ExtendedModel]):
+    """Every column is carried forward, so levels and histories go on from where they were."""
+
+    def __init__(self, compiled: Compiled, method: Method, planner: Method, ahead: int) -> None:
+        super().__init__(compiled, method, planner, ahead)
+        assert compiled.extension is not None
+        extension, model = compiled.extension, self.horizon
+        self.values, self.carried = np.zeros(model.lower.shape), model.lower.copy()
+        self.prices = np.zeros(len(model.constraints))
+        for variable in extension.variables:
+            if variable.carry_at_least is not None:
+                least = extension.by_period(variable.carry_at_least, variable.name)
+                self.carried[:, extension.column(variable)] = least
+
+    def _window(self, period: int, stop: int) -> ExtendedModel:
+        window = windows.window(self.horizon, self.values[:period], stop)
+        lower = window.lower.copy()
+        lower[-1] = np.maximum(lower[-1], np.minimum(self.carried[stop - 1], window.upper[-1]))
+        return window.replace(lower=lower)
+
+    def _advance(self, period: int) -> Solution:
+        now = self._window(period, period + 1)
+        try:
+            trimmed(now.lower[0], now.upper[0], now.gaps)
+        except EmptyRangeError:
+            return Solution(infeasible=True, message="a unit can reach no allowed output")
+        for stop in range(min(period + 1 + self.ahead, self.count), period + 1, -1):
+            window, plan = self._planned(self._window(period, stop), period)
+            if plan.outputs is None:
+                continue
+            if self.planner is self.method:
+                return self._first_of(window, plan.replace(lower_bound=None), period)
+            following = plan.outputs[1]
+            now = now.replace(
+                lower=np.maximum(now.lower, following - now.step_up - ROUNDING_MW),
+                upper=np.minimum(now.upper, following + now.step_down + ROUNDING_MW),
+            )
+            break
+        return self._first_of(*search(self.method, self.compiled, now, period), period)
+
+    def _first_of(self, window: ExtendedModel, answer: Solution, period: int) -> Solution:
+        if answer.outputs is None:
+            return answer
+        if window.violation(answer.outputs) > TOLERANCE_MW:
+            return Solution(message=f"{self.method.solver.name} gave no valid dispatch")
+        self.values[period], prices = answer.outputs[0], answer.constraint_prices
+        own = windows.rows_within(self.horizon, period, period + 1)
+        self.prices[own] = np.nan if prices is None else prices[window.constraints.holds_in == 0]
+        self.rows.append(window.rows)
+        return answer.replace(
+            outputs=answer.outputs[0],
+            price=None if answer.price is None else answer.price[0],
+            row_prices=None if answer.row_prices is None else answer.row_prices[0],
         )
 
-    def _stopped(self, message: str) -> Result:
-        return self._with_completed(self._judged(Solution(message=message)))
-
-    def _with_completed(self, result: Result) -> Result:
-        completed = [step.outputs.tolist() for step in self.steps]
-        return attrs.evolve(result, details={"completed": completed})
-
-    def _finished(self) -> Result:
-        horizon, steps = self.horizon, self.steps
-        bounds = np.array([step.lower_bound for step in steps], dtype=float)
-        # Each period's bound rests on the outputs before it, unless no step is limited.
-        free = np.isinf([horizon.step_up, horizon.step_down]).all() and not np.isnan(bounds).any()
-        prices = np.array([step.price for step in steps], dtype=float)
-        claim = Solution(
-            np.array([step.outputs for step in steps]),
-            lower_bound=float(bounds.sum()) if free else None,
-            price=None if np.isnan(prices).all() else prices,
-            iterations=sum(step.iterations or 0 for step in steps) or None,
+    def _alone(self, period: int) -> Solution:
+        model, matrix = self.horizon, self.horizon.constraints
+        looks_back = matrix.row[matrix.period < matrix.holds_in[matrix.row]]
+        free = model.replace(
+            constraints=matrix.take(~np.isin(np.arange(len(matrix)), looks_back)),
+            step_up=model.step_up + np.inf,
+            step_down=model.step_down + np.inf,
         )
-        named = {row.name: row for rows in self.rows for row in rows}
-        columns = {name: column for column, name in enumerate(named)}
-        row_prices = np.zeros((self.count, len(named)))
-        for period, (rows, step) in enumerate(zip(self.rows, steps, strict=True)):
-            if step.row_prices is None:
-                row_prices[period] = np.nan
-            else:
-                np.add.at(row_prices[period], [columns[row.name] for row in rows], step.row_prices)
-        if not np.isnan(row_prices).all():
-            horizon = horizon.replace(rows=tuple(named.values()))
-            claim = claim.replace(row_prices=row_prices)
-        elif self.compiled.lazy_rows:
-            # Stands for the rows of unknown price that the windows added.
-            horizon = horizon.replace(rows=(Row("", np.zeros(len(horizon.unit_names)), 0.0),))
-        return judge(self.compiled, horizon, self.method.solver.name, claim)
+        window = windows.window(free, self.values[:period], period + 1)
+        return search(self.method, self.compiled, window, period)[1]
 
-    def _judged(self, claim: Solution) -> Result:
-        return judge(self.compiled, self.horizon, self.method.solver.name, claim)
+    def _are_periods_apart(self) -> bool:
+        matrix = self.horizon.constraints
+        looks_back = (matrix.period < matrix.holds_in[matrix.row]).any()
+        is_held = (self.carried > self.horizon.lower).any()
+        return super()._are_periods_apart() and not (looks_back or is_held)
+
+    def _constraint_prices(self) -> Array | None:
+        return None if np.isnan(self.prices).all() else self.prices

@@ -76,7 +76,7 @@ class Periods:
             zoned = outputs[..., units]
             miss = np.minimum(zoned - starts, ends - zoned).max(axis=-1, initial=0.0)
         if self.model.states is not None:
-            miss = np.maximum(miss, self.model.states.excess(outputs))
+            miss = np.maximum(miss, self.model.states.during(at).excess(outputs))
         places: dict[int, list[int]] = {}
         for place, period in enumerate(at.tolist() if self.model.rows else ()):
             places.setdefault(period, []).append(place)

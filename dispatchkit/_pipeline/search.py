@@ -12,15 +12,15 @@ import numpy as np
 from .._arrays import TOLERANCE_MW
 from .._errors import UnsupportedError
 from .._plugin.kinds import ConstraintType
-from .._problem.horizon import Horizon
+from .._problem.extended import ExtendedModel
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from .claims import attempt, out_of_reach, own_bound
-from .compile import NON_CONVEX, Compiled
+from .compile import AnyModel, Compiled
 from .lazy_rows import LazyRounds
 from .selection import Method
 
-M = TypeVar("M", bound=Problem | Horizon)
+M = TypeVar("M", bound=AnyModel)
 
 _SECONDS_TO_FINISH = 0.2
 """Rounds may start this long past the time limit, since only the last gives a dispatch."""
@@ -33,11 +33,11 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
     """
     if not compiled.lazy_rows:
         return model, _solve_once(method, compiled, model)
-    rounds = LazyRounds(compiled.lazy_rows, model, first, method.solver.takes_states)
+    rounds = LazyRounds(compiled, model, first, method.solver.takes_states)
     bound, run = -np.inf, model._run
     while True:
         # Each round leaves time for the next. All are relaxations, so all their bounds hold.
-        share = 1.0 if rounds.is_last or not compiled.features.keys() & NON_CONVEX else 0.5
+        share = 1.0 if rounds.is_last or compiled.is_convex else 0.5
         with run.step(share * run.time_left()), run.interruptible():
             solution = _solve_once(method, compiled, rounds.model)
         if solution.lower_bound is not None:
@@ -50,8 +50,13 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
             return model, Solution(lower_bound=solution.lower_bound, message=message)
 
 
-def _solve_once(method: Method, compiled: Compiled, model: Problem | Horizon) -> Solution:
-    if isinstance(model, Horizon):
+def _solve_once(method: Method, compiled: Compiled, model: AnyModel) -> Solution:
+    if isinstance(model, ExtendedModel):
+        from . import reduction
+
+        if (len(model.lower) == 1 or method.solver.solve_horizon) and reduction.accepts(model):
+            return reduction.invert(model, _solve_once(method, compiled, reduction.apply(model)))
+    if not isinstance(model, Problem):
         with model._run.interruptible():
             return attempt(method.solver, method.options, model)
     if cause := out_of_reach(model):

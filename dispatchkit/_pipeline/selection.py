@@ -11,6 +11,7 @@ from .._errors import UnsupportedError, UsageError, listing
 from .._plugin.kinds import ConstraintType, Solver, Splitter, missing_extra
 from .._plugin.options import Option, settle
 from .._plugin.registry import Registry
+from .._problem.extended import ExtendedModel
 from .._problem.features import FEATURES
 from .compile import Compiled
 
@@ -53,11 +54,14 @@ def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> M
 
 def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool) -> str | None:
     """Why the solver cannot take the problem; `whole` asks for all its periods at once."""
-    if whole and solver.solve_horizon is None:
+    is_extended = compiled.extension is not None and not _reduces(solver, compiled, whole)
+    if compiled.extension is not None and is_extended and solver.solve_extended is None:
+        return f"it does not support {listing(compiled.extension.sources)}"
+    if whole and solver.solve_horizon is None and not is_extended:
         return "it takes one period at a time, as `solve --rolling` and `sweep` do"
     handled = solver.supports | ({"losses"} if "general-losses" in solver.supports else set())
     missing = [feature for feature in compiled.features if feature not in handled]
-    if missing and not whole:
+    if missing and not (whole or is_extended):
         split = {splitter.feature for splitter in splitters_for(solver, registry)}
         missing = [feature for feature in missing if feature not in split]
     if missing:
@@ -67,10 +71,26 @@ def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool
     return missing_extra(solver) if solver.requires else None
 
 
+def _reduces(solver: Solver, compiled: Compiled, whole: bool) -> bool:
+    """Whether the solver is handed an extended model as a Problem or a Horizon."""
+    from . import reduction, windows
+
+    model = compiled.model
+    assert isinstance(model, ExtendedModel)
+    if len(model.lower) > 1 and not whole and not windows.spanning(model):
+        model = windows.window(model, model.lower[:0], 1)
+    if len(model.lower) > 1 and solver.solve_horizon is None and solver.solve_extended:
+        return False
+    return reduction.accepts(model)
+
+
 def _named(feature: str, compiled: Compiled) -> str:
-    names = [compiled.model.unit_names[unit] for unit in compiled.features[feature]]
+    columns = compiled.extension.names if compiled.extension else compiled.binding.case.unit_names
+    names = [columns[unit] for unit in compiled.features[feature]]
     if feature == "rows":
         names = [row.name for row in compiled.model.rows]
+        if isinstance(compiled.model, ExtendedModel):
+            names += [statement.name for statement in compiled.model.constraints.statements]
         names = list(dict.fromkeys(names + [handler.name for handler, _ in compiled.lazy_rows]))
     elif feature.endswith("losses") and compiled.binding.loss_model is not None:
         names = [compiled.binding.loss_model.name]

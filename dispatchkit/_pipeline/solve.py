@@ -9,6 +9,7 @@ from .._errors import UsageError
 from .._model.case import Case
 from .._model.result import Result
 from .._plugin.registry import Registry
+from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.run import Progress, Run
@@ -56,12 +57,12 @@ def solve_request(request: Request, run: Run) -> Result:
             model, claim = search(method, compiled, compiled.model)
         return judge(compiled, model, method.solver.name, claim)
 
-    return request.by_best_method(compiled, isinstance(compiled.model, Horizon), work)
+    return request.by_best_method(compiled, compiled.is_horizon, work)
 
 
 def problem_of(
     case: Case, *, seed: int = 0, gap: float = DEFAULT_GAP, registry: Registry | None = None
-) -> Problem | Horizon:
+) -> Problem | Horizon | ExtendedModel:
     """What a solver would be handed for this case, before any lazy rows are added."""
     run = start_run(seed, gap, None, None)
     compiled = make_request(case, registry=registry).compile(run)

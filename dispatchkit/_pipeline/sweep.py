@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,11 +13,13 @@ import numpy as np
 from .._arrays import Array, Indices
 from .._errors import CaseError, UnsupportedError
 from .._model.case import Case, fleet_of
-from .._model.result import Sweep
+from .._model.result import Sweep, VariableResult
 from .._model.unit import UNIT_FIELDS, Unit
 from .._plugin.registry import Registry
+from .._problem.expressions import Variable, as_sum
 from .._problem.problem import Problem
 from .._problem.run import Progress, Run
+from .._problem.statements import Equation, Inequality, Total
 from .binding import bind
 from .claims import attempt_batch
 from .compile import Compiled
@@ -49,9 +52,14 @@ def sweep(
     not reached by `time_limit` or Ctrl-C are failed. The other arguments are those of `solve`.
     """
     run = start_run(seed, gap, time_limit, progress)
-    request = make_request(case, solver, demands, loss_model, options, registry)
+    request = make_request(case, solver, None, loss_model, options, registry)
+    if request.case.extra and case.demand is None:
+        _check_whole(request)
+    if demands is not None:
+        request = attrs.evolve(request, case=request.case.replace(demand=demands))
     _check_whole(request)
     compiled = _one_period(request, 0).compile(run)
+    _check_meaning(compiled)
     return request.by_best_method(
         compiled, False, lambda method: _Sweeper(request, compiled, method, run).sweep()
     )
@@ -68,6 +76,8 @@ class _Sweeper:
         self.pending = np.ones(count, dtype=bool)
         self.outputs = np.full((count, len(request.case.units)), np.nan)
         self.costs, self.bounds, self.losses, self.prices = np.full((4, count), np.nan)
+        self.variables: dict[str, VariableResult] = {}
+        self.values: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
 
     def _solve_all(self) -> None:
         # Neighbouring demands have like answers, which a batch solver can use.
@@ -107,6 +117,9 @@ class _Sweeper:
             case_name=case.name,
             timestamps=case.timestamps,
             unit_names=case.unit_names,
+            variables=[
+                attrs.evolve(one, value=self.values[name]) for name, one in self.variables.items()
+            ],
         )
 
     def _report(self) -> None:
@@ -120,6 +133,7 @@ class _Sweeper:
         return (
             solver.solve_sweep is not None
             and compiled.features.keys() <= solver.supports
+            and isinstance(compiled.model, Problem)
             and not (compiled.impossible or compiled.lazy_rows)
             and compiled.model.losses.at_demand is None
             and all(handler.ignores_demand for handler, _ in compiled.binding.constraints)
@@ -164,22 +178,44 @@ class _Sweeper:
             column[position] = figure
         if result.outputs is not None:
             self.outputs[position] = result.outputs
+        for variable in result.variables:
+            self.variables[variable.name] = variable
+            self.values[variable.name][position] = variable.value
         self.statuses[position], self.messages[position] = result.status, result.message
         self.pending[position] = False
 
 
 def _check_whole(request: Request) -> None:
     """Check the lists by period against all the demands, before they are cut to one each."""
-    case, count = request.case, len(request.case.demands)
-    bind(case, request.registry)
-    for data in (*case.constraints, *[unit.extra for unit in case.units]):
+    case = request.case
+    if owner := bind(case, request.registry).demand_from:
+        raise UnsupportedError(f"a sweep has no meaning here, since {owner} states the demand")
+    count = 0 if case.demand is None else len(case.demands)
+    for data in (case.extra, *case.constraints, *[unit.extra for unit in case.units]):
         for key, value in data.items():
-            if key.endswith(_BY_PERIOD) and not (isinstance(value, tuple) and len(value) == count):
+            is_whole = isinstance(value, tuple) and len(value) == count
+            if key.endswith(_BY_PERIOD) and count and not is_whole:
                 raise CaseError(f"{key} must be a list with a value for each of {count} demands")
 
 
+def _check_meaning(compiled: Compiled) -> None:
+    """Unrelated demands cannot share a total, or pass a level from one to the next."""
+    for _, one in compiled.extension.statements if compiled.extension else ():
+        terms = as_sum(one.expression).terms if isinstance(one, Equation | Inequality) else ()
+        carried = [term.of for term in terms if term.lag and isinstance(term.of, Variable)]
+        if isinstance(one, Total) or any(not (own.integer or own.hidden) for own in carried):
+            raise UnsupportedError(
+                f"a sweep has no meaning for {getattr(one, 'name', '')}, which ties periods "
+                "together: solve the demands as one horizon"
+            )
+
+
 def _varies_by_period(case: Case) -> bool:
-    keys = [*fleet_of(case).setters, *[key for entry in case.constraints for key in entry]]
+    keys = [
+        *fleet_of(case).setters,
+        *case.extra,
+        *[key for entry in case.constraints for key in entry],
+    ]
     return any(key.endswith(_BY_PERIOD) for key in keys)
 
 
@@ -202,4 +238,5 @@ def _one_period(request: Request, period: int) -> Request:
     if _varies_by_period(case):
         changes["units"] = map(cut_unit, case.units)
         changes["constraints"] = [cut(entry) for entry in case.constraints]
+        changes["extra"] = cut(case.extra)
     return attrs.evolve(request, case=case.replace(**changes))

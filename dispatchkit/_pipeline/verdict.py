@@ -8,43 +8,44 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import TOLERANCE_MW, Array
 from .._errors import DispatchError
 from .._model.frozen import thaw
-from .._model.result import Result, RowResult
-from .._problem.horizon import Horizon
-from .._problem.problem import Problem
+from .._model.result import Result, VariableResult
+from .._problem.extended import ExtendedModel
 from .._problem.solution import Solution
-from .binding import guarded
-from .checks import labels_of
-from .compile import NON_CONVEX, Compiled
+from .compile import AnyModel, Compiled
+from .guard import guarded
+from .prices import price_fields, repriced
 from .verify import Verification, dispatch_of, verify
 
 _VIOLATIONS_SHOWN = 3
 NETWORK_UNUSED = "The case's network was not used."
 
 
-def within_gap(
-    unit_costs: Array, outputs: Array, bound: Any, model: Problem | Horizon, axis: int | None
-) -> Any:
+def within_gap(costs: Array, outputs: Array, bound: Any, model: AnyModel, axis: int | None) -> Any:
     """Whether the bound proves the outputs optimal: all of them, or each row along `axis`."""
-    cost = unit_costs.sum(axis=axis)
+    cost = costs.sum(axis=axis)
     closed = cost - bound <= model.gap * np.abs(cost)
     if closed.all():
         return closed
     # Costs that cancel to nothing leave no room for a relative gap, only for the rounding of
     # the terms in use. An idle unit adds none, however steep it is.
-    turnover = np.abs(model.costs.slope(outputs) * outputs).sum(axis=axis)
-    return closed | (cost - bound <= 1e-12 * np.abs(unit_costs).sum(axis=axis) + 1e-14 * turnover)
+    turnover = np.abs(_slopes(model, outputs) * outputs).sum(axis=axis)
+    return closed | (cost - bound <= 1e-12 * np.abs(costs).sum(axis=axis) + 1e-14 * turnover)
 
 
-def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solution) -> Result:
+def _slopes(model: AnyModel, values: Array) -> Array:
+    is_extended = isinstance(model, ExtendedModel)
+    return model.column_slopes(values) if is_extended else model.costs.slope(values)  # type: ignore[union-attr]
+
+
+def judge(compiled: Compiled, model: AnyModel, solver: str, claim: Solution) -> Result:
     binding, run = compiled.binding, model._run
     case = binding.case
-    hours = case.period_hours if isinstance(model, Horizon) else 1.0
+    hours = case.period_hours if compiled.is_horizon else 1.0
     bound = None if claim.infeasible else claim.lower_bound
     fields: dict[str, Any] = {
         "status": "infeasible" if claim.infeasible else "failed",
@@ -71,12 +72,18 @@ def judge(compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solu
         unit_names=case.unit_names,
         trace=claim.trace,
     )
+    if not result.verified:
+        return result
+    result = repriced(compiled, model, claim, result)
     details: dict[str, Any] = {}
     for handler, options in binding.constraints:
-        if handler.report is not None and result.verified:
+        if handler.report is not None:
             report = functools.partial(handler.report, case, result, **options)
-            details.update(guarded(handler, functools.partial(_plain_details, report)))
-    return attrs.evolve(result, details=details) if details else result
+            for key, value in guarded(handler, functools.partial(_plain_details, report)).items():
+                # Each entry of a section reports its own part of one table.
+                is_part = handler.section and isinstance(details.get(key), dict)
+                details[key] = {**details[key], **value} if is_part else value
+    return result.replace(details={**result.details, **details}) if details else result
 
 
 def _plain_details(report: Callable[[], Any]) -> dict[str, Any]:
@@ -91,12 +98,20 @@ def _plain_details(report: Callable[[], Any]) -> dict[str, Any]:
     return details
 
 
+def verify_values(compiled: Compiled, values: Array) -> Verification:
+    """Verify a solver's outputs, or all the columns of an extended model."""
+    binding, named = compiled.binding, {}
+    if compiled.extension is not None:
+        named = {one.name: values[:, column] for column, one in compiled.extension.shown()}
+        values = values[:, : compiled.extension.units]
+    return verify(binding, compiled.losses, dispatch_of(binding.case, values, values=named))
+
+
 def _verified_fields(
-    compiled: Compiled, model: Problem | Horizon, solver: str, claim: Solution, hours: float
+    compiled: Compiled, model: AnyModel, solver: str, claim: Solution, hours: float
 ) -> dict[str, Any]:
     try:
-        dispatch = dispatch_of(compiled.binding.case, claim.outputs)
-        found = verify(compiled.binding, compiled.losses, dispatch)
+        found = verify_values(compiled, claim.outputs)
     except DispatchError as error:
         return {"message": f"the dispatch from {solver} could not be verified: {error}"}
     if not found.passed.all():
@@ -104,64 +119,59 @@ def _verified_fields(
         causes = "; ".join(found.describe(*place) for place in shown) or "its cost is not finite"
         message = f"the dispatch from {solver} fails verification: {causes}. {claim.message}"
         return {"message": message.strip(), "residual": float(found.residual.max())}
-
-    cost = float(found.unit_costs.sum())
-    if abs(cost - model.costs.value(claim.outputs).sum()) > 1e-9 * np.abs(found.unit_costs).sum():
+    if not costs_agree(compiled, claim, found):
+        kind = "Surcharge" if compiled.extension is None else "Cost or Surcharge"
         return {
             "message": "the cost that solvers see differs from the verified one: "
-            "a constraint type's Surcharge and Charge disagree",
+            f"a constraint type's {kind} and Charge disagree",
             "lower_bound": None,
         }
-    bound = claim.lower_bound
-    proven = bound is not None and within_gap(found.unit_costs, claim.outputs, bound, model, None)
-    one = isinstance(model, Problem)
-    price = claim.price
-    if price is not None and one:
-        price = float(price) if np.isfinite(price) else None
+    cost, bound = float(found.costs.sum()), claim.lower_bound
+    proven = bound is not None and within_gap(found.costs, claim.outputs, bound, model, None)
+    periods = slice(None) if compiled.is_horizon else 0
+    slopes = np.atleast_2d(_slopes(model, claim.outputs))
     return {
         "status": "optimal" if proven else "feasible",
         "cost": cost * hours,
         "lower_bound": None if bound is None else min(bound, cost) * hours,
-        "outputs": claim.outputs,
-        "loss": found.loss.item() if one else found.loss,
-        "price": price,
-        "price_is_local": None if price is None else _is_non_convex(compiled, price),
+        "outputs": found.dispatch.outputs[periods],
+        "loss": found.loss[periods],
         "residual": float(found.residual.max()),
-        "unit_costs": found.unit_costs[0] if one else found.unit_costs,
-        "incremental_costs": model.costs.slope(claim.outputs),
-        "held_by": found.held_by() if one else (),
-        "rows": _row_results(found, model, claim.row_prices),
+        "unit_costs": found.unit_costs[periods],
+        "incremental_costs": slopes[periods, : found.unit_costs.shape[1]],
+        "held_by": () if compiled.is_horizon else found.held_by(),
+        "variables": _variables(compiled, claim.outputs[periods]) if compiled.extension else (),
+        "other_costs": {name: costs[periods] for name, costs in found.other_costs.items()},
+        **price_fields(compiled, model, claim, found),
     }
 
 
-def _is_non_convex(compiled: Compiled, price: Any) -> bool:
-    form = compiled.model.losses.form
-    if form is None or not NON_CONVEX.isdisjoint(compiled.features):
-        return True
-    if form.matrix is None:
-        return False
-    eigenvalues = np.linalg.eigvalsh(form.matrix)
-    return bool(np.min(price) < 0 or eigenvalues[0] < -1e-12 * eigenvalues[-1])
+def costs_agree(compiled: Compiled, claim: Solution, found: Verification) -> bool:
+    """Whether the model gives the verified cost, or more through a hidden variable's slack."""
+    model, values, costs = compiled.model, claim.outputs, found.costs
+    cost, allowed = costs.sum(), 1e-9 * np.abs(costs).sum()
+    if not isinstance(model, ExtendedModel):
+        return not abs(cost - model.costs.value(values).sum()) > allowed
+    assert compiled.extension is not None
+    seen = model.column_costs(values).sum()
+    hidden = [model.units + k for k, one in enumerate(compiled.extension.variables) if one.hidden]
+    if (slopes := np.abs(model.column_slopes(values)[:, hidden])).any():
+        allowed += TOLERANCE_MW * slopes.sum()
+        if seen > cost:
+            return claim.lower_bound is None or bool(claim.lower_bound <= cost + allowed)
+    return bool(abs(cost - seen) <= allowed)
 
 
-def _row_results(
-    found: Verification, model: Problem | Horizon, row_prices: Array | None
-) -> list[RowResult]:
-    checks = [check for check in found.checks[1:] if check.units is None]
-    if not checks:
-        return []
-    one = isinstance(model, Problem)
-    # A row that no solver needed to see does not bind, so its price is zero.
-    known = row_prices is not None or not model.rows
-    unpriced = (0.0 if one else np.zeros(len(found.loss))) if known else None
-    prices: dict[str, Any] = {}
-    for position, row in enumerate(model.rows if row_prices is not None else ()):
-        price = np.asarray(row_prices)[..., position]
-        prices[row.name] = prices.get(row.name, 0.0) + (float(price) if one else price)
-    results: list[RowResult] = []
-    for check in checks:
-        slacks = (-check.excess[0]).tolist() if one else -check.excess.T
-        names = labels_of(check)
-        shadow_prices = [prices.get(name, unpriced) for name in names]
-        results += map(RowResult, names, slacks, shadow_prices, itertools.repeat(check.measure))
-    return results
+def _variables(compiled: Compiled, values: Array) -> list[VariableResult]:
+    assert compiled.extension is not None
+    power = {None, *[one.name for one in compiled.binding.balances if one.units is not None]}
+    return [
+        VariableResult(
+            one.name,
+            values.T[column] + 0.0,
+            one.measure,
+            float(sum(factor for name, factor in one.injects.items() if name in power)),
+            one.bus,
+        )
+        for column, one in compiled.extension.shown()
+    ]

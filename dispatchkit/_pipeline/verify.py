@@ -3,37 +3,50 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .._arrays import ROUNDING_MW, TOLERANCE_MW, Array, sealed
-from .._errors import brief
+from .._errors import PluginError, brief
 from .._model.case import Case
+from .._model.frozen import EMPTY
 from .._model.unit import CURVE_FIELDS, Unit
 from .._plugin.kinds import ConstraintType
 from .._problem.effects import ExtraLoad
-from .._problem.losses import Losses
-from .binding import Binding, guarded
-from .checks import Charge, Check, Dispatch, label_of
+from .._problem.losses import Losses, loss_of
+from .binding import Binding
+from .checks import Charge, Check, Dispatch, Injection, label_of
+from .guard import guarded
 
 
 @attrs.frozen
 class Verification:
     """Everything has a row a period, and each check's `excess` is (periods, k).
 
-    The first check is the balance.
+    The first check has the balances, as `surplus` does, and a total has a single row.
     """
 
     dispatch: Dispatch
     unit_costs: Array
     loss: Array
     surplus: Array
+    other_costs: dict[str, Array]
     checks: list[Check]
+    owners: list[ConstraintType | None]
+    """The constraint type that yielded each check."""
     passed: Any
     residual: Array
+
+    @property
+    def costs(self) -> Array:
+        """Each period's hourly costs: the units', and then the others."""
+        if not self.other_costs:
+            return self.unit_costs
+        return np.column_stack((self.unit_costs, *self.other_costs.values()))
 
     def violations(self) -> Iterator[tuple[int, int, int]]:
         """The position of each broken check, with the period and the column that break it."""
@@ -43,11 +56,11 @@ class Verification:
 
     def describe(self, position: int, period: int, column: int) -> str:
         check = self.checks[position]
-        when = f" in period {period + 1}" if len(self.loss) > 1 else ""
+        when = f" in period {period + 1}" if len(self.loss) > 1 and not check.total else ""
         amount = f"{check.excess[period, column]:.6g} {check.measure}".strip()
         if position == 0:
-            side = "short" if self.surplus[period] < 0 else "over"
-            return f"the balance is {amount} {side}{when}"
+            side = "short" if self.surplus[period, column] < 0 else "over"
+            return f"the {label_of(check, column)} is {amount} {side}{when}"
         who = (
             "the dispatch" if check.units is None else self.dispatch.unit_names[check.units[column]]
         )
@@ -67,7 +80,12 @@ class Verification:
         return held.tolist()  # type: ignore[no-any-return]
 
 
-def dispatch_of(case: Case, outputs: Array, independent: Array | None = None) -> Dispatch:
+def dispatch_of(
+    case: Case,
+    outputs: Array,
+    independent: Array | None = None,
+    values: Mapping[str, Array] = EMPTY,
+) -> Dispatch:
     """Consecutive periods of the case or, given their demands, independent first periods."""
     outputs = sealed(outputs.reshape(-1, len(case.units)))
     previous = np.empty_like(outputs)
@@ -76,58 +94,90 @@ def dispatch_of(case: Case, outputs: Array, independent: Array | None = None) ->
         periods = np.zeros(len(outputs), dtype=np.intp)
         return Dispatch(case.unit_names, outputs, previous, independent, periods)
     previous[1:] = outputs[:-1]
-    return Dispatch(case.unit_names, outputs, previous, case.demands, np.arange(len(outputs)))
+    periods, values = np.arange(len(outputs)), {name: sealed(own) for name, own in values.items()}
+    return Dispatch(case.unit_names, outputs, previous, case.demands, periods, values)
 
 
 def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification:
     case, outputs = binding.case, dispatch.outputs
     loss = np.zeros(len(outputs))
     if binding.loss_model is not None:
-        loss = guarded(binding.loss_model, lambda: _loss(losses, dispatch))
+        loss = guarded(binding.loss_model, lambda: loss_of(losses, outputs, dispatch.demands))
     everyone = np.arange(len(case.units))
     checks = [
         Check("p_min", case.column("p_min") - outputs, units=everyone),
         Check("p_max", outputs - case.column("p_max"), units=everyone),
     ]
     unit_costs = _unit_costs(case, outputs)
+    for unit, curve in binding.curves.items():
+        # A curve need not be defined beyond the unit's limits, which have their own checks.
+        own = case.units[unit]
+        unit_costs[:, unit] += curve.value(outputs[:, unit].clip(own.p_min, own.p_max))
+    other_costs: dict[str, Array] = {}
+    injections: list[Injection] = []
+    owners: list[ConstraintType | None] = [None] * (1 + len(checks))
 
     def collect(handler: ConstraintType, options: dict[str, Any]) -> None:
-        for item in handler.verify(case, dispatch, **options):
-            if isinstance(item, Charge):
+        seen = attrs.evolve(dispatch, injections=tuple(injections)) if injections else dispatch
+        for item in handler.verify(case, seen, **options):
+            if isinstance(item, Charge) and item.name is None:
                 unit_costs[:] += item.amounts
+            elif isinstance(item, Charge):
+                other_costs.setdefault(str(item.name), np.zeros(len(outputs)))[:] += item.amounts
             elif isinstance(item, ExtraLoad):
                 loss[:] += item.megawatts
+            elif isinstance(item, Injection):
+                amounts = np.broadcast_to(np.asarray(item.amounts, dtype=float), len(outputs))
+                injections.append(attrs.evolve(item, amounts=amounts))
             else:
                 checks.append(_with_columns(item, len(outputs)))
+                owners.append(handler)
 
     for handler, options in binding.constraints:
         guarded(handler, functools.partial(collect, handler, options))
-    surplus = outputs.sum(axis=1) - loss - dispatch.demands
-    checks.insert(0, Check("the balance", np.abs(surplus)[:, None]))
-
-    usual = [c.excess for c in checks if c.measure == "MW" and c.tolerance == TOLERANCE_MW]
+    surpluses = _surpluses(binding, dispatch, loss, injections)
+    surplus = np.array(list(surpluses.values())).T
+    labels = ["balance" if name is None else f"balance of {name}" for name in surpluses]
+    checks.insert(0, Check("the balance", np.abs(surplus), labels=labels))
+    is_usual = [c.measure == "MW" and c.tolerance == TOLERANCE_MW and not c.total for c in checks]
+    usual = [check.excess for check in itertools.compress(checks, is_usual)]
     residual = np.concatenate(usual, axis=1).max(axis=1)
-    passed = (residual <= TOLERANCE_MW) & np.isfinite(unit_costs.sum(axis=1))
-    for check in checks:
-        if check.measure != "MW" or check.tolerance != TOLERANCE_MW:
+    passed = (residual <= TOLERANCE_MW) & np.isfinite(sum(other_costs.values(), unit_costs.sum(1)))
+    for check, is_in_residual in zip(checks, is_usual, strict=True):
+        if not is_in_residual:
             passed &= (check.excess <= check.tolerance).all(axis=1)
-    return Verification(dispatch, unit_costs, loss, surplus, checks, passed, residual)
+    return Verification(
+        dispatch, unit_costs, loss, surplus, other_costs, checks, owners, passed, residual
+    )
 
 
-def _loss(losses: Losses, dispatch: Dispatch) -> Array:
-    loss = np.empty(len(dispatch.outputs))
-    if losses.at_demand is None:
-        loss[:] = losses.value(dispatch.outputs)
-    else:
-        for period, demand in enumerate(dispatch.demands.tolist()):
-            loss[period] = losses.at_demand(demand).value(dispatch.outputs[period])
-    return loss
+def _surpluses(
+    binding: Binding, dispatch: Dispatch, loss: Array, injections: list[Injection]
+) -> dict[str | None, Array]:
+    """Each balance's supply less its demand. The areas' losses are added to `loss`."""
+    surpluses: dict[str | None, Array] = {}
+    if not binding.has_areas:
+        surpluses[None] = dispatch.outputs.sum(axis=1) - loss - dispatch.demands
+    for balance in binding.balances:
+        demands = balance.demands[dispatch.periods]
+        surpluses[balance.name] = -demands
+        if balance.units is not None:
+            outputs = dispatch.outputs[:, balance.units]
+            loss += (own := loss_of(balance.losses, outputs, demands))
+            surpluses[balance.name] += outputs.sum(axis=1) - own
+    for injection in injections:
+        if injection.balance not in surpluses:
+            raise PluginError(f"an Injection names {brief(injection.balance)}, which is no balance")
+        surpluses[injection.balance] += injection.amounts
+    return surpluses
 
 
 def _with_columns(check: Check, periods: int) -> Check:
     if not isinstance(check, Check):
         raise TypeError(f"verify yielded {brief(check)}, not a Check")
-    if not (isinstance(check.excess, np.ndarray) and check.excess.shape[:-1] == (periods,)):
+    if check.total:
+        check = attrs.evolve(check, excess=np.asarray(check.excess, dtype=float).reshape(1, -1))
+    elif not (isinstance(check.excess, np.ndarray) and check.excess.shape[:-1] == (periods,)):
         if np.shape(check.excess)[:1] != (periods,):
             raise ValueError(f"the excess of {check.name} needs a row for each period")
         excess = np.asarray(check.excess, dtype=float).reshape(periods, -1)

@@ -12,12 +12,14 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from .._arrays import TOLERANCE_MW, Array
+from .._display.views import heading_of
 from .._errors import UsageError, brief
 from .._model.case import Case
-from .._model.result import Result
+from .._model.result import Result, VariableResult
 from .._pipeline.compile import Compiled
 from .._pipeline.request import DEFAULT_GAP, make_request, start_run
 from .._plugin.registry import Registry
+from .._problem.extended import ExtendedModel
 from .._problem.problem import Problem
 from .style import BLUE, GREY, INK, LITERAL, ORANGE, RED, colours, dress, label, legend, new_figure
 
@@ -25,6 +27,7 @@ _UNITS_A_STRIP = 50
 _MOST_STRIPS = 4
 _NAMED_CURVES = 20
 _MOST_CURVES = 500
+_MOST_VALUES = 20
 _BAR = 0.6
 
 Spans = list[tuple[int, float, float]]
@@ -36,6 +39,9 @@ def draw_period(result: Result, case: Case | None, registry: Registry | None) ->
     units = len(result.unit_names)
     strips = math.ceil(units / _UNITS_A_STRIP) if 0 < units <= _UNITS_A_STRIP * _MOST_STRIPS else 1
     heights = [3.2 if strips == 1 else 2.6] * strips + [3.6] * (compiled is not None)
+    shown_values = sorted(result.variables, key=lambda one: -abs(float(one.value)))[:_MOST_VALUES]
+    if shown_values:
+        heights.insert(strips, 0.7 + 0.22 * len(shown_values))
     for_names = 0.07 * strips * max(map(len, map(label, result.unit_names)), default=0)
     figure = new_figure(8 if units <= 20 else 12, sum(heights) + for_names + 0.2, *_titles(result))
     panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -47,9 +53,27 @@ def draw_period(result: Result, case: Case | None, registry: Registry | None) ->
         entries.update(_draw_strip(panels[strip], result, layers, shown))
         panels[strip].set_xlim(shown.start + 0.4, shown.start + size + 0.6)
     legend(panels[0], [(handle, name) for name, handle in entries.items()])
+    if shown_values:
+        _draw_values(panels[strips], [one for one in result.variables if one in shown_values])
     if compiled is not None:
         _draw_curves(panels[-1], result, compiled, layers)
     return figure
+
+
+def _draw_values(axes: Axes, variables: list[VariableResult]) -> None:
+    places = np.arange(len(variables))[::-1]
+    axes.barh(places, [float(one.value) for one in variables], _BAR, color=ORANGE)
+    axes.set_yticks(places, [label(heading_of(one), 34) for one in variables], **LITERAL)
+    dress(axes, "value (MW unless stated)", grid="x")
+
+
+def _units_alone(compiled: Compiled) -> Problem:
+    if compiled.extension is None:
+        assert isinstance(compiled.model, Problem)
+        return compiled.model
+    horizon = compiled.extension.units_alone
+    free = horizon.replace(lower=horizon.upper, gaps={}) if compiled.impossible else horizon
+    return free.period(0)
 
 
 def _compiled(result: Result, case: Case, registry: Registry | None) -> Compiled:
@@ -67,8 +91,7 @@ def _titles(result: Result) -> tuple[str, str]:
 
 
 def _layers(compiled: Compiled) -> dict[str, Spans]:
-    case, problem = compiled.binding.case, compiled.model
-    assert isinstance(problem, Problem)
+    case, problem = compiled.binding.case, _units_alone(compiled)
     p_min, p_max, previous = (case.column(name) for name in ("p_min", "p_max", "p_previous"))
     floor = previous - case.column("ramp_down") * case.period_hours
     ceiling = previous + case.column("ramp_up") * case.period_hours
@@ -143,11 +166,15 @@ def _draw_strip(
 
 
 def _draw_curves(axes: Axes, result: Result, compiled: Compiled, layers: dict[str, Spans]) -> None:
-    case, problem = compiled.binding.case, compiled.model
+    case, problem = compiled.binding.case, _units_alone(compiled)
     units = len(case.units)
     samples = int(np.clip(200_000 // units, 12, 600))
     grid = np.linspace(case.column("p_min"), case.column("p_max"), samples)
     costs = problem.costs.value(grid)
+    if isinstance(model := compiled.model, ExtendedModel):
+        costs += model.linear_costs[:, :units] * grid
+        for unit, curve in model.curves.items():
+            costs[:, unit] += curve.value(grid[:, unit])
     allowed = np.full(grid.shape, not layers["allowed"])
     for unit, low, high in layers["allowed"]:
         allowed[:, unit] |= (grid[:, unit] >= low) & (grid[:, unit] <= high)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -13,9 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._arrays import Array
+from .._arrays import TOLERANCE_MW, Array
 from .._display.views import status_counts
-from .._model.result import Result, Sweep
+from .._model.result import Result, Sweep, VariableResult
 from .style import (
     BLUE,
     GREY,
@@ -31,6 +33,7 @@ from .style import (
 )
 
 _MOST_BANDS = 15
+_MOST_LINES = 6
 _MOST_STEPS = 400
 # Whole hours, days and weeks of hourly, half-hourly and quarter-hourly periods.
 _BLOCKS = (1, 2, 4, 6, 12, 24, 48, 96, 168, 336, 672)
@@ -72,12 +75,17 @@ def draw_schedule(item: Result | Sweep) -> Figure:
         titles = f"{name}: {item.status}", item.message
         if item.cost is not None:
             titles = f"{titles[0]}, total cost {item.cost:.10g}, by {item.solver}", ""
-    figure = new_figure(10, 6.2, *titles)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1.1))
+    panels: dict[str, list[VariableResult]] = defaultdict(list)
+    for variable in item.variables:
+        if not variable.injects:
+            panels[variable.measure].append(variable)
+    figure = new_figure(10, 6.2 + 1.7 * len(panels), *titles)
+    heights = (3, *[1.2] * len(panels), 1.1)
+    top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     edges, meaning = _axis(bottom, item, demands)
     steps = _Steps(edges)
 
-    entries = [] if item.outputs is None else _stack(top, steps, item.outputs, item.unit_names)
+    entries = [] if item.outputs is None else _stack(top, steps, *_supplies(item))
     thin = len(steps.starts) > 100
     demand = steps.line(top, steps.mean(demands), color=INK, linewidth=0.7 if thin else 1.4)
     entries.insert(0, (demand, "demand"))
@@ -93,7 +101,15 @@ def draw_schedule(item: Result | Sweep) -> Figure:
     dress(top, y="output (MW)")
     if steps.block > 1:
         top.set_title(f"Each step is the mean of {steps.block} in a row", fontsize=9, loc="left")
-    _draw_prices(bottom, steps, np.full(len(demands), np.nan) if prices is None else prices)
+    for axes, (measure, variables) in zip(middle, panels.items(), strict=True):
+        _draw_lines(axes, steps, {one.name: one.value for one in variables})
+        dress(axes, y=measure)
+    if isinstance(item, Result) and item.balance_prices:
+        _draw_lines(
+            bottom, steps, {**({} if prices is None else {"power": prices}), **item.balance_prices}
+        )
+    else:
+        _draw_prices(bottom, steps, np.full(len(demands), np.nan) if prices is None else prices)
     dress(bottom, meaning, "price (per MWh)")
     bottom.set_xlim(edges[0], edges[-1])
     return figure
@@ -129,6 +145,29 @@ def _dates(timestamps: tuple[str, ...]) -> Array | None:
         return None
     first = dates.date2num(times[0].replace(tzinfo=None))  # type: ignore[no-untyped-call]
     return np.asarray(first + days)
+
+
+def _supplies(item: Result | Sweep) -> tuple[Array, tuple[str, ...]]:
+    """The outputs, and what each variable that is ever in use adds to them, with their names."""
+    used = [
+        one for one in item.variables if np.nansum(np.abs(one.injects * one.value)) > TOLERANCE_MW
+    ]
+    supplies = np.column_stack([item.outputs, *[one.injects * one.value for one in used]])  # type: ignore[list-item]
+    return supplies, (*item.unit_names, *[one.name for one in used])
+
+
+def _draw_lines(axes: Axes, steps: _Steps, series: Mapping[str, Any]) -> None:
+    """A line for each series, or of many for those that move most."""
+    means = {name: steps.mean(values) for name, values in series.items()}
+    shown = set(sorted(means, key=lambda name: -np.nan_to_num(means[name]).std())[:_MOST_LINES])
+    names = [name for name in means if name in shown]
+    lines = [
+        steps.line(axes, means[name], color=colour, linewidth=1.4)
+        for name, colour in zip(names, colours(len(names)), strict=True)
+    ]
+    legend(axes, list(zip(lines, names, strict=True)))
+    if len(names) < len(means):
+        axes.set_title(f"The {len(names)} of {len(means)} that move most", fontsize=9, loc="left")
 
 
 def _stack(

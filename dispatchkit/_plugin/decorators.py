@@ -6,29 +6,36 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, overload
 
-from .kinds import ConstraintType, LossModel, Solver
+from .kinds import ConstraintType, CostCurve, LossModel, Solver
 from .options import options_of
-from .registry import register
+from .registry import DECORATED_IN, register
 
 Function: TypeAlias = Callable[..., Any]
-C = TypeVar("C", Solver, LossModel, ConstraintType)
+C = TypeVar("C", Solver, LossModel, ConstraintType, CostCurve)
 
 
 def declare(kind: type[C], function: Function, **fields: Any) -> C:
     """Take the name, description and options from the function, unless they are given."""
     name = fields.pop("name", None) or getattr(function, "__name__", "unnamed").strip("<>")
     fields.setdefault("description", (inspect.getdoc(function) or "").partition("\n")[0])
-    fields["options"] = options_of(function, fields.get("options", ()))
+    if kind is not CostCurve:
+        options = options_of(function, fields.get("options", ()))
+        supplied = {"at_buses"} if fields.get("takes_buses") else set()
+        fields["options"] = [option for option in options if option.name not in supplied]
     return kind(name, function, **fields)
 
 
 def _decorator(kind: type[C], function: Function | str | None, fields: dict[str, Any]) -> Any:
     def decorate(function: Function) -> C:
-        component = declare(kind, function, **fields)
+        component: C = declare(kind, function, **fields)
         # A module's components are collected when it is loaded as a plugin; nobody loads a
         # notebook or a script that way.
-        if getattr(function, "__module__", None) == "__main__":
+        module = getattr(function, "__module__", "")
+        if module == "__main__":
             register(component)
+        elif module:
+            keys = (component.name, *getattr(component, "unit_fields", ()), fields.get("section"))
+            DECORATED_IN.update(dict.fromkeys(keys, module))
         return component
 
     if isinstance(function, str):
@@ -70,3 +77,14 @@ def constraint(
 ) -> Any:
     """Make `function(case, **options)` a ConstraintType's `compile`, as `solver` does."""
     return _decorator(ConstraintType, function, {**fields, "verify": verify})
+
+
+@overload
+def cost_curve(function: Function, /, **fields: Any) -> CostCurve: ...
+@overload
+def cost_curve(
+    function: str | None = None, /, **fields: Any
+) -> Callable[[Function], CostCurve]: ...
+def cost_curve(function: Function | str | None = None, /, **fields: Any) -> Any:
+    """Make `function(unit, setting)`, which gives a Curve, a CostCurve, as `solver` does."""
+    return _decorator(CostCurve, function, fields)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from .kinds import Command, Component, ConstraintType, LossModel, Reader, Solver, Writer
+from .kinds import Command, Component, ConstraintType, CostCurve, LossModel, Reader, Solver, Writer
 
 PROJECT = "dispatchkit"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -31,6 +31,12 @@ def dispatchkit_loss_models() -> Iterable[LossModel]:
 @hookspec
 def dispatchkit_constraints() -> Iterable[ConstraintType]:
     """Fires on loading. Give the constraint types, with the unit fields that they claim."""
+    return ()
+
+
+@hookspec
+def dispatchkit_cost_curves() -> Iterable[CostCurve]:
+    """Fires on loading. Give the cost curves that a unit can name as keys."""
     return ()
 
 
@@ -56,6 +62,7 @@ HOOK_KINDS: dict[str, type[Component]] = {
     "dispatchkit_solvers": Solver,
     "dispatchkit_loss_models": LossModel,
     "dispatchkit_constraints": ConstraintType,
+    "dispatchkit_cost_curves": CostCurve,
     "dispatchkit_readers": Reader,
     "dispatchkit_writers": Writer,
     "dispatchkit_commands": Command,

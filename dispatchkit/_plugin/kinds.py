@@ -14,10 +14,13 @@ from .options import Option
 
 if TYPE_CHECKING:
     from .._display.table import Table
-    from .._pipeline.checks import Charge, Check
+    from .._model.result import Result
+    from .._pipeline.checks import Charge, Check, Injection
+    from .._problem.curves import Curve
     from .._problem.effects import Effect, ExtraLoad
     from .._problem.losses import Losses
     from .._problem.solution import Solution, Solutions
+    from .._problem.statements import Balance
 
 
 def _name(value: str) -> str:
@@ -57,7 +60,9 @@ class Solver:
     requires: the modules it needs, each with the pip requirement that installs it.
     solve_horizon: takes a Horizon in place of a Problem.
     solve_sweep: takes a Problem and an array of demands, and gives Solutions.
-    takes_states: it honours the `states` of a Problem or a Horizon, if it is given any.
+    solve_extended: takes an ExtendedModel. Without it, a solver is only handed such a model
+        where that can be restated as a Problem or a Horizon.
+    takes_states: it honours the `states` of its model, if it is given any.
     """
 
     name: str = attrs.field(converter=_name)
@@ -71,6 +76,7 @@ class Solver:
     requires: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     solve_horizon: Callable[..., Any] | None = attrs.field(default=None, kw_only=True)
     solve_sweep: Callable[..., Solutions] | None = attrs.field(default=None, kw_only=True)
+    solve_extended: Callable[..., Any] | None = attrs.field(default=None, kw_only=True)
     takes_states: bool = attrs.field(default=False, kw_only=True)
 
 
@@ -110,19 +116,28 @@ class ConstraintType:
     """A kind of constraint, stated twice: once for solvers and once for the verifier.
 
     `compile(case, **options)` yields Limits, Exclusion, Steps, Row, LazyRows, Surcharge or
-    ExtraLoad. `verify(case, dispatch, **options)` yields Check, Charge or ExtraLoad. Both run
-    for each of the case's `constraints` of this type, whose other keys are the options.
+    ExtraLoad; or, for an extended model, Variable, Equation, Inequality, Total, Exclusive or
+    Cost. `verify(case, dispatch, **options)` yields Check, Charge, ExtraLoad or Injection. Both
+    run for each of the case's `constraints` of this type, whose other keys are the options.
 
     unit_fields: the unit keys that it claims. When a unit sets one, it also runs unlisted.
     needs_entry: it runs only when listed, because its unit fields by themselves limit nothing.
     check: `check(case, **options)` yields faults. It runs on loading and before each solve.
     report: `report(case, result, **options)` gives entries for the result's `details`.
     ignores_demand: it compiles the same for any demand, so a sweep may compile it once.
+    section: a top-level key of the case that it claims. Each table there is an entry. If it
+        has an option of the same name, the key is that option of its one entry.
+    balance: `balance(case, **options)` gives a Balance that the entry adds, or None.
+    takes_buses: it allows for variables at buses. It runs after the other types, and `compile`
+        also gets those variables as `at_buses`. Its rows have a term for each, after the units'.
+    reprice: `reprice(case, result, worth, **options)` gives the result with other `price`,
+        `balance_prices`, `details` or `message`. Unless None, `worth(other_case)` is what other
+        types' limits would add to each period's hourly cost in a slightly different case.
     """
 
     name: str = attrs.field(converter=_name)
     compile: Callable[..., Iterable[Effect]]
-    verify: Callable[..., Iterable[Check | Charge | ExtraLoad]]
+    verify: Callable[..., Iterable[Check | Charge | ExtraLoad | Injection]]
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
     unit_fields: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)
@@ -132,6 +147,22 @@ class ConstraintType:
     splitter: Splitter | None = attrs.field(default=None, kw_only=True)
     ignores_demand: bool = attrs.field(default=False, kw_only=True)
     uses_network: bool = attrs.field(default=False, kw_only=True)
+    section: str | None = attrs.field(default=None, kw_only=True)
+    balance: Callable[..., Balance | None] | None = attrs.field(default=None, kw_only=True)
+    takes_buses: bool = attrs.field(default=False, kw_only=True)
+    reprice: Callable[..., Result] | None = attrs.field(default=None, kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class CostCurve:
+    """A term of a unit's cost. A unit has it if it has a key with this plugin's name.
+
+    `build(unit, setting)` gives the Curve for that key's value, and raises CaseError for a bad one.
+    """
+
+    name: str = attrs.field(converter=_name)
+    build: Callable[..., Curve]
+    description: str = attrs.field(default="", kw_only=True)
 
 
 ReaderKind: TypeAlias = Literal["case", "losses", "demand", "dispatch"]
@@ -145,6 +176,7 @@ class Reader:
     By `kind`, that is a case in the case format; its `losses` table; its `demand` with any
     `timestamps` and `period_hours`; or a dispatch's `outputs` with any `names` and `cost`.
     Readers of losses and dispatches also get `unit_names`. Each option becomes a flag.
+    One that `takes_variables` also gets `variable_names`, which may then be among its `names`.
     """
 
     name: str = attrs.field(converter=_name)
@@ -155,6 +187,7 @@ class Reader:
     read: Callable[..., Any]
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
+    takes_variables: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -190,12 +223,13 @@ class Command:
     draw: Callable[[Any, Sequence[Table]], None] | None = attrs.field(default=None, kw_only=True)
 
 
-Component: TypeAlias = Solver | LossModel | ConstraintType | Reader | Writer | Command
+Component: TypeAlias = Solver | LossModel | ConstraintType | CostCurve | Reader | Writer | Command
 
 NOUNS: dict[type[Any], str] = {
     Solver: "solver",
     LossModel: "loss model",
     ConstraintType: "constraint type",
+    CostCurve: "cost curve",
     Reader: "reader",
     Writer: "writer",
     Command: "command",

@@ -16,6 +16,9 @@ from .kinds import NOUNS, Component
 C = TypeVar("C", bound=Component)
 _DIRECT = "registered directly"
 
+DECORATED_IN: dict[str | None, str] = {}
+"""For each name and key of a decorated plugin outside a script, the module that defines it."""
+
 
 class Registry:
     """Installed plugins, less those in `block`, plus the local `files`.
@@ -113,9 +116,19 @@ class Registry:
         if name in named:
             return cast(C, named[name])
         hint = suggestion(name, named) or f"; there are {', '.join(sorted(named)) or 'none'}"
+        raise UsageError(f"there is no {NOUNS[kind]} {brief(name)}{self._absence(name) or hint}")
+
+    def _absence(self, name: str) -> str:
+        """Why a name or a key that a plugin is known to have is missing here, if it is one."""
         if name in self._blocked:
-            hint = ": it is blocked"
-        raise UsageError(f"there is no {NOUNS[kind]} {brief(name)}{hint}")
+            return ": it is blocked"
+        module = DECORATED_IN.get(name)
+        if module is None or name in self._names_seen or module.startswith("dispatchkit"):
+            return ""
+        return (
+            f": importing {module} does not register its plugins, so call "
+            f"dispatchkit.register({module}), or give its file to --plugin"
+        )
 
     def origin(self, component: Component) -> str:
         """The distribution or file that a component came from."""

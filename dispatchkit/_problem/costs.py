@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from .._arrays import ROUNDING_MW, Array, Indices, sealed
 from .._model.case import Case
 from .._model.unit import CURVE_FIELDS, Unit
+from .regions import Intervals
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -91,6 +93,30 @@ def select_pieces(costs: Costs, pieces: Any, low: Any, high: Any) -> Costs:
     """The chosen pieces, on new ranges."""
     curves = [getattr(costs, field.name)[pieces] for field in _CURVE_ATTRIBUTES]
     return Costs(costs.unit[pieces], low, high, *curves)
+
+
+def pieces_within(costs: Costs, lower: Array, upper: Array, gaps: Mapping[int, Intervals]) -> Costs:
+    """The pieces cut to the units' ranges, and around the gaps inside those."""
+    piece = np.arange(len(costs.unit))
+    floor, ceiling = lower[costs.unit], upper[costs.unit]
+    if gaps:
+        # Each gap ends one copy of a piece, and starts another.
+        own = [gaps.get(unit, ()) for unit in costs.unit.tolist()]
+        piece = piece.repeat([len(each) + 1 for each in own])
+        starts, ends = np.array([gap for each in own for gap in each]).reshape(-1, 2).T
+        floor, ceiling = floor[piece], ceiling[piece]
+        (before,) = (piece[1:] == piece[:-1]).nonzero()
+        ceiling[before], floor[before + 1] = starts, ends
+    low, high = np.maximum(costs.low[piece], floor), np.minimum(costs.high[piece], ceiling)
+    kept = low <= high + ROUNDING_MW
+    return select_pieces(costs, piece[kept], np.minimum(low, high)[kept], high[kept])
+
+
+def with_free_pieces(costs: Costs, low: Array, high: Array) -> Costs:
+    """With further owners after the last, each on one range at no cost."""
+    unit = np.append(costs.unit, costs.unit[-1] + 1 + np.arange(len(low)))
+    curves = [np.pad(getattr(costs, field.name), (0, len(low))) for field in _CURVE_ATTRIBUTES]
+    return Costs(unit, np.append(costs.low, low), np.append(costs.high, high), *curves)
 
 
 def costs_of(case: Case) -> Costs:

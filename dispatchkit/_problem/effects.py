@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from .rows import LazyRows, Row, Terms
+from .rows import LazyRows, Row, Terms, as_terms
+from .statements import Statement
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +44,7 @@ class Steps:
 class Surcharge:
     """Add `terms`, which may have no hinge, and `constant` to the units' costs."""
 
-    terms: Terms
+    terms: Terms = attrs.field(converter=as_terms)
     constant: Any = 0.0
 
 
@@ -57,4 +58,4 @@ class ExtraLoad:
     megawatts: float = attrs.field(converter=float)
 
 
-Effect: TypeAlias = Limits | Exclusion | Steps | Surcharge | ExtraLoad | Row | LazyRows
+Effect: TypeAlias = Limits | Exclusion | Steps | Surcharge | ExtraLoad | Row | LazyRows | Statement

@@ -53,7 +53,7 @@ class Horizon(Running):
             gaps=gaps,
             losses=losses_at(self.losses, demand),
             rows=self._rows_in(period) if self.rows else (),
-            states=self.states,
+            states=self.states and self.states.during(period),
             run=self._run,
         )
 

@@ -84,8 +84,45 @@ class Losses:
         return Losses(form.value, form.gradient, form=form)
 
 
+def no_losses(units: int) -> Losses:
+    return Losses.from_form(QuadraticForm(None, np.zeros(units)))
+
+
+def over_columns(losses: Losses, count: int, units: int) -> Losses:
+    """The losses of the first `units` of `count` columns."""
+    form, at_demand, extra = losses.form, losses.at_demand, count - units
+    if not extra:
+        return losses
+    if form is not None:
+        matrix = None if form.matrix is None else np.pad(form.matrix, (0, extra))
+        form = QuadraticForm(matrix, np.pad(form.linear, (0, extra)), form.constant)
+
+    def gradient(values: Array) -> Array:
+        slopes = np.zeros(values.shape)
+        slopes[..., :units] = losses.gradient(values[..., :units])
+        return slopes
+
+    return Losses(
+        lambda values: losses.value(values[..., :units]),
+        gradient,
+        form=form,
+        at_demand=at_demand and (lambda demand: over_columns(at_demand(demand), count, units)),
+    )
+
+
 def losses_at(losses: Losses, demand: float) -> Losses:
     return losses if losses.at_demand is None else losses.at_demand(demand)
+
+
+def loss_of(losses: Losses, outputs: Array, demands: Array) -> Array:
+    """The loss in each period, for outputs with a row a period."""
+    loss = np.empty(len(outputs))
+    if losses.at_demand is None:
+        loss[:] = losses.value(outputs)
+    else:
+        for period, demand in enumerate(demands.tolist()):
+            loss[period] = losses.at_demand(demand).value(outputs[period])
+    return loss
 
 
 def fixed_at(losses: Losses, demand: float) -> Losses:

@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import ROUNDING_MW, Array, sealed
+from .._arrays import Array, sealed
 from . import bounds
-from .costs import Costs, select_pieces
+from .costs import Costs, pieces_within
 from .losses import Losses
 from .regions import EmptyRangeError, Intervals, between, trimmed
 from .rows import Row
@@ -50,20 +50,7 @@ class Problem(Running):
 
     def pieces(self) -> Costs:
         """The cost pieces cut to the regions: each unit runs on exactly one of its pieces."""
-        costs = self.costs
-        piece = np.arange(len(costs.unit))
-        floor, ceiling = self.lower[costs.unit], self.upper[costs.unit]
-        if gaps := self.gaps:
-            # Each gap ends one copy of a piece, and starts another.
-            own = [gaps.get(unit, ()) for unit in costs.unit.tolist()]
-            piece = piece.repeat([len(each) + 1 for each in own])
-            starts, ends = np.array([gap for each in own for gap in each]).reshape(-1, 2).T
-            floor, ceiling = floor[piece], ceiling[piece]
-            (before,) = (piece[1:] == piece[:-1]).nonzero()
-            ceiling[before], floor[before + 1] = starts, ends
-        low, high = np.maximum(costs.low[piece], floor), np.minimum(costs.high[piece], ceiling)
-        kept = low <= high + ROUNDING_MW
-        return select_pieces(costs, piece[kept], np.minimum(low, high)[kept], high[kept])
+        return pieces_within(self.costs, self.lower, self.upper, self.gaps)
 
     def narrow(self, lower: Any, upper: Any) -> Problem | None:
         """The same problem within tighter ranges, or None if a unit then has no output."""

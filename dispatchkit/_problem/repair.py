@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
 
 if TYPE_CHECKING:
+    from .extended import ExtendedModel
     from .problem import Problem
 
 _BALANCE_MW = 1e-9
@@ -27,6 +28,25 @@ def violation(problem: Problem, outputs: Array) -> Array:
     if problem.states is not None:
         total = total + np.maximum(problem.states.excess(outputs), 0.0)
     return total
+
+
+def largest_miss(model: ExtendedModel, values: Array) -> float:
+    rise, whole = np.diff(values, axis=0), values[:, model.integer]
+    misses: list[Any] = [
+        *(model.lower - values, values - model.upper),
+        *(rise - model.step_up, -rise - model.step_down),
+        *(np.abs(whole - whole.round()), model.constraints.excess(values)),
+        *[values[:, pair].min(axis=1) for pair in model.exclusive],
+        *[np.abs(values @ own.weights - own.loss(values) - own.demands) for own in model.balances],
+    ]
+    for column, gaps in model.gaps.items():
+        misses += [np.minimum(values[:, column] - a, b - values[:, column]) for a, b in gaps]
+    for row in model.rows:
+        own = values if row.period is None else values[row.period]
+        misses.append(row.excess(own) * (TOLERANCE_MW / row.tolerance))
+    if model.states is not None:
+        misses.append(model.states.excess(values))
+    return float(np.max([np.max(miss, initial=0.0) for miss in misses]))
 
 
 def repair(problem: Problem, outputs: Array) -> Array:

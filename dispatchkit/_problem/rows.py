@@ -46,6 +46,11 @@ class Terms:
         hinge_at: Any = 0.0,
     ) -> None:
         given = (linear, quadratic, exp_amplitude, exp_rate, hinge_slope, hinge_at)
+        if any(map(callable, given)):
+            raise PluginError(
+                "Terms, or a weight for each unit, are expected here, not a function; "
+                "a cost that is your own function of the output is a cost curve"
+            )
         used = [
             (position, np.asarray(values, dtype=float))
             for position, values in enumerate(given)
@@ -83,7 +88,17 @@ class Terms:
         )
 
 
-def _terms(value: Any) -> Terms:
+def widened(terms: Terms, count: int) -> Terms:
+    """The same terms over `count` columns, of which the further ones add nothing."""
+    extra = count - len(terms.linear)
+    if not extra:
+        return terms
+    given = attrs.asdict(terms, recurse=False)
+    used = {name: own for name, own in given.items() if name == "linear" or own.any()}
+    return Terms(**{name: np.append(own, _zeros(extra)) for name, own in used.items()})
+
+
+def as_terms(value: Any) -> Terms:
     return value if isinstance(value, Terms) else Terms(value)
 
 
@@ -96,7 +111,7 @@ class Row:
     """
 
     name: str
-    terms: Terms = attrs.field(converter=_terms)
+    terms: Terms = attrs.field(converter=as_terms)
     limit: float = attrs.field(converter=float)
     period: int | None = attrs.field(default=None, kw_only=True)
     measure: str = attrs.field(default="MW", kw_only=True)
@@ -111,17 +126,25 @@ class Row:
         return excess
 
 
+def checked_row(row: Row, units: int, periods: int) -> Row:
+    if len(row.terms.linear) != units:
+        raise PluginError(f"row {row.name} has {len(row.terms.linear)} terms for {units} units")
+    if not np.isfinite(row.limit) or not 0 <= (row.period or 0) < periods:
+        raise PluginError(f"row {row.name} needs a finite limit, and a period within the case")
+    return row
+
+
 @attrs.frozen
 class LazyRows:
     """Too many rows to hand over at once. The core adds those that an answer breaks.
 
     `violated(outputs, period)` gives the rows that one period's outputs break. Solvers only
-    ever see ordinary rows, unless they declare `takes_states`. For those, `as_states(outputs)`
-    is asked first. It gives all the rows at once as StateLimits if so many are broken that
-    this is faster, and otherwise None.
+    ever see ordinary rows, unless they declare `takes_states`. For those, `as_states(outputs,
+    first)` is asked first, with a row for each period from `first` on. It gives all the rows
+    at once as StateLimits if so many are broken that this is faster, and otherwise None.
     """
 
     violated: Callable[[Array, int], Iterable[Row]]
-    as_states: Callable[[Array], StateLimits | None] | None = attrs.field(
+    as_states: Callable[[Array, int], StateLimits | None] | None = attrs.field(
         default=None, kw_only=True
     )

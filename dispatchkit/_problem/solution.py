@@ -18,6 +18,8 @@ class Solution:
     `row_prices` follows the problem's rows: what one more unit of each limit would save.
     `state_prices` follows its states: above zero at an upper limit, and below at a lower one.
     For a Horizon, these and the outputs have a row a period, and `price` a value a period.
+    For an ExtendedModel, `outputs` has every column, `price` a column for each balance, and
+    `constraint_prices` what one more on the right side of each of its constraints would save.
     `trace` has a mapping an iteration; a "cost" in it is drawn as convergence.
     """
 
@@ -27,6 +29,7 @@ class Solution:
     price: Any = attrs.field(default=None, kw_only=True)
     row_prices: Any = attrs.field(default=None, kw_only=True)
     state_prices: Any = attrs.field(default=None, kw_only=True)
+    constraint_prices: Any = attrs.field(default=None, kw_only=True)
     iterations: int | None = attrs.field(default=None, kw_only=True)
     message: str = attrs.field(default="", kw_only=True)
     trace: Sequence[Mapping[str, Any]] = attrs.field(default=(), kw_only=True)

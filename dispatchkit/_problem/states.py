@@ -18,7 +18,8 @@ class StateLimits:
     """In every period lower ≤ z ≤ upper, in MW, where on_outputs·P + on_states·z = sides.
 
     Both matrices are SciPy sparse ones, and `on_states` is square and invertible. A limit may
-    be infinite. `name(k, is_upper)` names one limit of state k, as its Check does.
+    be infinite. `name(k, is_upper)` names one limit of state k, as its Check does. `sides` may
+    have a row for each period.
     """
 
     on_outputs: Any
@@ -30,7 +31,7 @@ class StateLimits:
 
     def __attrs_post_init__(self) -> None:
         sizes = {*self.on_states.shape, self.on_outputs.shape[0]}
-        if len(sizes | {len(self.sides), len(self.lower), len(self.upper)}) > 1:
+        if len(sizes | {self.sides.shape[-1], len(self.lower), len(self.upper)}) > 1:
             raise PluginError("StateLimits needs an equation, a side and two limits for each state")
 
     @cached_property
@@ -39,11 +40,20 @@ class StateLimits:
 
         return splu(self.on_states.tocsc(), relax=1, panel_size=1)
 
+    def during(self, periods: Any) -> StateLimits:
+        """The limits in the periods that an index or a slice picks."""
+        if self.sides.ndim == 1:
+            return self
+        part = attrs.evolve(self, sides=self.sides[periods])
+        vars(part)["_factor"] = self._factor
+        return part
+
     def states(self, outputs: Array) -> Array:
-        """The states at outputs of shape (..., units)."""
-        lines = outputs.reshape(-1, outputs.shape[-1])
-        states: Array = self._factor.solve(self.sides[:, None] - self.on_outputs @ lines.T).T
-        return states.reshape(*outputs.shape[:-1], -1)
+        """The states at outputs of shape (..., units), or (..., periods, units)."""
+        injected = (self.on_outputs @ outputs.reshape(-1, outputs.shape[-1]).T).T
+        sides = self.sides - injected.reshape(*outputs.shape[:-1], -1)
+        states: Array = self._factor.solve(sides.reshape(-1, len(self.lower)).T).T
+        return states.reshape(sides.shape)
 
     def multipliers(self, slopes: Array) -> Array:
         """The y with y·on_states = slopes, for each line of `slopes`."""

@@ -20,7 +20,6 @@ from .._pipeline.request import Request, make_request, start_run
 from .._pipeline.selection import method_of, obstacle, options_for, ranked
 from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry, describe_failure
-from .._problem.horizon import Horizon
 from .packing import Parcel, pack_plugins, pack_solver
 from .records import Remark
 from .summary import grouped
@@ -159,7 +158,7 @@ def _add_setting(
     referees: list[Entrant],
 ) -> None:
     compiled = request.compile(start_run(0, 0.0, None, None))
-    whole = isinstance(compiled.model, Horizon)
+    whole = compiled.is_horizon
     reasons = {
         one: obstacle(one.solver, compiled, request.registry, whole) or one.fault
         for one in (*entrants, *referees)

@@ -137,6 +137,7 @@ def _allowance(result: Result) -> float:
     if result.incremental_costs is None:
         return 0.0
     rates = [result.incremental_costs, result.price, *[row.shadow_price for row in result.rows]]
+    rates += result.balance_prices.values()
     hours = result.period_hours if result.incremental_costs.ndim > 1 else 1.0
     total = sum(float(np.nansum(np.abs(rate))) for rate in rates if rate is not None)
     return TOLERANCE_MW * hours * total

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -14,8 +14,13 @@ from .._files.load import FilePath
 from .._model.case import Case
 from .._pipeline.binding import Binding, bind
 from .._pipeline.checks import label_of
+from .._pipeline.compile import all_effects
+from .._pipeline.request import DEFAULT_GAP, make_request, start_run
 from .._plugin.kinds import ConstraintType
 from .._plugin.registry import Registry
+from .._problem.statements import Statement
+from ._extended import ExtendedSides
+from ._prices import price_faults
 from ._probes import probes
 from ._sides import Sides
 from ._subject import (
@@ -32,6 +37,8 @@ from ._subject import (
 _GIVEN, _PROFILE = "as-given", "under-a-profile"
 _PROFILE_SHARES = np.array([1.0, 0.95, 1.02])
 _FEW = 12
+_FAR_INSIDE = -1e4
+"""An excess in tolerances: a tenth of a MW."""
 _ADVICE = {
     "cost": "Each Surcharge needs its Charge",
     "extra load": "Both must yield the same ExtraLoad",
@@ -53,6 +60,9 @@ class ConstraintTests:
 
     @_each_span
     def test_compile_agrees_with_verify(self, span: str) -> None:
+        if extended := _extended(type(self), span):
+            self._fail_on_any(extended.disagreements)
+            return
         sides, points = _bench(type(self), span)
         with errors_as_failures():
             solved, verified = sides.solved(points), sides.verified(points)
@@ -66,6 +76,9 @@ class ConstraintTests:
                 self._fail(points[worst], fault.format(strict.broken(worst)))
 
     def test_the_case_puts_it_to_work(self) -> None:
+        if extended := _extended(type(self), _GIVEN):
+            self._fail_on_any(lambda: ["it allows no schedule"] * (not extended.schedules))
+            return
         sides, points = _bench(type(self), _GIVEN)
         passes = np.maximum(sides.solved(points).worst, sides.verified(points).worst) <= 1
         without = Sides(Binding(sides.case, [], None, {}))
@@ -77,6 +90,9 @@ class ConstraintTests:
             )
 
     def test_both_add_the_same_cost_and_load(self) -> None:
+        if extended := _extended(type(self), _GIVEN):
+            self._fail_on_any(extended.cost_faults)
+            return
         sides, points = _bench(type(self), _GIVEN)
         for name, (seen, verified) in sides.additions(points).items():
             worst = int(np.abs(seen - verified).argmax())
@@ -89,10 +105,14 @@ class ConstraintTests:
 
     @_each_span
     def test_verify_judges_each_dispatch_by_itself(self, span: str) -> None:
+        if _extended(type(self), span):
+            pytest.skip("an extended model is always verified as one whole schedule")
         sides, points = _bench(type(self), span)
         points = _few(points)
         for point, together in zip(points, sides.verified(points).worst, strict=True):
-            if not np.allclose(sides.verified(point[None]).worst, together, atol=0.01):
+            # Of very many limits, a check may list only those that are near.
+            alone, among = np.maximum([sides.verified(point[None]).worst[0], together], _FAR_INSIDE)
+            if not np.isclose(alone, among, atol=0.01):
                 self._fail(
                     point,
                     "verify gives one excess for it alone and another among other dispatches. "
@@ -100,14 +120,19 @@ class ConstraintTests:
                 )
 
     def test_rows_are_named_as_their_checks(self) -> None:
+        if extended := _extended(type(self), _GIVEN):
+            self._fail_on_any(extended.naming_faults)
+            return
         sides, points = _bench(type(self), _GIVEN)
+        points = _few(points)
+        broken = [row for at, row in sides.lazy_rows(points) if row.excess(points[at]) >= 0]
         labels = [
             label_of(check, column)
-            for check in sides.checks(points[:1])
+            for check in sides.checks(points)
             if check.units is None
             for column in range(check.excess.shape[1])
         ]
-        for row in [*sides.compiled.model.rows, *[row for _, row in sides.lazy_rows(_few(points))]]:
+        for row in [*sides.compiled.model.rows, *broken]:
             if row.name not in labels:
                 fail(
                     f"the row {row.name!r} has no Check of that name, so its shadow price is "
@@ -116,15 +141,26 @@ class ConstraintTests:
 
     def test_ignores_demand_if_it_says_so(self) -> None:
         handler, case, registry = _setup(type(self))
-        sides, points = _bench(type(self), _GIVEN)
         if not handler.ignores_demand:
             return
+        if _extended(type(self), _GIVEN):
+            pytest.skip("on an extended model, the test of prices covers this")
+        sides, points = _bench(type(self), _GIVEN)
         lower = _sides(handler, case.replace(demand=(0.9 * case.demands).tolist()), registry)
         if not _compiles_alike(sides, lower, points):
             fail(f"{handler.name} declares ignores_demand, but compiles anew for another demand")
 
     def test_the_case_solves(self) -> None:
         require_dispatch(*_setup(type(self))[1:])
+
+    def test_prices_are_marginal_costs(self) -> None:
+        self._fail_on_any(lambda: price_faults(*_setup(type(self))[1:]))
+
+    def _fail_on_any(self, faults: Callable[[], Iterable[str]]) -> None:
+        with errors_as_failures():
+            fault = next(iter(faults()), None)
+        if fault is not None:
+            fail(f"{_setup(type(self))[0].name}: {fault}")
 
     def _fail(self, schedule: Array, fault: str) -> NoReturn:
         outputs = shown(schedule if len(schedule) > 1 else schedule[0])
@@ -136,7 +172,8 @@ def _setup(tests: type[ConstraintTests]) -> tuple[ConstraintType, Case, Registry
     handler, registry = subject(tests, "constraint", ConstraintType)
     with errors_as_failures():
         case = loaded(tests.case, registry)
-        if tests.options or all(entry["type"] != handler.name for entry in case.constraints):
+        is_listed = any(entry["type"] == handler.name for entry in case.constraints)
+        if tests.options or not (is_listed or handler.section in case.extra):
             entry = {**tests.options, "type": handler.name}
             case = case.replace(constraints=[*case.constraints, entry])
     return handler, case, registry
@@ -152,20 +189,48 @@ def _sides(handler: ConstraintType, case: Case, registry: Registry) -> Sides:
 
 
 @per_class
-def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
-    handler, case, registry = _setup(tests)
+def _case_for(tests: type[ConstraintTests], span: str) -> Case:
+    _, case, registry = _setup(tests)
     with errors_as_failures():
-        bind(case, registry)
-        if span == _PROFILE:
-            try:
-                periods = len(case.demands) if len(case.demands) > 1 else len(_PROFILE_SHARES)
-                shares = np.resize(_PROFILE_SHARES, periods)
-                case = case.replace(demand=(case.demands * shares).tolist())
-                bind(case, registry)
-            except CaseError as error:
-                pytest.skip(f"the case is tied to its own periods: {error}")
-        sides = _sides(handler, case, registry)
+        case = bind(case, registry).case
+    if span == _PROFILE:
+        try:
+            periods = len(case.demands) if len(case.demands) > 1 else len(_PROFILE_SHARES)
+            case = case.replace(
+                demand=(case.demands * np.resize(_PROFILE_SHARES, periods)).tolist()
+            )
+            bind(case, registry)
+        except CaseError as error:
+            pytest.skip(f"the case is tied to its own periods: {error}")
+    return case
+
+
+@per_class
+def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
+    handler, _, registry = _setup(tests)
+    with errors_as_failures():
+        sides = _sides(handler, _case_for(tests, span), registry)
         return sides, probes(sides)
+
+
+@per_class
+def _extended(tests: type[ConstraintTests], span: str) -> ExtendedSides | None:
+    """The bench for a type that has variables or balances, or that sees those at buses."""
+    handler, _, registry = _setup(tests)
+    with errors_as_failures():
+        request = make_request(_case_for(tests, span), registry=registry)
+        binding = bind(request.case, registry)
+        effects = zip(binding.constraints, all_effects(binding), strict=True)
+        states = {
+            one for (one, _), own in effects for effect in own if isinstance(effect, Statement)
+        }
+        is_area = any(balance.owner == handler.name for balance in binding.balances)
+        if not (handler in states or is_area or (handler.takes_buses and states)):
+            return None
+        compiled = request.compile(start_run(0, DEFAULT_GAP, None, None))
+        if compiled.impossible:
+            fail(f"{handler.name} leaves nothing to test: {compiled.impossible}")
+        return ExtendedSides(request, compiled, handler)
 
 
 def _compiles_alike(one: Sides, other: Sides, points: Array) -> bool:

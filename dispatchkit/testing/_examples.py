@@ -23,7 +23,7 @@ from .._problem.effects import Surcharge
 from .._problem.losses import Losses, QuadraticForm
 from .._problem.rows import Row, Terms
 
-_MOST_UNITS_SHIPPED = 6
+_MOST_OUTPUTS_SHIPPED = 6
 _PAIR_COST, _PAIR_PRICE = 4550 / 3, 34 / 3
 _NO_CURVE = {"quadratic": None, "linear": None}
 
@@ -94,6 +94,9 @@ def _corners() -> dict[str, Example]:
     dented = _pair({**_NO_CURVE, "cost_points": [[0, 0], [50, 600], [120, 1100], [200, 2200]]})
     slow = {"quadratic": 0, "ramp_up": 20, "ramp_down": 20}
     two_hours = _pair(slow, {"quadratic": 0, "linear": 50}, demand=[50, 100])
+    cheap, dearer = {"quadratic": 0, "p_max": 100}, {"quadratic": 0, "linear": 50}
+    store = {"power": 30, "energy": 100, "charge_efficiency": 0.8}
+    stored = _pair(cheap, dearer, demand=[50, 150], storage=[store])
     return {
         "plain": Example(_pair(), _PAIR_COST, _PAIR_PRICE),
         "fixed-unit": Example(_pair({"p_min": 50, "p_max": 50}), 1525, 12),
@@ -116,6 +119,8 @@ def _corners() -> dict[str, Example]:
         "demand-in-a-gap": Example(gapped, None),
         # G1 runs at 50 then 70 MW, so one more MW in the first hour saves 40 in the second.
         "two-periods": Example(two_hours, 2700, [-30, 50]),
+        # G1 fills the store with 30 MW, of which 24 come back in place of G2's.
+        "storage": Example(stored, 800 + 1000 + 26 * 50, [10, 50]),
     }
 
 
@@ -152,6 +157,7 @@ def examples() -> dict[str, Example]:
     shipped = {
         case.name: Example(case, case.known_optimum)
         for case in (load(name) for name in case_names())
-        if len(case.units) <= _MOST_UNITS_SHIPPED and case.known_optimum is not None
+        if case.known_optimum is not None
+        and len(case.units) * np.size(case.demand) <= _MOST_OUTPUTS_SHIPPED
     }
     return {**_corners(), **_features(), **shipped}

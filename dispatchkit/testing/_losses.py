@@ -17,6 +17,7 @@ from .._pipeline.request import with_loss_model
 from .._pipeline.solve import problem_of
 from .._plugin.kinds import LossModel
 from .._plugin.registry import Registry, describe_failure
+from .._problem.extended import ExtendedModel
 from .._problem.losses import Losses, losses_at
 from .._problem.problem import Problem
 from ._subject import (
@@ -165,5 +166,7 @@ def _bench(tests: type[LossModelTests]) -> _Bench:
         case = loaded(tests.case, registry)
         case = with_loss_model(case, {**tests.options, "model": model.name}, registry)
         lossless = problem_of(case.replace(losses=None), registry=registry)
+    if isinstance(lossless, ExtendedModel):
+        fail("a loss model is tried on the units alone: choose a case without variables or areas")
     first = lossless if isinstance(lossless, Problem) else lossless.period(0)
     return _Bench(model.name, case, registry, first.sample(_POINTS))

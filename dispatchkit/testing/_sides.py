@@ -9,11 +9,13 @@ import attrs
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
-from .._pipeline.binding import Binding, guarded
+from .._pipeline.binding import Binding
 from .._pipeline.checks import Check, Dispatch, label_of
 from .._pipeline.compile import Compiled, compile_case
+from .._pipeline.guard import guarded
 from .._pipeline.request import DEFAULT_GAP, start_run
 from .._pipeline.verify import Verification, dispatch_of, verify
+from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.rows import Row
 
@@ -58,6 +60,8 @@ class Sides:
     def __init__(self, binding: Binding) -> None:
         self.binding, self.case = binding, binding.case
         self.compiled: Compiled = compile_case(binding, start_run(0, DEFAULT_GAP, None, None))
+        assert not isinstance(self.compiled.model, ExtendedModel)
+        self.model = self.compiled.model
 
     def verification(self, schedules: Array) -> Verification:
         count = len(schedules)
@@ -93,7 +97,7 @@ class Sides:
     def solved(self, schedules: Array) -> Excess:
         limits = [(name, mw / TOLERANCE_MW) for name, mw in self._unit_limits(schedules)]
         periods = np.arange(schedules.shape[1])
-        for row in self.compiled.model.rows:
+        for row in self.model.rows:
             holds = True if row.period is None else periods == row.period
             excess = np.where(holds, row.excess(schedules) / row.tolerance, -np.inf)
             limits.append((f"the row {row.name}", excess))
@@ -107,13 +111,13 @@ class Sides:
         """The form of lazy rows that some solvers take, asked for at the first schedule."""
         for handler, lazy in self.compiled.lazy_rows:
             if lazy.as_states is not None:
-                states = guarded(handler, functools.partial(lazy.as_states, schedules[0]))
+                states = guarded(handler, functools.partial(lazy.as_states, schedules[0], 0))
                 if states is not None:
                     yield "its StateLimits", states.excess(schedules) / TOLERANCE_MW
 
     def additions(self, schedules: Array) -> dict[str, tuple[Array, Array]]:
         """The sums that a constraint type can add to, for solvers and for the verifier."""
-        model, found = self.compiled.model, self.verification(schedules)
+        model, found = self.model, self.verification(schedules)
         figures = {
             "cost": (model.costs.value(schedules), found.unit_costs),
             "extra load": (model.losses.value(schedules), found.loss),
@@ -131,7 +135,7 @@ class Sides:
                     yield place, row
 
     def _unit_limits(self, schedules: Array) -> Iterator[tuple[str, Array]]:
-        model = self.compiled.model
+        model = self.model
         outside = np.maximum(model.lower - schedules, schedules - model.upper)
         for unit, name in enumerate(model.unit_names):
             outputs = schedules[..., unit]

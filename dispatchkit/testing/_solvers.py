@@ -17,7 +17,6 @@ from .._pipeline.solve import problem_of
 from .._plugin.kinds import Solver
 from .._plugin.registry import Registry
 from .._problem.features import FEATURES
-from .._problem.horizon import Horizon
 from ._examples import examples, with_kit_plugins
 from ._subject import errors_as_failures, fail, per_class, shown, subject
 from ._trial import PRECISION, Trial, false_claims, try_solver
@@ -194,7 +193,7 @@ def _supported(tests: type[SolverTests]) -> list[str]:
     for name, example in examples().items():
         request = make_request(example.case, registry=registry)
         compiled = request.compile(start_run(0, DEFAULT_GAP, None, None))
-        if not obstacle(solver, compiled, registry, isinstance(compiled.model, Horizon)):
+        if not obstacle(solver, compiled, registry, compiled.is_horizon):
             names.append(name)
     return names
 

@@ -15,10 +15,10 @@ from .._files.load import FilePath, load
 from .._model.case import Case
 from .._pipeline.solve import solve
 from .._plugin.decorators import declare
-from .._plugin.kinds import ConstraintType, LossModel, Solver
+from .._plugin.kinds import ConstraintType, CostCurve, LossModel, Solver
 from .._plugin.registry import Registry, default_registry
 
-C = TypeVar("C", Solver, LossModel, ConstraintType)
+C = TypeVar("C", Solver, LossModel, ConstraintType, CostCurve)
 F = TypeVar("F", bound=Callable[..., Any])
 
 DEFAULT_CASE = "wood3"

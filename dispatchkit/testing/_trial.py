@@ -12,10 +12,10 @@ import numpy as np
 from .._arrays import TOLERANCE_MW
 from .._errors import UnsupportedError
 from .._model.result import Result
+from .._pipeline.compile import AnyModel
 from .._pipeline.solve import problem_of, solve
 from .._plugin.kinds import Solver
 from .._plugin.registry import Registry, describe_failure
-from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.solution import Solution
 from ._examples import Example
@@ -31,7 +31,7 @@ _WITNESSES = 200
 class Call:
     """One call of the solver. Where the core splits a problem, there is one for each part."""
 
-    model: Problem | Horizon
+    model: AnyModel
     claim: Solution | None = None
     crash: str | None = None
     changed: list[str] = attrs.Factory(list)
@@ -47,7 +47,7 @@ class Trial:
     unexplained: bool = False
 
     def recording(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def recorded(model: Problem | Horizon, **options: Any) -> Any:
+        def recorded(model: AnyModel, **options: Any) -> Any:
             def inputs() -> dict[str, Any]:
                 return {**contents(model, "problem"), **contents(options, "options")}
 
@@ -77,6 +77,7 @@ def try_solver(
         solver,
         solve=trial.recording(solver.solve),
         solve_horizon=solver.solve_horizon and trial.recording(solver.solve_horizon),
+        solve_extended=solver.solve_extended and trial.recording(solver.solve_extended),
     )
     own_options = copy.deepcopy(dict(options))
     with errors_as_failures():
@@ -110,13 +111,13 @@ def false_claims(trial: Trial, example: Example, registry: Registry) -> Iterator
             yield f"gave the lower bound {claim.lower_bound:.10g}, but {evidence}"
 
 
-def _covers(part: Problem | Horizon, whole: Problem | Horizon) -> bool:
+def _covers(part: AnyModel, whole: AnyModel) -> bool:
     return bool(np.array_equal([part.lower, part.upper], [whole.lower, whole.upper]))
 
 
-def _witness(model: Problem | Horizon) -> tuple[float, str] | None:
+def _witness(model: AnyModel) -> tuple[float, str] | None:
     """The cheapest of some random feasible dispatches."""
-    if isinstance(model, Horizon):
+    if not isinstance(model, Problem):
         return None
     shape = (_WITNESSES, len(model.unit_names))
     points = model.repair(np.random.default_rng(0).uniform(model.lower, model.upper, shape))

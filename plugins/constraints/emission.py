@@ -20,9 +20,11 @@ from dispatchkit import (
     Row,
     Surcharge,
     Terms,
+    Total,
 )
 
 from . import entries
+from .budget import total_tolerance
 
 _MEASURE = "emission/h"
 _FIELDS = ("quadratic", "linear", "constant", "exp_amplitude", "exp_rate")
@@ -95,9 +97,14 @@ def _report(case: Case, result: Result, **_: Any) -> dict[str, Any]:
     return {"emission": total, "emission_by_period": hourly.tolist()}
 
 
-def _compile_cap(case: Case, **options: Any) -> Iterator[Row]:
+def _compile_cap(case: Case, **options: Any) -> Iterator[Row | Total]:
     name, tolerance = entries.row_name(case, "emission-cap", options), _tolerance(case)
     terms, constant = emission_terms(case)
+    if options["total"] is not None:
+        room = options["total"] - constant.sum() * case.period_hours * len(case.demands)
+        yield Total(
+            name, terms, room, measure="emission", tolerance=total_tolerance(case, tolerance)
+        )
     for period, limit in entries.limits(options, "limit"):
         room = limit - constant.sum()
         yield Row(name, terms, room, period=period, measure=_MEASURE, tolerance=tolerance)
@@ -105,15 +112,22 @@ def _compile_cap(case: Case, **options: Any) -> Iterator[Row]:
 
 def _verify_cap(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
     total = emitted(case, dispatch.outputs).sum(axis=1)
-    excess = total - entries.limit_in(options, "limit", dispatch.periods)
-    name = entries.row_name(case, "emission-cap", options)
-    yield Check(name, excess, measure=_MEASURE, tolerance=_tolerance(case))
+    name, tolerance = entries.row_name(case, "emission-cap", options), _tolerance(case)
+    if options["total"] is None:
+        excess = total - entries.limit_in(options, "limit", dispatch.periods)
+        yield Check(name, excess, measure=_MEASURE, tolerance=tolerance)
+    else:
+        excess = total.sum() * case.period_hours - options["total"]
+        tolerance = total_tolerance(case, tolerance)
+        yield Check(name, excess, measure="emission", tolerance=tolerance, total=True)
 
 
 def _check_cap(case: Case, **options: Any) -> Iterator[str]:
     yield from entries.name_faults(case, options)
-    if not entries.has_limit(options, "limit"):
-        yield "limit is missing (the most that all units may emit an hour)"
+    if options["total"] is None and not entries.has_limit(options, "limit"):
+        yield "limit is missing (the most that all units may emit an hour), and so is total"
+    elif options["total"] is not None and entries.has_limit(options, "limit"):
+        yield "give limit or total, not both; a second emission-cap can have the other"
     yield from entries.limit_faults(case, options, "limit")
     yield from curve_faults(case)
 
@@ -136,9 +150,10 @@ EMISSION_CAP = ConstraintType(
     "emission-cap",
     _compile_cap,
     _verify_cap,
-    description="A limit on the units' total emission an hour",
+    description="A limit on the units' emission an hour, or over all the periods",
     options=[
         *entries.limit_options("limit", "the most that all units may emit an hour"),
+        Option("total", None, "in place of limit, the most over all the periods", kind=float),
         entries.NAME,
     ],
     unit_fields=("emission",),

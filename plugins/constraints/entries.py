@@ -1,8 +1,8 @@
-"""What the constraint types that compile to rows share: row names and limits by period."""
+"""What several constraint types share: names, limits by period, and a case's other parts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -83,3 +83,31 @@ def limit_in(options: Options, key: str, periods: Any) -> Array:
     if options[key] is not None:
         return np.full(len(periods), options[key])
     return np.array(options[f"{key}_by_period"], dtype=float)[periods]  # type: ignore[no-any-return]
+
+
+def did_you_mean(word: str, known: Sequence[str]) -> str:
+    import difflib
+
+    by_case = {name.upper(): name for name in known[:1000]}
+    close = difflib.get_close_matches(word[:60].upper(), by_case, n=1)
+    return f"; did you mean {by_case[close[0]]!r}?" if close else ""
+
+
+def tables_of(case: Case, kind: str) -> list[Options]:
+    """The tables in a section of the case, and the constraints of the type with its name."""
+    section = case.extra.get(kind, ())
+    tables = section if isinstance(section, tuple) else [section]
+    listed = [entry for entry in case.constraints if entry["type"] == kind]
+    return [table for table in (*tables, *listed) if isinstance(table, Mapping)]
+
+
+def area_faults(case: Case, key: str, area: str | None) -> Iterator[str]:
+    names = [str(table.get("name")) for table in tables_of(case, "areas")]
+    if area is None and names:
+        yield f"{key} is missing, and the case has areas"
+    elif area is not None and area not in names:
+        yield f"{key} is {area[:60]!r}, which is not an area{did_you_mean(area, names)}"
+
+
+def has_line_limits(case: Case) -> bool:
+    return any(entry["type"] == "line-limits" for entry in case.constraints)

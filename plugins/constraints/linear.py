@@ -42,10 +42,7 @@ def _weight_faults(case: Case, weights: Any) -> Iterator[str]:
     names = set(case.unit_names)
     for unit, weight in weights.items():
         if unit not in names:
-            import difflib
-
-            close = difflib.get_close_matches(unit[:60].upper(), case.unit_names[:1000], n=1)
-            hint = f"; did you mean {close[0]!r}?" if close else ""
+            hint = entries.did_you_mean(unit, case.unit_names)
             yield f"weights names {unit[:60]!r}, which is not a unit{hint}"
         elif not entries.is_number(weight):
             yield f"the weight of {unit} must be a number"

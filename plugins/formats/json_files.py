@@ -47,7 +47,19 @@ def _read_dispatch(source: Source, *, unit_names: Sequence[str]) -> dict[str, An
     if not isinstance(outputs, list) or not outputs:
         raise CaseError("there are no outputs in it")
     rows = outputs if isinstance(outputs[0], list) else [outputs]
+    if variables := data.get("variables"):
+        rows, names = _with_variables(rows, names or unit_names, variables)
     return {"outputs": rows, "names": names, "cost": data.get("claimed_cost", data.get("cost"))}
+
+
+def _with_variables(rows: Any, names: Any, variables: Any) -> tuple[list[Any], list[Any]]:
+    """A saved result's variables, as further columns."""
+    try:
+        series = [own if isinstance(own := one["value"], list) else [own] for one in variables]
+        rows = [[*row, *values] for row, *values in zip(rows, *series, strict=True)]
+        return rows, [*names, *[one["name"] for one in variables]]
+    except (TypeError, KeyError, ValueError):
+        raise CaseError("each of variables needs a name, and a value for each period") from None
 
 
 def _layout(value: Any, indent: str) -> str:

@@ -83,18 +83,35 @@ class DcFlow:
         self.idle_injections = self.shares * fixed.sum() - fixed
         """Each bus's net injection when every output is zero."""
 
-    def injections(self, outputs: Array) -> Array:
-        """Generation less load at each bus, for outputs with a row a period."""
-        net: Array = self.idle_injections - outputs.sum(axis=1, keepdims=True) * self.shares
-        np.add.at(net.T, self.grid.unit_bus, outputs.T)
+    def injections(self, added: Array) -> Array:
+        """Generation less load at each bus, given what is added at each, with a row a period."""
+        net: Array = self.idle_injections + added - added.sum(axis=1, keepdims=True) * self.shares
         return net
 
-    def flows(self, outputs: Array) -> Array:
-        """Each branch's flow, for outputs with a row a period."""
-        sides = np.tile(self._shift_sides, (len(outputs), 1))
-        sides[:, : self.grid.size] += self.injections(outputs)
+    def flows(self, added: Array) -> Array:
+        """Each branch's flow, given the same."""
+        sides = np.tile(self._shift_sides, (len(added), 1))
+        sides[:, : self.grid.size] += self.injections(added)
         flows: Array = (self._flow_matrix @ self._factor.solve(sides.T)).T + self._shift_flows
         return flows
+
+    def outage_factors(self, outages: Any) -> Array:
+        """The share of each lost branch's flow that each branch takes over, a column an outage.
+
+        Losing a branch is the same as shifting its phase until nothing flows in it. None of the
+        branches may be a bridge.
+        """
+        grid, columns = self.grid, np.arange(len(outages))
+        is_shorted = grid.is_shorted[outages]
+        sides = np.zeros((len(self._shift_sides), len(outages)))
+        sides[grid.start[outages], columns] += ~is_shorted
+        sides[grid.end[outages], columns] -= ~is_shorted
+        own = grid.size - 1 + grid.is_shorted.cumsum()[outages]
+        sides[own[is_shorted], columns[is_shorted]] = 1.0
+        moved: Array = self._flow_matrix @ self._factor.solve(sides)
+        moved[outages, columns] -= ~is_shorted
+        moved /= -moved[outages, columns]
+        return moved
 
     def sensitivities(self, weights: Array) -> Array:
         """How weighted sums of flows, a row each, move with a MW from each bus to the loads."""
@@ -104,9 +121,12 @@ class DcFlow:
         """How each of some branches' flows moves with a MW from each bus to the loads."""
         return self._to_loads(self._flow_matrix[branches].toarray().T)
 
-    def equations(self) -> FlowEquations:
-        """Kirchhoff's laws over the flows, the angles times the base, and the total output."""
-        grid, units = self.grid, np.arange(len(self.grid.unit_bus))
+    def equations(self, buses: Any, signs: Array, added: Array) -> FlowEquations:
+        """Kirchhoff's laws over the flows, the angles times the base, and the total output.
+
+        Each output injects its sign at its bus. `added` has what else does, with a row a period.
+        """
+        grid, units = self.grid, np.arange(len(buses))
         flow, ones = np.arange(len(grid.start)), np.ones(len(grid.start))
         bus, total = len(flow) + np.arange(grid.size), len(flow) + grid.size
         start, end, (loaded,) = bus[grid.start], bus[grid.end], self.shares.nonzero()
@@ -120,15 +140,17 @@ class DcFlow:
             # Σ outputs - total = 0
             ([total], [total], [-1.0]),
         ]
-        rows = bus[grid.unit_bus], np.full(len(units), total)
+        rows = bus[buses], np.full(len(units), total)
+        sides = np.zeros((len(added), total + 1))
+        sides[:, flow], sides[:, bus] = -self.shift, -self.injections(added)
         return FlowEquations(
             _matrix(
                 csr_matrix,
-                [(own, units, np.ones(len(units))) for own in rows],
+                [(own, units, signs) for own in rows],
                 (total + 1, len(units)),
             ),
             _matrix(csc_matrix, on_states, (total + 1, total + 1)),
-            np.concatenate((-self.shift, -self.idle_injections, [0.0])),
+            sides if len(sides) > 1 else sides[0],
         )
 
     def _to_loads(self, by_state: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -18,7 +19,8 @@ _NO_IMPEDANCE = 1e-12
 class Grid:
     """`generators` has a row for each of the case's units, in their order.
 
-    A generator whose unit has been taken out of the case is out of service.
+    A generator whose unit has been taken out of the case is out of service. With loads by
+    period, each bus's `load` is its mean.
     """
 
     def __init__(self, network: Mapping[str, Any], unit_names: Sequence[str]) -> None:
@@ -36,6 +38,9 @@ class Grid:
             faults.append(f"network.reference_bus {self.reference} is not a bus")
         if faults:
             raise CaseError(faults)
+        self.period_loads = tables.period_loads(network["buses"], self.buses["load"])
+        if self.period_loads is not None:
+            self.buses["load"] = self.period_loads.mean(axis=0)
         order = [rows[name] for name in unit_names]
         self.generators = {key: values[order] for key, values in columns["generators"].items()}
         self.size = len(self.buses["number"])
@@ -75,6 +80,11 @@ class Grid:
         # With no net load to scale, the demand is taken at the reference bus.
         return (np.arange(self.size) == self.slack_bus).astype(complex)
 
+    def loads_at(self, demands: Array) -> Array:
+        """Each bus's load, with a row for each period, once they add up to its demand."""
+        loads = self.buses["load"][None] if self.period_loads is None else self.period_loads
+        return loads + np.outer(demands - loads.sum(axis=1), self.load_shares.real)  # type: ignore[no-any-return]
+
     @cached_property
     def slack_bus(self) -> int:
         """The reference bus if a unit holds its voltage, or else the first bus where one does."""
@@ -92,6 +102,32 @@ class Grid:
     def is_shorted(self) -> Any:
         """Whether each branch has no reactance, as a bus coupler has none."""
         return np.abs(self.branches["reactance"]) < _NO_IMPEDANCE
+
+    @cached_property
+    def is_bridge(self) -> Any:
+        """Whether the loss of each branch would split its island, since it lies on no loop."""
+        links: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]
+        ends = list(zip(self.start.tolist(), self.end.tolist(), strict=True))
+        for branch, (one, other) in enumerate(ends):
+            links[one].append((other, branch))
+            links[other].append((one, branch))
+        depth, parent, in_tree = [-1] * self.size, {}, np.zeros(len(ends), dtype=bool)
+        for root in np.unique(self.island, return_index=True)[1].tolist():
+            depth[root], reached = 0, [root]
+            for bus in reached:
+                for other, branch in links[bus]:
+                    if depth[other] < 0:
+                        depth[other], parent[other] = depth[bus] + 1, (bus, branch)
+                        in_tree[branch] = True
+                        reached.append(other)
+        # Each branch outside a spanning tree closes a loop with the tree's path between its ends.
+        is_bridge = in_tree.copy()
+        for one, other in itertools.compress(ends, ~in_tree):
+            while one != other:
+                one, other = (one, other) if depth[one] >= depth[other] else (other, one)
+                one, branch = parent[one]
+                is_bridge[branch] = False
+        return is_bridge
 
     @cached_property
     def _circuit_suffixes(self) -> list[str]:
@@ -116,7 +152,8 @@ class Grid:
         ]
 
     def _stranded_load(self) -> Iterator[str]:
-        if (stranded := ~self.live & (self.buses["load"] != 0)).any():
+        loads = self.buses["load"][None] if self.period_loads is None else self.period_loads
+        if (stranded := ~self.live & loads.any(axis=0)).any():
             names = [self.bus_names[bus] for bus in np.flatnonzero(stranded)]
             load = self.buses["load"][stranded].sum()
             yield f"no branch connects a unit to the {load:g} MW of load at bus {_some(names)}"
@@ -138,6 +175,8 @@ class Grid:
         yield from self._stranded_load()
 
     def ac_faults(self) -> Iterator[str]:
+        if self.period_loads is not None:
+            yield f"this loss model scales one set of bus loads, and takes no {tables.PERIOD_LOADS}"
         impedance = np.hypot(self.branches["resistance"], self.branches["reactance"])
         if (shorted := np.flatnonzero(impedance < _NO_IMPEDANCE)).size:
             yield f"the network's {_some(self.line_names(shorted))} has no impedance"

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from dispatchkit import CaseError
+
 Columns: TypeAlias = dict[str, Any]
 Place: TypeAlias = Callable[[str, int], str]
 
@@ -46,6 +48,7 @@ DEFAULTS: dict[str, dict[str, float | None]] = {
 }
 """Each table's columns, with the value that stands for one left out. None is required."""
 
+PERIOD_LOADS = "load_by_period"
 BUS_NUMBERS = ("number", "from_bus", "to_bus", "bus")
 
 
@@ -75,7 +78,8 @@ def shape_faults(network: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _table_faults(name: str, table: Mapping[str, Any]) -> Iterator[str]:
-    yield from _unknown(f"network.{name}", table, DEFAULTS[name])
+    known = [*DEFAULTS[name], *[PERIOD_LOADS] * (name == "buses")]
+    yield from _unknown(f"network.{name}", table, known)
     first = next(iter(DEFAULTS[name]))
     for column, default in DEFAULTS[name].items():
         place, values = f"network.{name}.{column}", table.get(column)
@@ -104,6 +108,28 @@ def arrays(network: Mapping[str, Any]) -> dict[str, Columns]:
             for column, default in defaults.items()
         }
     return tables
+
+
+def period_loads(buses: Mapping[str, Any], loads: Any) -> Any:
+    """Each bus's load with a row a period, or None. A bus without a list keeps its `loads`."""
+    given, place = buses.get(PERIOD_LOADS), f"network.buses.{PERIOD_LOADS}"
+    if given is None:
+        return None
+    numbers = [f"{number:.0f}" for number in buses["number"]]
+    if isinstance(given, Mapping):
+        if strangers := given.keys() - set(numbers):
+            raise CaseError(f"{place} names {min(strangers)[:60]!r}, which is not a bus")
+        given = [given.get(number, ()) for number in numbers]
+    if not isinstance(given, list | tuple) or len(given) != len(numbers):
+        raise CaseError(f"{place} must have a list for each bus, or lists by bus number")
+    periods = max([len(own) for own in given if isinstance(own, list | tuple)], default=0)
+    for number, own in zip(numbers, given, strict=True):
+        if not isinstance(own, list | tuple) or not set(map(type, own)) <= {int, float}:
+            raise CaseError(f"{place} of bus {number} must be a list of numbers, or an empty one")
+        if own and len(own) != periods:
+            raise CaseError(f"{place} of bus {number} has {len(own)} values for {periods} periods")
+    columns = [own or [load] * periods for own, load in zip(given, loads, strict=True)]
+    return np.array(columns, dtype=float).T if periods else None
 
 
 def entry_place(table: str, row: int) -> str:

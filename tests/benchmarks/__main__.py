@@ -20,6 +20,7 @@ DEFAULT_AREAS = (
     "network",
     "horizon",
     "zones",
+    "extensions",
     "pglib",
 )
 AREAS = (*DEFAULT_AREAS, "dynamic")

@@ -1,7 +1,7 @@
 """A lossless fleet with quadratic costs as a plain program, built from the case's data alone.
 
-It has ramps between periods, a binary for each region between zones, spinning reserve and limits
-on weighted sums. Whatever else a case has is left out, and shows as a different cost.
+It has ramps between periods, a binary for each region between zones, stores, spinning reserve and
+limits on weighted sums. Whatever else a case has is left out, and shows as a different cost.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ def fleet_program(case):
         quadratic=column("quadratic"),
         linear=column("linear"),
     )
-    model.add(model.rows(len(demands), demands, demands)[:, None], outputs)
+    balances = model.rows(len(demands), demands, demands)
+    model.add(balances[:, None], outputs)
+    for store in case.extra.get("storage", ()):
+        _add_store(model, store, balances)
     _add_ramps(model, case, outputs)
     for position in case.units_with("zones"):
         _add_regions(model, case.units[position], outputs[:, position])
@@ -35,6 +38,24 @@ def _add_ramps(model, case, outputs):
     steps = model.rows(outputs[1:].shape, -_limit(case, "ramp_down"), _limit(case, "ramp_up"))
     model.add(steps, outputs[1:])
     model.add(steps, outputs[:-1], -1.0)
+
+
+def _add_store(model, store, balances):
+    """It may charge and discharge at once, which never pays while prices are above zero."""
+    periods, kept = len(balances), 1 - store["standing_loss"]
+    charge, discharge = (model.variables(periods, 0, store["power"]) for _ in range(2))
+    least, inflow = np.zeros((2, periods))
+    least[-1], inflow[0] = store["initial"], kept * store["initial"]
+    level, steps = (
+        model.variables(periods, least, store["energy"]),
+        model.rows(periods, inflow, inflow),
+    )
+    model.add(balances, discharge)
+    model.add(balances, charge, -1.0)
+    model.add(steps, level)
+    model.add(steps[1:], level[:-1], -kept)
+    model.add(steps, charge, -store["charge_efficiency"])
+    model.add(steps, discharge, 1 / store["discharge_efficiency"])
 
 
 def _add_regions(model, unit, output):

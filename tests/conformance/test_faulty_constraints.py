@@ -67,7 +67,7 @@ def with_group_state(limit):
     """The group's row of 700 MW, and the same as a state: G1 + G2 - z = 0."""
     matrices = csr_matrix([[1.0, 1, 0]]), csr_matrix([[-1.0]])
     states = StateLimits(*matrices, [0], [-np.inf], [limit], lambda state, is_upper: "group")
-    return LazyRows(lambda *_: [Row("group", [1, 1, 0], 700)], as_states=lambda _: states)
+    return LazyRows(lambda *_: [Row("group", [1, 1, 0], 700)], as_states=lambda *_: states)
 
 
 FAULTS = {

@@ -3,10 +3,11 @@
 import pytest
 from conformance.helpers import shipped
 from crosscheck.networks import as_case, network
+from extended.cases import BATTERY, budgeted, pair, stored, triangle, two_areas
 from support import two_units
 
 import dispatchkit
-from dispatchkit import ConstraintType, LossModel, Solver, testing
+from dispatchkit import ConstraintType, CostCurve, LossModel, Solver, testing
 
 
 class TestExact(testing.SolverTests):
@@ -112,12 +113,59 @@ class TestLineLimits(testing.ConstraintTests):
     constraint, case = "line-limits", congested()
 
 
+class TestOutages(testing.ConstraintTests):
+    constraint, case = "line-limits", triangle({"type": "line-limits", "outages": ["1 to 2"]})
+
+
+class TestLinesWithStores(testing.ConstraintTests):
+    constraint = "line-limits"
+    case = triangle(storage=[{**BATTERY, "bus": 3, "initial": 50}], demand=[150, 100])
+
+
+class TestStorage(testing.ConstraintTests):
+    constraint = "storage"
+    case = stored([50, 150, 90], initial=20, final=10, standing_loss=0.05, energy=40, cost=2)
+
+
+class TestCyclicStorage(testing.ConstraintTests):
+    constraint, options = "storage", {**BATTERY, "cyclic": True, "energy": 20}
+
+
+class TestAreas(testing.ConstraintTests):
+    constraint, case = "areas", two_areas()
+
+
+class TestTies(testing.ConstraintTests):
+    constraint, case = "ties", two_areas([20, 60], [120, 30], tie={"cost": 2})
+
+
+class TestBudget(testing.ConstraintTests):
+    constraint, case = "budget", budgeted(min=100, max=240)
+
+
+class TestEmissionTotal(testing.ConstraintTests):
+    constraint, options, case = "emission-cap", {"total": 0.62}, "ieee30_emission_losses"
+
+
+class TestLostLoad(testing.ConstraintTests):
+    constraint, case = "lost-load", pair([50, 320], lost_load_price=100)
+
+
+class TestTariffs(testing.ConstraintTests):
+    constraint, case = "tariffs", pair(dear={"linear_by_period": [5, 60], "p_min": -20})
+
+
+class TestCubic(testing.CostCurveTests):
+    cost_curve, setting = "cubic", -1e-5
+
+
 @pytest.mark.parametrize(
     ("kind", "kit", "attribute"),
     [
         (Solver, testing.SolverTests, "solver"),
         (LossModel, testing.LossModelTests, "loss_model"),
         (ConstraintType, testing.ConstraintTests, "constraint"),
+        (CostCurve, testing.CostCurveTests, "cost_curve"),
     ],
 )
 def test_none_is_left_out(kind, kit, attribute):

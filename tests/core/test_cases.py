@@ -54,7 +54,7 @@ def test_a_fault_names_the_unit_and_the_cause(first, words):
         ({"demnad": 5}, "did you mean 'demand'"),
         ({"demand": []}, "a number for each period"),
         ({"demand": None}, "has no demand"),
-        ({"format": 2}, "upgrade dispatchkit"),
+        ({"format": 3}, "upgrade dispatchkit"),
         ({"units": []}, "no units"),
     ],
 )

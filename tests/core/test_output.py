@@ -91,7 +91,7 @@ def test_a_saved_result_opens_whole(tmp_path, run, demand):
 
 def test_a_newer_result_gets_a_clear_message(write_case):
     with pytest.raises(dispatchkit.CaseError, match="upgrade"):
-        dispatchkit.load_result(write_case({"format": 2, "kind": "result"}))
+        dispatchkit.load_result(write_case({"format": 3, "kind": "result"}))
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

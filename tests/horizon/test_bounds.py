@@ -41,7 +41,7 @@ def test_no_multipliers_lift_a_bound_above_a_feasible_schedule(seed):
         quadratic = 0.0 if priced.quadratic is None else priced.quadratic
         assert priced.constant + (priced.slope + quadratic * away) @ away <= 1e-6
         assert lagrangian(model, segments, point).bound <= cost + 1e-6
-    paths = Paths(formulation, model, point, Clock(formulation.source, 1))
+    paths = Paths(formulation, 0, model, point, Clock(formulation.source, 1))
     paths.improve(10, cost)
     assert -np.inf < paths.bound <= cost + 1e-6
 

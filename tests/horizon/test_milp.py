@@ -11,7 +11,7 @@ from validation.witness import solve_with_scip
 
 import dispatchkit
 from dispatchkit_plugins.solvers.exact.horizon import search
-from dispatchkit_plugins.solvers.exact.search import milp
+from dispatchkit_plugins.solvers.exact.milp import rounds as milp
 
 
 def linear_unit(rng, name):

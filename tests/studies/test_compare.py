@@ -78,7 +78,7 @@ def test_it_reads_back_equal_from_strict_json(study):
     assert (data["format"], data["kind"]) == (1, "comparison")
     assert Comparison.from_dict(data) == study
     with pytest.raises(dispatchkit.CaseError, match="upgrade"):
-        Comparison.from_dict({**data, "format": 2})
+        Comparison.from_dict({**data, "format": 3})
     with pytest.raises(dispatchkit.CaseError, match="not a dispatchkit comparison"):
         Comparison.from_dict({**data, "runs": [{"cost": 1}]})
 

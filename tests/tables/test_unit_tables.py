@@ -288,8 +288,13 @@ LETTERS |= {"p_previous": "P0", "ramp_up": "UR", "ramp_down": "DR", "p_min": "Pm
 EMISSION = {"constant": "α", "linear": "β", "quadratic": "γ", "exp_amplitude": "ζ", "exp_rate": "λ"}
 
 
+def has_only_letters(system):
+    """Whether every unit has a cost, and no field that papers give no letter."""
+    return all(not unit.extra and (unit.linear or unit.fuels) for unit in load(system).units)
+
+
 @pytest.mark.parametrize("ends", ["ac", "ca"])
-@pytest.mark.parametrize("system", case_names())
+@pytest.mark.parametrize("system", [name for name in case_names() if has_only_letters(name)])
 def test_published_systems_read_back_from_bare_letters(system, ends):
     expected = load(system).to_dict()["units"]
     letters = {**LETTERS, "quadratic": ends[0], "constant": ends[1]}

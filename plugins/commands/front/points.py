@@ -15,12 +15,14 @@ from dispatchkit import (
     Array,
     Case,
     CaseError,
+    ExtendedModel,
     Registry,
     Result,
     Solver,
     Table,
     Unit,
     UsageError,
+    problem_of,
     solve,
 )
 
@@ -70,6 +72,8 @@ def trace_front(
     registry: Registry, case: Case, *, points: int, solver: str | None, time_limit: float | None
 ) -> list[Point]:
     _check(case)
+    if isinstance(problem_of(case, registry=registry), ExtendedModel):
+        raise CaseError("a front takes the units alone, with no variables, areas or cost curves")
     case = case.replace(demand=case.demands.item())
 
     def solved(variant: Case) -> Result:

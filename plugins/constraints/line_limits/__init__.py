@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from dispatchkit import (
+    Balance,
     Case,
+    CaseError,
     Check,
     ConstraintType,
     Dispatch,
@@ -15,9 +17,14 @@ from dispatchkit import (
     Option,
     Result,
     Row,
+    Variable,
 )
 
 from ...network import network_faults
+
+if TYPE_CHECKING:
+    from .lines import Lines
+    from .outages import Outages
 
 # Their loss is all that the network consumes, and `convert` writes kron's as a B matrix.
 _MODELS_WITH_SHUNTS = ("ac", "kron", "b-matrix")
@@ -32,32 +39,89 @@ def _extra_load(case: Case, shunt_load: bool | None) -> Iterator[ExtraLoad]:
         yield ExtraLoad(total)
 
 
-def _compile(case: Case, *, shunt_load: bool | None) -> Iterator[ExtraLoad | Row | LazyRows]:
+def _outages(lines: Lines, options: dict[str, Any]) -> Outages | None:
+    from .outages import Outages
+
+    return Outages(lines, options["outages"], options["emergency"]) if options["outages"] else None
+
+
+def _compile(
+    case: Case, *, at_buses: Sequence[Variable], **options: Any
+) -> Iterator[ExtraLoad | Row | LazyRows]:
     from .lines import Lines
 
-    yield from _extra_load(case, shunt_load)
-    yield from Lines(case).rows()
+    yield from _extra_load(case, options["shunt_load"])
+    yield from (lines := Lines(case, at_buses)).rows()
+    if outages := _outages(lines, options):
+        yield LazyRows(outages.violated)
 
 
-def _verify(
-    case: Case, dispatch: Dispatch, *, shunt_load: bool | None
-) -> Iterator[ExtraLoad | Check]:
+def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[ExtraLoad | Check]:
     from .lines import Lines
 
-    yield from _extra_load(case, shunt_load)
-    yield from Lines(case).checks(dispatch.outputs)
+    yield from _extra_load(case, options["shunt_load"])
+    yield from (lines := Lines(case)).checks(dispatch)
+    if outages := _outages(lines, options):
+        yield from outages.checks(lines.flows_in(dispatch))
 
 
-def _report(case: Case, result: Result, **_: Any) -> dict[str, Any]:
+def _reprice(case: Case, result: Result, worth: Any, **options: Any) -> Result:
+    from .bus_prices import with_bus_prices
     from .lines import Lines
 
-    return Lines(case).report(result)
+    lines = Lines(case)
+    return with_bus_prices(case, result, worth, lines, _outages(lines, options))
 
 
-def _check(case: Case, **_: Any) -> Iterable[str]:
+def _report(case: Case, result: Result, **options: Any) -> dict[str, Any]:
+    from .bus_prices import by_name
+    from .lines import Lines
+
+    lines = Lines(case)
+    details: dict[str, Any] = {
+        "line_flows": by_name(lines.branch_names, lines.flows_of(result), result)
+    }
+    if options["outages"] == "all" and (bridges := lines.grid.is_bridge.nonzero()[0]).size:
+        details["outages_passed_over"] = lines.names(bridges)
+        details["note"] = (
+            f"the outages leave out {len(bridges)} branch(es) whose loss would split the network, "
+            f"such as {lines.branch_names[bridges[0]]}"
+        )
+    return details
+
+
+def _bus_loads(case: Case, **_: Any) -> Balance | None:
+    from ...network.grid import grid_of
+
+    loads = grid_of(case).period_loads
+    return None if loads is None else Balance(None, loads.sum(axis=1))
+
+
+def _check(case: Case, **options: Any) -> Iterator[str]:
+    from .lines import Lines
+
     if sum(entry["type"] == "line-limits" for entry in case.constraints) > 1:
-        return ["the case has line limits more than once"]
-    return network_faults(case, alternating=False)
+        yield "the case has line limits more than once"
+        return
+    yield from (faults := list(network_faults(case, alternating=False)))
+    if options["emergency"] <= 0:
+        yield f"emergency must be above zero, not {options['emergency']:g}"
+    elif options["emergency"] != 1 and options["outages"] is None:
+        yield 'emergency has no effect without outages, such as outages = "all"'
+    if faults:
+        return
+    if (stated := _bus_loads(case)) and case.demand is not None:
+        periods = len(stated.demand)
+        if periods != len(case.demands):
+            yield (
+                f"load_by_period has {periods} values, and the demand has {len(case.demands)}; "
+                "without a demand, the loads' sum is taken"
+            )
+    try:
+        if options["outages"] not in (None, "all"):
+            _outages(Lines(case), options)
+    except CaseError as error:
+        yield from error.faults
 
 
 LINE_LIMITS = ConstraintType(
@@ -71,10 +135,15 @@ LINE_LIMITS = ConstraintType(
             None,
             "add the shunts' power to the demand; by default, unless the loss model has it",
             kind=bool,
-        )
+        ),
+        Option("outages", None, '"all", or a list of the branches that may be lost, one at a time'),
+        Option("emergency", 1.0, "the share of its rating that a branch may carry after an outage"),
     ],
     check=_check,
     report=_report,
     ignores_demand=True,
     uses_network=True,
+    balance=_bus_loads,
+    takes_buses=True,
+    reprice=_reprice,
 )

@@ -1,32 +1,42 @@
-"""Line limits as rows, as checks, and as the bus prices that their shadow prices imply."""
+"""Line limits as rows, as checks, and as the congestion that their shadow prices imply."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from dispatchkit import TOLERANCE_MW, Array, Case, Check, LazyRows, Result, Row, StateLimits
+from dispatchkit import (
+    TOLERANCE_MW,
+    Array,
+    Case,
+    Check,
+    Dispatch,
+    LazyRows,
+    Result,
+    Row,
+    StateLimits,
+    Variable,
+)
 
-from ...network.dc import dc_flow_of
-from ...network.grid import grid_of
+from ...network.factors import FlowFactors
 
+ROWS_PER_ROUND = 80
+NEARLY_FULL = 0.02
+PRICED_WITHIN_MW = 1.0
 _WORK_PER_BRANCH = 40
 """Dense rows take time as rows·(units + 2·rows), and the sparse form as so much a branch."""
-_ROWS_PER_ROUND = 80
-_NEARLY_FULL = 0.02
-_PRICED_WITHIN_MW = 1.0
-_ROUNDING = 1e-11
 _ISLAND_SIDES = (("export", 1.0), ("import", -1.0))
 
 
-class Lines:
+class Lines(FlowFactors):
     """Each branch has two limits: forward ones come first in `limits`, then backward ones."""
 
-    def __init__(self, case: Case) -> None:
-        self.grid = grid = grid_of(case)
-        self.flow = flow = dc_flow_of(grid)
+    def __init__(self, case: Case, at_buses: Sequence[Variable] = ()) -> None:
+        super().__init__(case, at_buses)
+        self.grid, self.flow = grid, flow = self._grid, self._flow
+        self.idle = np.zeros(len(self._buses))
         self.count = len(grid.start)
         # A limit on the angle across a branch is one on its flow.
         angles = np.array([grid.branches["angle_min"], grid.branches["angle_max"]])
@@ -34,15 +44,13 @@ class Lines:
         reactance = np.where(grid.is_shorted, 1.0, flow.reactance)
         least, most = np.sort((grid.base_mva * angles - flow.shift) / reactance, axis=0)
         least[grid.is_shorted], most[grid.is_shorted] = -np.inf, np.inf
-        rating = np.where(grid.branches["rating"] > 0, grid.branches["rating"], np.inf)
-        self.limits = np.concatenate([np.minimum(rating, most), np.minimum(rating, -least)])
-        self._rows: dict[int, Row] = {}
+        self.limits = np.minimum(np.tile(self.ratings, 2), np.concatenate([most, -least]))
+        self._weights: dict[int, Array] = {}
 
-    def _names(self, limits: Any) -> list[str]:
+    def names(self, limits: Any) -> list[str]:
         return self.grid.line_names(limits % self.count, limits >= self.count)
 
-    def _excess(self, outputs: Array) -> Array:
-        flows = self.flow.flows(outputs)
+    def _excess(self, flows: Array) -> Array:
         return np.hstack([flows, -flows]) - self.limits  # type: ignore[no-any-return]
 
     def _islands(self) -> Iterator[tuple[str, float, Any]]:
@@ -56,93 +64,87 @@ class Lines:
     def _island_slopes(self, sign: float, inside: Any) -> Any:
         return sign * (inside - self.flow.shares[inside].sum())
 
+    def _idle_additions(self) -> Array:
+        """With a row for each period if the loads go by period, and otherwise with one."""
+        loads = self.grid.period_loads
+        periods = np.arange(1 if loads is None else len(loads))
+        return self._added(np.zeros((len(periods), 0)), periods)
+
     def rows(self) -> Iterator[Row | LazyRows]:
         for name, sign, inside in self._islands():
-            weights = self._island_slopes(sign, inside)[self.grid.unit_bus]
-            yield Row(name, weights, -sign * self.flow.idle_injections[inside].sum())
+            weights = self._island_slopes(sign, inside)[self._buses] * self._signs
+            idle = self.flow.injections(self._idle_additions())[:, inside].sum(axis=1)
+            for period, exported in enumerate(idle):
+                yield Row(name, weights, -sign * exported, period=period if len(idle) > 1 else None)
         if np.isfinite(self.limits).any():
             yield LazyRows(self._violated, as_states=self._as_states)
 
-    def _as_states(self, schedule: Array) -> StateLimits | None:
+    def _as_states(self, schedule: Array, first: int) -> StateLimits | None:
         """Flows and angles as variables, once dense rows for the broken lines would be slower."""
-        broken = np.count_nonzero(self._excess(schedule) > TOLERANCE_MW / 10) / len(schedule)
-        rows = len(self._rows) + broken
+        excess = self._excess(self.flows(schedule, first + np.arange(len(schedule))))
+        broken = np.count_nonzero(excess > TOLERANCE_MW / 10) / len(schedule)
+        rows = len(self._weights) + broken
         if not broken or rows * (schedule.shape[1] + 2 * rows) <= _WORK_PER_BRANCH * self.count:
             return None
-        equations = self.flow.equations()
-        unlimited = np.full(len(equations.sides) - self.count, np.inf)
+        equations = self.flow.equations(self._buses, self._signs, self._idle_additions())
+        unlimited = np.full(equations.sides.shape[-1] - self.count, np.inf)
         upper, lower = (np.append(limits, unlimited) for limits in np.split(self.limits, 2))
 
         def name(branch: int, is_forward: bool) -> str:
-            return self._names(np.array([branch + self.count * (not is_forward)]))[0]
+            return self.names(np.array([branch + self.count * (not is_forward)]))[0]
 
         return StateLimits(*equations, -lower, upper, name)
 
-    def _violated(self, outputs: Array, period: int) -> list[Row]:
-        excess = self._excess(outputs[None])[0]
+    def _violated(self, values: Array, period: int) -> list[Row]:
+        excess, idle = self._excess(self.flows(np.array([values, self.idle]), period))
         if excess.max() <= TOLERANCE_MW / 10:
             return []
         # A line that is nearly full may well be the next to break, which would cost a round.
         loading = excess / np.maximum(np.abs(self.limits).clip(max=1e9), 1.0)
-        near = np.flatnonzero(loading > -_NEARLY_FULL)
-        worst = near[np.argsort(-loading[near], kind="stable")][:_ROWS_PER_ROUND]
-        if (new := np.array([limit for limit in worst.tolist() if limit not in self._rows])).size:
-            weights = self.flow.flow_factors(new % self.count)[:, self.grid.unit_bus]
+        near = np.flatnonzero(loading > -NEARLY_FULL)
+        worst = near[np.argsort(-loading[near], kind="stable")][:ROWS_PER_ROUND]
+        if (
+            new := np.array([limit for limit in worst.tolist() if limit not in self._weights])
+        ).size:
+            weights = self.by_column(new % self.count)
             weights[new >= self.count] *= -1
-            weights[np.abs(weights) < _ROUNDING] = 0.0
-            room = -self._excess(np.zeros((1, len(outputs))))[0, new]
-            self._rows.update(
-                zip(new.tolist(), map(Row, self._names(new), weights, room), strict=True)
-            )
-        return [self._rows[limit] for limit in worst.tolist()]
+            self._weights.update(zip(new.tolist(), weights, strict=True))
+        return list(
+            map(Row, self.names(worst), map(self._weights.get, worst.tolist()), -idle[worst])
+        )
 
-    def checks(self, outputs: Array) -> Iterator[Check]:
+    def checks(self, dispatch: Dispatch) -> Iterator[Check]:
+        added = self._added_in(dispatch)
         for name, sign, inside in self._islands():
-            yield Check(name, sign * self.flow.injections(outputs)[:, inside].sum(axis=1))
-        excess = self._excess(outputs)
+            yield Check(name, sign * self.flow.injections(added)[:, inside].sum(axis=1))
+        excess = self._excess(self.flow.flows(added))
         # Of a branch's two limits, one that is never the nearer says nothing more.
         nearer = ~(excess < np.roll(excess, self.count, axis=1) - 2 * TOLERANCE_MW)
         if (shown := np.flatnonzero(nearer.any(axis=0) & np.isfinite(self.limits))).size:
-            yield Check("line-limits", excess[:, shown], labels=self._names(shown))
+            yield Check("line-limits", excess[:, shown], labels=self.names(shown))
 
-    def report(self, result: Result) -> dict[str, Any]:
-        assert result.outputs is not None
-        names = self.grid.line_names(np.arange(self.count))
-        one = result.outputs.ndim == 1
+    def flows_of(self, result: Result) -> Array:
+        """Each branch's flow in a result, with a row a period."""
+        outputs = np.array(result.outputs, ndmin=2)
+        added = self._added(outputs, np.arange(len(outputs)))
+        if placed := [one for one in result.variables if one.bus is not None]:
+            amounts = np.array([one.injects * one.value for one in placed]).reshape(len(placed), -1)
+            np.add.at(added.T, self._positions([one.bus for one in placed]), amounts)
+        return self.flow.flows(added)
 
-        def by_name(names: list[str], values: Array) -> dict[str, Any]:
-            return dict(zip(names, values[0].tolist() if one else values.T, strict=True))
-
-        details = {}
-        if (prices := self._bus_prices(result)) is not None:
-            live = np.flatnonzero(self.grid.live)
-            details["bus_prices"] = by_name(
-                [self.grid.bus_names[k] for k in live.tolist()], prices[:, live]
-            )
-        details["line_flows"] = by_name(names, self.flow.flows(np.atleast_2d(result.outputs)))
-        return details
-
-    def _bus_prices(self, result: Result) -> Array | None:
-        """The system's price, less what a MW of load at each bus relieves the binding rows of."""
-        assert result.outputs is not None
-        if result.price is None or any(row.shadow_price is None for row in result.rows):
-            return None
-        system = np.atleast_1d(result.price)[:, None]
-        priced: dict[str, Any] = {
-            row.name: row.shadow_price
-            for row in result.rows
-            if not (isinstance(row.shadow_price, float) and row.shadow_price == 0)
-        }
-        weights = np.zeros((len(system), self.count))
-        limited = np.flatnonzero(np.isfinite(self.limits) & bool(priced))
+    def branch_prices(self, flows: Array, shadow_prices: Mapping[str, Any]) -> Array:
+        """What one MW more in each branch costs through its own limits, with a row a period."""
+        weights = np.zeros(flows.shape)
         # Only a line at its limit has a price, which spares naming all the others.
-        excess = self._excess(np.atleast_2d(result.outputs))[:, limited].max(axis=0)
-        full = limited[excess > -_PRICED_WITHIN_MW]
-        for limit, name in zip(full.tolist(), self._names(full), strict=True):
-            weights[:, limit % self.count] += priced.get(name, 0.0) * (
-                1 if limit < self.count else -1
-            )
-        prices: Array = system - self.flow.sensitivities(weights)
+        full = np.flatnonzero(self._excess(flows).max(axis=0) > -PRICED_WITHIN_MW)
+        for limit, name in zip(full.tolist(), self.names(full), strict=True):
+            sign = 1 if limit < self.count else -1
+            weights[:, limit % self.count] += sign * shadow_prices.get(name, 0.0)
+        return weights
+
+    def congestion(self, branch_prices: Array, shadow_prices: Mapping[str, Any]) -> Array:
+        """What a MW of load at each bus costs beyond the system's price."""
+        costs = -self.flow.sensitivities(branch_prices)
         for name, sign, inside in self._islands():
-            prices -= np.outer(priced.get(name, 0.0), self._island_slopes(sign, inside))
-        return prices
+            costs -= np.outer(shadow_prices.get(name, 0.0), self._island_slopes(sign, inside))
+        return costs

@@ -48,7 +48,13 @@ def dispatchkit_readers() -> Iterator[Reader]:
     for name, kind, description, options in readers:
         read = _lazy("readers", kind)
         yield Reader(
-            name, kind, _SUFFIXES, read, description=description, options=(*options, _DECIMAL)
+            name,
+            kind,
+            _SUFFIXES,
+            read,
+            description=description,
+            options=(*options, _DECIMAL),
+            takes_variables=kind == "dispatch",
         )
 
 

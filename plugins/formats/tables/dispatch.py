@@ -39,13 +39,13 @@ def read_dispatch(
     grid: Grid,
     note: Callable[[str], None],
     unit_names: Sequence[str],
+    variable_names: Sequence[str],
     *,
     column: str | None,
     decimal: str | None,
     summary: Grid | None = None,
 ) -> dict[str, Any]:
-    """The outputs in the case's order, as text with the digits that were given."""
-    labels = Labels(unit_names)
+    """The outputs and any variables that it names, as text with the digits that were given."""
     # Our own CSV goes on with a summary and other tables, which may name units too.
     end = next((n for n, row in enumerate(grid.rows) if row.cells == ["item", "value"]), 0)
     if [row.at(0) for row in grid.rows[:2]] == ["item", "case"]:
@@ -53,6 +53,7 @@ def read_dispatch(
     if end and grid.rows[end - 1].cells == ["Summary"]:
         grid, summary = evolve(grid, rows=grid.rows[: end - 1]), evolve(grid, rows=grid.rows[end:])
     grid = paired(grid)
+    labels = Labels(unit_names, variable_names, (cell for row in grid.rows for cell in row.cells))
     grid.check_width(max((len(row.cells) for row in grid.rows), default=0))
     found = (
         _down(grid, labels, column, note, numbered=False)
@@ -78,11 +79,13 @@ def read_dispatch(
     outputs = [
         [
             _times(digits(cell, f"unit {quote(name)}"), sizes[cell.label])
-            for cell, name in zip(period, unit_names, strict=True)
+            for cell, name in zip(period, labels.names, strict=True)
         ]
         for period in found.periods
     ]
     dispatch: dict[str, Any] = {"outputs": outputs}
+    if variable_names:
+        dispatch["names"] = labels.names
     if found.costs:
         cost = min(found.costs, key=lambda cell: "fuel" not in key(cell.label))
         dispatch["cost"] = _times(digits(cost, "cost"), stated_measure(cost.label).factor)

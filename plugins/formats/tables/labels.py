@@ -1,7 +1,7 @@
 """Match the labels of a dispatch, such as G1, P_1 or Unit 1, to the units of a case."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from unicodedata import normalize
 
 from .headings import key, splits
@@ -11,9 +11,27 @@ _NUMBERED = re.compile(r"(?:p|pg|g|u|x|unit|unitno|gen|generator|pgen|punit)?0*(
 
 
 class Labels:
-    def __init__(self, unit_names: Sequence[str]) -> None:
-        self.names = unit_names
+    """`names` has the units, and then those of the variables that one of `cells` names."""
+
+    def __init__(
+        self,
+        unit_names: Sequence[str],
+        variable_names: Sequence[str] = (),
+        cells: Iterable[str] = (),
+    ) -> None:
+        known = set(variable_names)
+        variables = {
+            cell: name
+            for cell in (cells if known else ())
+            for name in (unescaped(cell).rpartition(" (")[0], unescaped(cell))
+            if name in known
+        }
+        given = {
+            name: n for n, name in enumerate(dict.fromkeys(variables.values()), len(unit_names))
+        }
+        self.names = [*unit_names, *given]
         self._exact = {normalize("NFC", name).strip(): n for n, name in enumerate(unit_names)}
+        self._exact.update({cell: given[name] for cell, name in variables.items()})
         self._loose = {key(name): index for index, name in enumerate(unit_names)}
         if len(self._loose) < len(unit_names) or "" in self._loose:
             self._loose = {}

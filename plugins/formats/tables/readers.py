@@ -123,6 +123,7 @@ def dispatch(
     source: Source,
     *,
     unit_names: Sequence[str],
+    variable_names: Sequence[str] = (),
     dispatch_sheet: str | None = None,
     dispatch_column: str | None = None,
     decimal: str | None = None,
@@ -133,7 +134,13 @@ def dispatch(
     else:
         grid, summary = split_dispatch(source.text(), decimal), None
     return read_dispatch(
-        grid, source.note, unit_names, column=dispatch_column, decimal=decimal, summary=summary
+        grid,
+        source.note,
+        unit_names,
+        variable_names,
+        column=dispatch_column,
+        decimal=decimal,
+        summary=summary,
     )
 
 

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
-from dispatchkit import FEATURES, Array, Horizon, Option, Problem, Solution, Solutions, Solver
+from dispatchkit import (
+    FEATURES,
+    Array,
+    ExtendedModel,
+    Horizon,
+    Option,
+    Problem,
+    Solution,
+    Solutions,
+    Solver,
+)
 
 
-def _solve(problem: Problem | Horizon, *, max_nodes: int) -> Solution:
+def _solve(problem: Problem | Horizon | ExtendedModel, *, max_nodes: int) -> Solution:
     from .solve import solve
 
     return solve(problem, max_nodes)
@@ -27,5 +37,6 @@ EXACT = Solver(
     priority=100,
     solve_horizon=_solve,
     solve_sweep=_solve_sweep,
+    solve_extended=_solve,
     takes_states=True,
 )

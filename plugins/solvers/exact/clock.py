@@ -6,7 +6,7 @@ import math
 import time
 from typing import NoReturn
 
-from dispatchkit import Horizon, Problem
+from .model.model import Source
 
 DEFAULT_SECONDS = 60.0
 _GRACE_SECONDS = 0.25
@@ -20,7 +20,7 @@ class StoppedError(Exception):
 class Clock:
     """Counts the time and the nodes of one solve, over all the trees that it grows."""
 
-    def __init__(self, source: Problem | Horizon, max_nodes: int) -> None:
+    def __init__(self, source: Source, max_nodes: int) -> None:
         self.source, self.max_nodes, self.nodes = source, max_nodes, 0
         self.started = self._reported = time.perf_counter()
         self.deadline = self.started + source.time_left()

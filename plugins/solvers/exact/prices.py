@@ -120,19 +120,23 @@ class _Conditions:
 
     def __init__(self, model: Model, point: Point, aims_at_zero: bool) -> None:
         rows, self.size, self.aims_at_zero = model.rows, len(point.x), aims_at_zero
-        x, estimate = model.pieces.snapped(point.x, BINDING_MW), point.multipliers
+        x = model.pieces.snapped(point.x, BINDING_MW)
+        estimate = np.where(np.isfinite(point.multipliers), point.multipliers, 0.0)
         self.left, self.right = model.slopes(x)
         pay, values = -rows.jacobian(x), rows.values(x)
 
         # An interior point keeps away from each limit, by less the more that limit is worth.
-        paid = rows.by_variable(pay * estimate[rows.row], len(x))
-        worth = np.maximum(self.left - paid, paid - self.right) / (np.abs(paid) + TINY)
+        terms, price = pay * estimate[rows.row], np.abs(estimate[: model.periods]).mean() + TINY
+        paid = rows.by_variable(terms, len(x))
+        # A variable that costs nothing, as a level does, is paid nothing in all.
+        sizes = np.where(np.minimum(abs(self.left), abs(self.right)) > 0, np.abs(paid), price)
+        worth = np.maximum(self.left - paid, paid - self.right) / (sizes + TINY)
         if (worth > PRICE_ERROR / 10).any():
             ends = model.pieces.snapped(point.x, _NEAR_MW)
             there = model.slopes(np.where(_is_reached(np.abs(ends - x), worth), ends, x))
             self.left = np.minimum(self.left, there.left)
             self.right = np.maximum(self.right, there.right)
-        worth = estimate / (np.abs(estimate[: model.periods]).mean() + TINY)
+        worth = estimate / price
         is_equation = rows.lower == rows.upper
         self.low = np.where(is_equation | _is_reached(values - rows.lower, -worth), -np.inf, 0.0)
         self.high = np.where(is_equation | _is_reached(rows.upper - values, worth), np.inf, 0.0)

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+from dispatchkit import ExtendedModel
+
 from .clock import Clock
 from .model.formulation import Formulation
 from .model.model import Model
@@ -33,6 +35,11 @@ def search_tree(model: Model, gap: float, clock: Clock) -> Tree:
 
 def search(formulation: Formulation, tree: Tree) -> None:
     if tree.is_done:
+        return
+    if isinstance(formulation.source, ExtendedModel):
+        from .extended_routes import search_extended
+
+        search_extended(formulation, tree)
         return
     if tree.model.periods > 1:
         from .horizon.search import search_horizon

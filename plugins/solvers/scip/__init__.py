@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dispatchkit import FEATURES, Horizon, Problem, Solution, Solver
+from dispatchkit import FEATURES, ExtendedModel, Horizon, Problem, Solution, Solver
 
 
-def _solve(problem: Problem | Horizon) -> Solution:
+def _solve(problem: Problem | Horizon | ExtendedModel) -> Solution:
     from .search import solve
 
     return solve(problem)
@@ -20,4 +20,5 @@ SCIP = Solver(
     priority=60,
     requires={"pyscipopt": "dispatchkit[scip]"},
     solve_horizon=_solve,
+    solve_extended=_solve,
 )

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from pyscipopt import quicksum
 
-from dispatchkit import TOLERANCE_MW, Horizon, Problem
+from dispatchkit import TOLERANCE_MW, ExtendedModel, Horizon, Problem
 
 from .model import Program, row_scale
+from .periods import Source
 
 _SECONDS_A_QUESTION = 10.0
 _SHOWN = 5
 
 
-def explain(problem: Problem | Horizon) -> str:
+def explain(problem: Source) -> str:
+    if isinstance(problem, ExtendedModel):
+        return _extended_misses(problem)
     if problem.rows and (cause := _rows_in_conflict(problem)):
         return cause
     if isinstance(problem, Horizon):
@@ -44,7 +48,9 @@ def _least(program: Program, misses: Sequence[Any]) -> list[float] | None:
 def _nearest(problem: Problem, side: int) -> float | None:
     program = Program(problem)
     miss = program.model.addVar(lb=0.0)
-    program.model.addCons(program.delivered(0) == problem.demand + side * miss)
+    program.model.addCons(
+        program.delivered(0, program.periods[0].balances[0]) == problem.demand + side * miss
+    )
     for row in problem.rows:
         program.model.addCons(program.row_sum(0, row) <= row.limit / row_scale(row))
     misses = _least(program, [miss])
@@ -55,7 +61,7 @@ def _rows_in_conflict(problem: Problem | Horizon) -> str | None:
     program = Program(problem)
     places, excesses = [], []
     for t, period in enumerate(program.periods):
-        program.model.addCons(program.delivered(t) == period.demand)
+        program.model.addCons(program.delivered(t, period.balances[0]) == period.balances[0].demand)
         for _, row in program.rows_in(t):
             excess = program.model.addVar(lb=0.0)
             program.model.addCons(program.row_sum(t, row) - excess <= row.limit / row_scale(row))
@@ -80,7 +86,9 @@ def _periods_missed(horizon: Horizon) -> str | None:
     misses = []
     for t, period in enumerate(program.periods):
         short, over = program.model.addVar(lb=0.0), program.model.addVar(lb=0.0)
-        program.model.addCons(program.delivered(t) + short - over == period.demand)
+        program.model.addCons(
+            program.delivered(t, period.balances[0]) + short - over == period.balances[0].demand
+        )
         misses += [short, over]
     missed = [
         f"{amount:.6g} MW {'over' if place % 2 else 'short'} in period {place // 2 + 1}"
@@ -90,6 +98,32 @@ def _periods_missed(horizon: Horizon) -> str | None:
     if not missed:
         return None
     return f"the units cannot follow the demands: the nearest schedule is {_some(missed)}"
+
+
+def _extended_misses(model: ExtendedModel) -> str:
+    """What the nearest dispatch misses, when any balance or constraint may be missed."""
+    program, matrix = Program(model), model.constraints
+    limits: list[tuple[str, Any, float, float]] = []
+    for t, period in enumerate(program.periods):
+        when = f" in period {t + 1}" * (len(program.periods) > 1)
+        for one in period.balances:
+            name = f"the demand of {one.name}" if one.name else "the demand"
+            limits.append((name + when, program.delivered(t, one), one.demand, one.demand))
+        for _, row in program.rows_in(t):
+            most = row.limit / row_scale(row)
+            limits.append((row.name + when, program.row_sum(t, row), -math.inf, most))
+    names = [matrix.statements[source].name for source in matrix.source]
+    limits += zip(names, program.stated_sums(), matrix.lower, matrix.upper, strict=True)
+    misses = [program.model.addVar(lb=0.0) for _ in limits]
+    for (_, total, low, high), miss in zip(limits, misses, strict=True):
+        program.model.addCons(total - miss <= high)
+        if low > -math.inf:
+            program.model.addCons(total + miss >= low)
+    amounts = zip(limits, _least(program, misses) or (), strict=False)
+    missed = list(dict.fromkeys(name for (name, *_), mw in amounts if mw > TOLERANCE_MW / 10))
+    stated = [*dict.fromkeys([*[row.name for row in model.rows], *names])]
+    cause = f"no dispatch keeps {_some(stated or model.names[model.units :] or ['the limits'])}"
+    return f"{cause}: the nearest misses {_some(missed)}" if missed else cause
 
 
 def _some(items: Sequence[str]) -> str:

@@ -10,13 +10,24 @@ from typing import Any
 import numpy as np
 from pyscipopt import Model, exp, quicksum, sin
 
-from dispatchkit import TOLERANCE_MW, Costs, Horizon, Problem, Row, UnsupportedError
+from dispatchkit import (
+    TOLERANCE_MW,
+    Costs,
+    DispatchError,
+    ExtendedModel,
+    Problem,
+    Row,
+    Terms,
+    UnsupportedError,
+)
+
+from .periods import Balance, Period, Source, periods_of
 
 # SCIP's tolerances are absolute, and suit incremental costs of about this size.
 _USUAL_SLOPES = (0.1, 1000.0)
 
 
-def build_model(problem: Problem | Horizon) -> tuple[Any, list[Any]]:
+def build_model(problem: Source) -> tuple[Any, list[Any]]:
     """A silent model with the gap set, and its output variables, period after period.
 
     Its objective is the cost times `cost_scale`, which is 1 for an ordinary currency.
@@ -27,12 +38,14 @@ def build_model(problem: Problem | Horizon) -> tuple[Any, list[Any]]:
     return program.model, [output for period in program.outputs for output in period]
 
 
-def cost_scale(problem: Problem | Horizon) -> float:
+def cost_scale(problem: Source) -> float:
     """The power of ten that brings the costs into the range where SCIP is accurate."""
     costs = problem.costs
     slopes = np.abs(costs.linear) + np.abs(costs.quadratic * (costs.low + costs.high))
     slopes += costs.valve_amplitude * costs.valve_frequency
     slopes += costs.exp_amplitude * np.abs(costs.exp_rate)
+    if isinstance(problem, ExtendedModel):
+        slopes += np.abs(problem.linear_costs).max(axis=0)[costs.unit]
     if not slopes.any():
         slopes = np.abs(costs.constant)
     typical = float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
@@ -47,7 +60,7 @@ class Program:
     A unit with several pieces has a binary for each, of which exactly one is on.
     """
 
-    def __init__(self, problem: Problem | Horizon) -> None:
+    def __init__(self, problem: Source) -> None:
         self.problem = problem
         self.model = Model()
         self.model.hideOutput()
@@ -56,23 +69,28 @@ class Program:
         self.model.setParam("heuristics/multistart/freq", -1)
         with contextlib.suppress(KeyError):  # A SCIP built without Ipopt has no such setting.
             self.model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
-        self.periods = (
-            [problem]
-            if isinstance(problem, Problem)
-            else [problem.period(t) for t in range(len(problem.demands))]
-        )
-        self.pieces = [period.pieces() for period in self.periods]
+        self.periods = periods_of(problem)
+        self.extended = problem if isinstance(problem, ExtendedModel) else None
+        self.pieces = [period.pieces for period in self.periods]
         self.outputs: list[list[Any]] = []
         self.switches: list[list[dict[int, Any]]] = []
-        for period, pieces in zip(self.periods, self.pieces, strict=True):
-            self._add_period(period, pieces)
-        if isinstance(problem, Horizon):
-            self._add_ramps(problem)
+        for period in self.periods:
+            self._add_period(period)
+        if not isinstance(problem, Problem):
+            self._add_ramps(problem.step_up.tolist(), problem.step_down.tolist())
 
-    def _add_period(self, period: Problem, pieces: Costs) -> None:
-        model = self.model
-        ranges = zip(period.lower.tolist(), period.upper.tolist(), strict=True)
-        outputs = [model.addVar(lb=low, ub=high) for low, high in ranges]
+    def _add_period(self, period: Period) -> None:
+        model, pieces = self.model, period.pieces
+        integer = self.extended.integer if self.extended else ()
+        ranges = enumerate(zip(period.lower.tolist(), period.upper.tolist(), strict=True))
+        outputs = [
+            model.addVar(lb=low, ub=high, vtype="I" if column in integer else "C")
+            for column, (low, high) in ranges
+        ]
+        for one, other in self.extended.exclusive if self.extended else ():
+            is_first = model.addVar(vtype="B")
+            model.addCons(outputs[one] <= period.upper.item(one) * is_first)
+            model.addCons(outputs[other] <= period.upper.item(other) * (1 - is_first))
         switches: list[dict[int, Any]] = [{} for _ in outputs]
         for piece, unit in enumerate(pieces.unit.tolist()):
             switches[unit][piece] = 1.0
@@ -85,8 +103,8 @@ class Program:
         self.outputs.append(outputs)
         self.switches.append(switches)
 
-    def _add_ramps(self, horizon: Horizon) -> None:
-        steps = list(zip(horizon.step_up.tolist(), horizon.step_down.tolist(), strict=True))
+    def _add_ramps(self, step_up: list[float], step_down: list[float]) -> None:
+        steps = list(zip(step_up, step_down, strict=True))
         for earlier, later in zip(self.outputs, self.outputs[1:], strict=False):
             for before, after, (up, down) in zip(earlier, later, steps, strict=True):
                 if math.isfinite(up):
@@ -107,31 +125,54 @@ class Program:
 
     def rows_in(self, period: int) -> list[tuple[int, Row]]:
         """The rows that hold in a period, each with its position among the problem's."""
-        whole = isinstance(self.problem, Horizon)
+        whole = not isinstance(self.problem, Problem)
         rows = enumerate(self.problem.rows)
         return [(k, row) for k, row in rows if not whole or row.period in (None, period)]
 
     def hold_constraints(self) -> None:
         for t, period in enumerate(self.periods):
-            self.model.addCons(self.delivered(t) == period.demand)
+            for balance in period.balances:
+                self.model.addCons(self.delivered(t, balance) == balance.demand)
             for _, row in self.rows_in(t):
                 self.model.addCons(self.row_sum(t, row) <= row.limit / row_scale(row))
+        if self.extended is not None:
+            matrix = self.extended.constraints
+            for total, low, high in zip(
+                self.stated_sums(), matrix.lower, matrix.upper, strict=True
+            ):
+                self.model.addCons(total == high if low == high else total <= high)
 
-    def delivered(self, period: int) -> Any:
-        """Total output less loss."""
-        outputs, form = self.outputs[period], self.periods[period].losses.form
-        if form is None:
-            raise UnsupportedError("the loss model has no quadratic form at some demand")
-        terms = [(1 - share) * p for share, p in zip(form.linear.tolist(), outputs, strict=True)]
+    def delivered(self, period: int, balance: Balance) -> Any:
+        """What is supplied to a balance, less its loss."""
+        values, form = self.outputs[period], balance.form
+        weights, outputs = balance.weights.copy(), [values[unit] for unit in balance.units]
+        weights[balance.units] -= form.linear
+        terms = [weights.item(column) * values[column] for column in weights.nonzero()[0]]
         if form.matrix is not None:
             for i, j in np.argwhere(np.triu(form.matrix)).tolist():
                 weight = form.matrix.item(i, j) * (1 if i == j else 2)
                 terms.append(-weight * outputs[i] * outputs[j])
         return quicksum(terms) - form.constant
 
+    def stated_sums(self) -> list[Any]:
+        """The sum of each of an extended model's constraints."""
+        assert self.extended is not None
+        matrix = self.extended.constraints
+        parts: list[list[Any]] = [[] for _ in range(len(matrix))]
+        entries = matrix.row, matrix.period, matrix.column, matrix.coefficient
+        for row, period, column, weight in zip(*[own.tolist() for own in entries], strict=True):
+            parts[row].append(weight * self.outputs[period][column])
+        for row, terms in matrix.curved.items():
+            for period in range(len(self.periods)):
+                parts[row] += self._terms(period, terms)
+        return [quicksum(own) for own in parts]
+
     def row_sum(self, period: int, row: Row) -> Any:
         """The sum of a row's terms, divided by its `row_scale`."""
-        terms, parts = row.terms, []
+        return quicksum(part * (1 / row_scale(row)) for part in self._terms(period, row.terms))
+
+    def _terms(self, period: int, terms: Terms) -> list[Any]:
+        parts = []
         for unit, output in enumerate(self.outputs[period]):
             if linear := terms.linear.item(unit):
                 parts.append(linear * output)
@@ -143,7 +184,7 @@ class Program:
                 parts.append(slope * above)
             if amplitude := terms.exp_amplitude.item(unit):
                 parts.append(amplitude * exp(terms.exp_rate.item(unit) * output))
-        return quicksum(part * (1 / row_scale(row)) for part in parts)
+        return parts
 
     def minimise_cost(self) -> None:
         scale = cost_scale(self.problem)
@@ -154,7 +195,27 @@ class Program:
             )
             for output, own in zip(outputs, switches, strict=True)
         ]
+        if (extended := self.extended) is not None:
+            for values, linear in zip(self.outputs, scale * extended.linear_costs, strict=True):
+                costs += [linear.item(column) * values[column] for column in linear.nonzero()[0]]
+                costs += [
+                    self._plugin_cost(column, values[column], scale) for column in extended.curves
+                ]
         self.model.setObjective(quicksum(costs))
+
+    def _plugin_cost(self, column: int, output: Any, scale: float) -> Any:
+        """A plugin's function, called with SCIP's variable in place of a number."""
+        assert self.extended is not None
+        curve, above = self.extended.curves[column], self.model.addVar(lb=None)
+        try:
+            if not curve.breakpoints:
+                self.model.addCons(above >= scale * curve.value(output))
+                return above
+        except (DispatchError, TypeError, ValueError):
+            pass
+        raise UnsupportedError(
+            f"the cost curve of {self.extended.names[column]} is not one formula that SCIP can read"
+        )
 
     def _unit_cost(self, pieces: Costs, output: Any, switches: dict[int, Any], scale: float) -> Any:
         curves = {piece: _curve(pieces, piece, scale) for piece in switches}

@@ -12,22 +12,31 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from dispatchkit import TOLERANCE_MW, Array, Horizon
+from dispatchkit import TOLERANCE_MW, Array, ExtendedModel, Problem
 
 from .model import Program, cost_scale, row_scale
+from .periods import Balance
 
 _STEPS = 8
 _SETTLED_MW = 1e-7
 _NUDGE_MW = 0.01
+_PROBE_MW = 1e-3
 
 
 class Point(NamedTuple):
-    """Everything has a row a period. A price that nothing determines is NaN."""
+    """All but `constraint_prices` have a row a period. A price that nothing determines is NaN."""
 
     outputs: Array
     cost: float
     prices: Array | None = None
     row_prices: Array | None = None
+    constraint_prices: Array | None = None
+
+
+class _Prices(NamedTuple):
+    balances: Array
+    rows: Array
+    constraints: Array
 
 
 def polished(program: Program) -> Point | None:
@@ -81,12 +90,26 @@ class _Stretches:
             above = self.start[t] > at
             self.low[t] = np.where(hinged & above, np.maximum(self.low[t], at), self.low[t])
             self.high[t] = np.where(hinged & ~above, np.minimum(self.high[t], at), self.high[t])
+        self.extended = program.extended
+        if self.extended is not None:
+            self._hold_choices(self.extended)
         self.low = np.minimum(self.low, self.high)
         self.ramps, self.ramp_limits = self._ramps()
 
+    def _hold_choices(self, model: ExtendedModel) -> None:
+        self.linear = self.linear + model.linear_costs
+        whole = list(model.integer)
+        self.start[:, whole] = self.low[:, whole] = self.high[:, whole] = self.start[
+            :, whole
+        ].round()
+        for one, other in model.exclusive:
+            for idle, used in (one, other), (other, one):
+                is_idle = self.start[:, used] > np.maximum(self.start[:, idle], TOLERANCE_MW)
+                self.start[is_idle, idle] = self.high[is_idle, idle] = 0.0
+
     def _ramps(self) -> tuple[Any, Array]:
         problem, (periods, units) = self.program.problem, self.start.shape
-        if not isinstance(problem, Horizon) or periods == 1:
+        if isinstance(problem, Problem) or periods == 1:
             return sparse.csr_matrix((0, self.start.size)), np.zeros(0)
         shape = ((periods - 1) * units, periods * units)
         rises = sparse.eye(*shape, k=units) - sparse.eye(*shape)
@@ -95,23 +118,34 @@ class _Stretches:
         return sparse.vstack([rises, -rises], "csr")[limited], limits[limited]
 
     def cost(self, outputs: Array) -> float:
+        if self.extended is not None:
+            return float(self.extended.column_costs(outputs).sum())
         return float(self.program.problem.costs.value(outputs).sum())
 
     def holds(self, outputs: Array) -> bool:
-        misses = [period.violation(outputs[t]) for t, period in enumerate(self.program.periods)]
+        problem = self.program.problem
+        if isinstance(problem, ExtendedModel):
+            return problem.violation(outputs) <= TOLERANCE_MW
+        if isinstance(problem, Problem):
+            return bool(problem.violation(outputs[0]) <= TOLERANCE_MW)
+        misses = [problem.period(t).violation(own) for t, own in enumerate(outputs)]
         misses += list(self.ramps @ outputs.ravel() - self.ramp_limits)
         return bool(np.max(misses) <= TOLERANCE_MW)
 
     def descend(self, reach: float) -> Point | None:
         low = np.maximum(self.low, self.start - reach)
         high = np.minimum(self.high, self.start + reach)
-        outputs, prices = self.start, np.zeros(len(low))
-        row_prices = np.zeros((len(low), len(self.program.problem.rows)))
+        outputs, balances = self.start, self.program.periods[0].balances
+        prices = _Prices(
+            np.zeros((len(low), len(balances))),
+            np.zeros((len(low), len(self.program.problem.rows))),
+            np.zeros(len(self.extended.constraints) if self.extended else 0),
+        )
         for _ in range(_STEPS):
-            answer = self._step(outputs, prices, row_prices, low, high)
+            answer = self._step(outputs, prices, low, high)
             if answer is None:
                 return None
-            step, prices, row_prices = answer
+            step, prices = answer
             outputs = np.clip(outputs + step, low, high)
             if np.abs(step).max() <= _SETTLED_MW:
                 break
@@ -122,14 +156,42 @@ class _Stretches:
         if np.abs(outputs - self.start).max() > 0.99 * reach:
             return Point(outputs, self.cost(outputs))
         free = (outputs > self.low + TOLERANCE_MW) & (outputs < self.high - TOLERANCE_MW)
-        prices = np.where(free.any(axis=1), prices, np.nan)
-        return Point(outputs, self.cost(outputs), prices, row_prices)
+        is_known = free @ np.array([balance.weights != 0 for balance in balances]).T
+        known = np.where(is_known, prices.balances, np.nan)
+        stated = prices.constraints if self.extended else None
+        return Point(outputs, self.cost(outputs), known, prices.rows, stated)
+
+    def _stated(
+        self, outputs: Array, prices: Array, slopes: Array, bends: Array
+    ) -> tuple[Any, Array, Any]:
+        """An extended model's constraints as tangents, their room, and which are equations.
+
+        What its curves and totals add to the slopes and the curvatures is added in place.
+        """
+        if self.extended is None:
+            return sparse.csr_matrix((0, outputs.size)), np.zeros(0), np.zeros(0, dtype=bool)
+        for column, curve in self.extended.curves.items():
+            before, here, after = (
+                curve.value(outputs[:, column] + k * _PROBE_MW) for k in (-1, 0, 1)
+            )
+            slopes[:, column] += (after - before) / (2 * _PROBE_MW)
+            bends[:, column] += (before - 2 * here + after) / _PROBE_MW**2
+        matrix = self.extended.constraints
+        places = matrix.row, matrix.period * outputs.shape[1] + matrix.column
+        tangents = sparse.lil_matrix(
+            sparse.coo_matrix((matrix.coefficient, places), (len(matrix), outputs.size))
+        )
+        for row, terms in matrix.curved.items():
+            tangents[row] = tangents[row].toarray() + terms.slope(outputs).ravel()
+            growth = terms.exp_amplitude * terms.exp_rate**2 * np.exp(terms.exp_rate * outputs)
+            bends += prices[row] * (2 * terms.quadratic + growth)
+        return tangents.tocsr(), matrix.upper - matrix.sums(outputs), matrix.lower == matrix.upper
 
     def _step(
-        self, outputs: Array, prices: Array, row_prices: Array, low: Array, high: Array
-    ) -> tuple[Array, Array, Array] | None:
+        self, outputs: Array, prices: _Prices, low: Array, high: Array
+    ) -> tuple[Array, _Prices] | None:
         """Minimise a convex quadratic model of the cost, under the constraints' tangents."""
-        periods, (count, units) = self.program.periods, outputs.shape
+        periods, units, count = self.program.periods, outputs.shape[1], prices.balances.size
         phase = self.frequency * (outputs - self.origin)
         growth = self.growth * self.rate * np.exp(self.rate * outputs)
         slopes = 2 * self.quadratic * outputs + self.linear + growth
@@ -144,25 +206,30 @@ class _Stretches:
             tangent = terms.linear + 2 * terms.quadratic * outputs[t] + rise + hinge
             tangents[position, t * units : (t + 1) * units] = tangent / row_scale(row)
             slacks.append(-row.excess(outputs[t]) / row_scale(row))
-            bends[t] += row_prices[t, k] * (2 * terms.quadratic + terms.exp_rate * rise)
-        blocks, delivers = [], []
-        for period, own, price, bend in zip(periods, outputs, prices, bends, strict=True):
-            form = period.losses.form
-            assert form is not None
-            delivers.append(sparse.coo_matrix(1 - form.gradient(own)[None]))
-            if form.matrix is None:
-                blocks.append(sparse.diags(np.maximum(bend, 0.0)))
-            else:
-                values, vectors = np.linalg.eigh(
-                    np.diag(np.maximum(bend, 0.0)) + 2 * price * form.matrix
-                )
-                blocks.append(sparse.coo_matrix((vectors * np.abs(values)) @ vectors.T))
+            bends[t] += prices.rows[t, k] * (2 * terms.quadratic + terms.exp_rate * rise)
+        stated, stated_room, is_equation = self._stated(outputs, prices.constraints, slopes, bends)
+        blocks, delivers, shortfalls = [], [], []
+        for period, own, own_prices, bend in zip(
+            periods, outputs, prices.balances, bends, strict=True
+        ):
+            delivers.append(sparse.coo_matrix([balance.slopes(own) for balance in period.balances]))
+            shortfalls += [-balance.surplus(own) for balance in period.balances]
+            blocks.append(_convex_hessian(bend, period.balances, own_prices))
 
         identity = sparse.identity(outputs.size)
-        matrix = [sparse.block_diag(delivers), tangents, self.ramps, identity, -identity]
-        shortfalls = [-period.surplus(own) for period, own in zip(periods, outputs, strict=True)]
+        order = np.argsort(~is_equation, kind="stable")
+        matrix = [
+            sparse.block_diag(delivers),
+            stated[order],
+            tangents,
+            self.ramps,
+            identity,
+            -identity,
+        ]
         room = self.ramp_limits - self.ramps @ outputs.ravel()
-        limits = np.concatenate([shortfalls, slacks, room, *(high - outputs), *(outputs - low)])
+        ranges = *(high - outputs), *(outputs - low)
+        limits = np.concatenate([shortfalls, stated_room[order], slacks, room, *ranges])
+        equations = count + np.count_nonzero(is_equation)
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
@@ -171,14 +238,27 @@ class _Stretches:
             slopes.ravel() * self.scale,
             sparse.vstack(matrix, "csc"),
             limits,
-            [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(len(limits) - count)],
+            [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(len(limits) - equations)],
             settings,
         ).solve()
         if str(answer.status) not in ("Solved", "AlmostSolved"):
             return None
-        duals, row_prices = np.array(answer.z) / self.scale, np.zeros_like(row_prices)
-        for (t, k, row), dual, slack in zip(
-            self.rows, duals[count:], answer.s[count:], strict=False
-        ):
-            row_prices[t, k] = dual / row_scale(row) if slack <= TOLERANCE_MW else 0.0
-        return np.reshape(answer.x, outputs.shape), -duals[:count], row_prices
+        duals = np.where(np.array(answer.s) <= TOLERANCE_MW, answer.z, 0.0) / self.scale
+        of_balances, of_stated, of_rows = np.split(duals, [count, count + len(order)])
+        row_prices = np.zeros_like(prices.rows)
+        for (t, k, row), dual in zip(self.rows, of_rows, strict=False):
+            row_prices[t, k] = dual / row_scale(row)
+        found = -of_balances.reshape(len(outputs), -1), row_prices, of_stated[order.argsort()]
+        return np.reshape(answer.x, outputs.shape), _Prices(*found)
+
+
+def _convex_hessian(bends: Array, balances: list[Balance], prices: Array) -> Any:
+    """One period's curvature of the costs and the priced losses, without its negative part."""
+    if all(balance.form.matrix is None for balance in balances):
+        return sparse.diags(np.maximum(bends, 0.0))
+    hessian = np.diag(np.maximum(bends, 0.0))
+    for balance, price in zip(balances, prices, strict=True):
+        if balance.form.matrix is not None:
+            hessian[np.ix_(balance.units, balance.units)] += 2 * price * balance.form.matrix
+    values, vectors = np.linalg.eigh(hessian)
+    return sparse.coo_matrix((vectors * np.abs(values)) @ vectors.T)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
-from dispatchkit import Horizon, Problem, Solution
+from dispatchkit import ExtendedModel, Problem, Solution
 
 from .conflicts import explain
 from .model import Program, cost_scale
+from .periods import Source
 from .polish import Point, polished
 
 # SCIP's default comes first, being the fastest. Its bound can stall short of a very fine gap.
@@ -15,7 +16,7 @@ _FEASIBILITY_TOLERANCES = (1e-6, 1e-7, 1e-8)
 _SURE_GAP = 1e-6
 
 
-def solve(problem: Problem | Horizon) -> Solution:
+def solve(problem: Source) -> Solution:
     best: Point | None = None
     bound, nodes, status = -math.inf, 0, ""
     gaps = dict.fromkeys((max(problem.gap, _SURE_GAP), problem.gap, problem.gap / 2, 0.0))
@@ -48,24 +49,24 @@ def solve(problem: Problem | Horizon) -> Solution:
     return _solution(problem, best, bound, status).replace(iterations=nodes)
 
 
-def _is_proven(problem: Problem | Horizon, point: Point, bound: float) -> bool:
+def _is_proven(problem: Source, point: Point, bound: float) -> bool:
     return point.cost - bound <= problem.gap * abs(point.cost)
 
 
-def _solution(
-    problem: Problem | Horizon, best: Point | None, bound: float, status: str
-) -> Solution:
+def _solution(problem: Source, best: Point | None, bound: float, status: str) -> Solution:
     cause = {
         "timelimit": "SCIP stopped at the time limit",
         "memlimit": "SCIP ran out of memory",
     }.get(status, "SCIP reached the limit of its precision")
     if best is None:
         return Solution(lower_bound=bound, message=f"{cause} before it found a dispatch")
-    periods = slice(None) if isinstance(problem, Horizon) else 0
+    periods = 0 if isinstance(problem, Problem) else slice(None)
+    balances = slice(None) if isinstance(problem, ExtendedModel) else 0
     return Solution(
         best.outputs[periods],
         lower_bound=bound,
-        price=None if best.prices is None else best.prices[periods],
+        price=None if best.prices is None else best.prices[periods, balances],
         row_prices=None if best.row_prices is None else best.row_prices[periods],
+        constraint_prices=best.constraint_prices,
         message="" if _is_proven(problem, best, bound) else cause,
     )

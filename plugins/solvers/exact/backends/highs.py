@@ -41,7 +41,7 @@ class LinearProgram:
         self._columns.append(block := np.array(np.broadcast_arrays(cost, low, high), dtype=float))
         added = np.arange(self.width, self.width + block.shape[1])
         self.width += len(added)
-        if integer:
+        if integer and len(added):
             self._integers.append(added)
         return added
 
@@ -71,7 +71,9 @@ class LinearProgram:
             return LinearAnswer(None, np.inf, nodes)
         is_found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         values = np.array(solver.getSolution().col_value) if is_found else None
-        bound = info.mip_dual_bound if self._integers else -np.inf
+        is_optimal = status == highspy.HighsModelStatus.kOptimal
+        bound = info.objective_function_value if is_optimal else -np.inf
+        bound = info.mip_dual_bound if self._integers else bound
         is_late = status == highspy.HighsModelStatus.kTimeLimit
         bound = bound if np.isfinite(bound) else -np.inf
         return LinearAnswer(values, bound, nodes, was_interrupted, is_late)

@@ -60,12 +60,12 @@ class LocalSearch:
                 self._improve_window(self.model.outputs(tree.incumbent.point.x).copy())
         tree.clock.note_gap(tree.incumbent.cost, tree.bound)
 
-    def _paths_of(self, tree: Tree, best: Point) -> Paths:
+    def _paths_of(self, tree: Tree, best: Point, first: int = 0) -> Paths:
         """Paths from the relaxation's prices, since a schedule's own follow its ripples."""
         root = tree.root or tree.relaxation.solve(tree.domains.segments({}), best, math.inf)
         if isinstance(root, Relaxed) and root.meets_rows:
             best = best._replace(multipliers=root.point.multipliers)
-        return Paths(self.formulation, tree.model, best, tree.clock)
+        return Paths(self.formulation, first, tree.model, best, tree.clock)
 
     def _wander(self, moves: Moves, count: int) -> None:
         """Descend, and once that stalls, kick the best schedule and descend again."""
@@ -101,7 +101,7 @@ class LocalSearch:
         self._next_window = start + stride if stop < periods else 0
         model = self.formulation.model(self._held_between(schedule, start, stop))
         tree, point = Tree(model, whole.gap, whole.clock), model.point_at(schedule[start:stop])
-        paths = self._paths_of(tree, point)
+        paths = self._paths_of(tree, point, start)
         paths.improve(_PRICE_STEPS, float(model.costs(point.x).sum()))
         moves = Moves(self.formulation, start, paths)
         for _ in range(_MOVES_PER_WINDOW):

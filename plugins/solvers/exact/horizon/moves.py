@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchkit import Array, Horizon
+from dispatchkit import Array
 
 from ..model.curves import Indices
 from ..model.formulation import Formulation
@@ -41,22 +41,26 @@ class Moves:
 
     def __init__(self, formulation: Formulation, first: int, paths: Paths) -> None:
         horizon, model = formulation.source, paths.model
-        assert isinstance(horizon, Horizon)
         self.formulation, self.model, self.paths, self.rng = formulation, model, paths, horizon.rng
         self.steps, self.detours = formulation.steps, paths.detours()
         self.lower, self.upper = map(model.outputs, model.pieces.ranges())
-        self.movable = np.flatnonzero((self.upper - self.lower).max(axis=0) > BINDING_MW)
-        periods = range(first, first + model.periods)
-        self._rows = [horizon.period(period).rows if horizon.rows else () for period in periods]
+        can_move = (self.upper - self.lower).max(axis=0) > BINDING_MW
+        self._by_balance = [one.units[can_move[one.units]] for one in formulation.balances]
+        self.movable = np.concatenate(self._by_balance)
+        self._rows = [
+            [row for row in horizon.rows if row.period in (None, period)]
+            for period in range(first, first + model.periods)
+        ]
 
     def move(self, outputs: Array, *, kick: bool = False) -> Array:
         """A schedule that is no dearer, or after a kick one that differs in a few periods."""
         rng, periods = self.rng, len(outputs)
-        if len(self.movable) < 2:
+        balance = int(rng.integers(len(self._by_balance))) if len(self._by_balance) > 1 else 0
+        if len(movable := self._by_balance[balance]) < 2:
             return outputs
         count, anchors, kept = _NEIGHBOURHOODS[rng.integers(len(_NEIGHBOURHOODS))]
-        units = rng.permutation(self.movable)[:count]
-        candidates = self._candidates(outputs, units, anchors, kept)
+        units = rng.permutation(movable)[:count]
+        candidates = self._candidates(outputs, balance, units, anchors, kept)
         candidates = np.concatenate([outputs[:, None, units], candidates], axis=1)
         costs = np.sum(
             [self._cost(unit, candidates[..., k]) for k, unit in enumerate(units)], axis=0
@@ -101,7 +105,8 @@ class Moves:
         )
         within = np.clip(outputs, low, high)
         is_allowed = np.abs(within - outputs) <= ACCEPTED_MISS_MW
-        return np.where(is_allowed, alone.costs(within[..., None])[..., 0], np.inf)
+        costs = alone.costs(within[..., None])[..., 0] + self.paths.linear_costs[:, [unit]] * within
+        return np.where(is_allowed, costs, np.inf)
 
     def _detour(self, unit: int, outputs: Array) -> Array:
         return np.take_along_axis(self.detours[unit], self.paths.bin_of(unit, outputs), axis=1)
@@ -133,13 +138,17 @@ class Moves:
         best = scores.argsort(axis=1)[:, :count]
         return np.take_along_axis(anchors, best, axis=1), np.take_along_axis(detours, best, axis=1)
 
-    def _candidates(self, outputs: Array, units: Indices, count: int, kept: int) -> Array:
+    def _candidates(
+        self, outputs: Array, balance: int, units: Indices, count: int, kept: int
+    ) -> Array:
         """The dispatches of least total detour, of shape (periods, kept, units)."""
         periods, now = len(outputs), outputs[:, units]
         found = [self._anchors(unit, outputs[:, unit], count) for unit in units]
         count = min(anchors.shape[1] for anchors, _ in found)
-        slopes = self.model.rows.jacobian(self.model.point_at(outputs).x)
-        delivered = -slopes[: outputs.size].reshape(outputs.shape)[:, units]
+        model, rows = self.model, self.model.rows
+        is_own = rows.row // periods == balance
+        slopes = rows.by_variable(rows.jacobian(model.point_at(outputs).x) * is_own, model.size)
+        delivered = -model.outputs(slopes)[:, units]
         delivered[np.abs(delivered) < 1e-6] = 1e-6
         scores = []
         for last, unit in enumerate(units):
@@ -174,7 +183,9 @@ class Moves:
         if losses := self.model.rows.losses:
             matrix = np.zeros((len(moves), len(units), len(units)))
             for part in losses:
-                matrix[part.rows] = part.loss.matrix[units[:, None], units]
+                (places, own) = (units[:, None] == part.variables[0] % self.model.width).nonzero()
+                if len(places):
+                    matrix[part.rows % len(moves)] = part.loss.matrix[own[:, None], own]
             pulls = moves @ matrix
             surplus -= (pulls * moves).sum(axis=-1)
             slope = slope - 2 * np.take_along_axis(pulls, balancing[..., None], axis=2)[..., 0]

@@ -30,8 +30,11 @@ _PATIENCE = 4
 class Paths:
     """Outputs fall into bins. Each bin's cost and each ramp is relaxed, so the bound is valid."""
 
-    def __init__(self, formulation: Formulation, model: Model, guide: Point, clock: Clock) -> None:
+    def __init__(
+        self, formulation: Formulation, first: int, model: Model, guide: Point, clock: Clock
+    ) -> None:
         self.model, self.clock, self.bound = model, clock, -np.inf
+        self.linear_costs = formulation.linear_costs(first, model.periods)
         self._is_priced = model.rows.kind != Kind.RAMP
         multipliers = model.rows.signed(guide.multipliers) * self._is_priced
         self.point = self._trial = guide._replace(multipliers=multipliers)
@@ -50,7 +53,8 @@ class Paths:
         cells = formulation.smooth_pieces.repeated_within(edges[:-1], edges[1:])
         self._bin, self._unit = np.divmod(cells.variable, model.units)
         self._starts = np.flatnonzero(np.diff(cells.variable, prepend=-1))
-        self._ends = [(ends, cells.curve.value(ends)) for ends in (cells.low, cells.high)]
+        added = self.linear_costs[:, self._unit] if self.linear_costs.any() else 0.0
+        self._ends = [(at, cells.curve.value(at) + added * at) for at in (cells.low, cells.high)]
         self._quadratic = cells.curve.end_curvature(cells.low, cells.high) / 2
         self._sag = (cells.high - cells.low) ** 2 / 4
         self._is_outside = (cells.high < lower[:, self._unit] - ROUNDING_MW) | (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..model.formulation import Formulation
+from ..model.model import Model
 from ..search.polish import polish
 from ..search.tree import Tree
 from .blocks import Blocks
@@ -26,18 +27,18 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
         if tree.is_done or tree.is_proven:
             return
     from ..infeasibility.questions import refuted_by_ramp_cuts
-    from ..search.milp import solve_milp, suits_milp
+    from ..milp.rounds import solve_milp, suits_milp
 
     tree.clock.ensure_limit()
     blocks, outputs = Blocks(formulation, tree), model.periods * model.units
     has_convex_pieces = bool(model.pieces.curve.is_convex_quadratic().all())
     if has_convex_pieces and outputs > _MOST_JOINT_OUTPUTS and not formulation.has_limits:
         blocks.advance(_FEWEST_NODES)
-    elif suits_milp(model):
+    elif _is_linear(model) and suits_milp(model):
         if outputs <= _MOST_OUTPUTS_BEFORE_HIGHS:
             tree.grow(outputs)
         elif outputs > _MOST_OUTPUTS_WITHOUT_A_START:
-            _first_schedule(formulation, tree)
+            first_schedule(formulation, tree)
         if not tree.is_done:
             solve_milp(tree)
     if incumbent.point is None and not tree.nodes:
@@ -49,11 +50,17 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
         tree.blame += proof.blame[: len(tree.blame)]
         tree.declare_infeasible(proof.least_miss / 2)
         return
-    _first_schedule(formulation, tree)
+    first_schedule(formulation, tree)
     _take_turns(formulation, tree, blocks, has_convex_pieces and outputs <= _MOST_JOINT_OUTPUTS)
 
 
-def _first_schedule(formulation: Formulation, tree: Tree) -> None:
+def _is_linear(model: Model) -> bool:
+    """With quadratic pieces, blocks of periods prove a schedule sooner than rounds of tangents."""
+    curve = model.pieces.curve
+    return model.rows.is_linear and not (model.convex_cost or curve.terms or curve.quadratic.any())
+
+
+def first_schedule(formulation: Formulation, tree: Tree) -> None:
     if tree.incumbent.point is None and not tree.nodes:
         tree.grow(1)
     if tree.incumbent.point is None and tree.root is not None and tree.root.meets_rows:

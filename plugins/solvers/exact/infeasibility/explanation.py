@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchkit import Array, Horizon
+from dispatchkit import Array, ExtendedModel, Horizon, Problem
 
 from ..clock import Clock, StoppedError
+from ..model.curves import Flags
 from ..model.formulation import Formulation, NamedLimit, Window
-from ..model.model import Model
+from ..model.model import Model, Point
 from ..model.rows import Kind, Rows
 from ..tolerances import PROVEN_MISS_MW, ROUNDING_MW
 from .questions import is_impossible, least_miss
@@ -31,11 +32,13 @@ _BLAMED_SHARE = 1e-5
 
 def explain(formulation: Formulation, blame: Array, rows: Rows) -> str:
     """The cause, given how much each of the whole model's rows counted in the proof."""
-    explanation = _Explanation(formulation, blame, rows)
+    kind = _OfExtended if isinstance(formulation.source, ExtendedModel) else _Explanation
+    explanation = kind(formulation, blame, rows)
     with contextlib.suppress(StoppedError, KeyboardInterrupt):
         explanation.narrow()
     window = explanation.window
-    if isinstance(formulation.source, Horizon) and not explanation.names_its_periods:
+    is_horizon = isinstance(formulation.source, Horizon) or formulation.whole.stop > 1
+    if is_horizon and not explanation.names_its_periods:
         first, last = window.first + 1, window.stop
         when = f"period {first}" if first == last else f"periods {first} to {last}"
         return f"{when}: {explanation.cause}"
@@ -83,7 +86,9 @@ class _Explanation:
             if self._unit_cannot_follow():
                 return
             self._move_to(self._shortest_window())
-        model = self.formulation.model(self.window)
+        self._within(self.formulation.model(self.window))
+
+    def _within(self, model: Model) -> None:
         if model.periods > 1:
             self._across_periods(model)
         elif not self._among_rows(model):
@@ -112,12 +117,12 @@ class _Explanation:
             f"{window.lower[t, unit]:g}-{window.upper[t, unit]:g} MW in period {t + 1}"
             for t in (first, last)
         )
-        assert isinstance(self.source, Horizon)
+        assert not isinstance(self.source, Problem)
         ways = (self.source.step_up[unit], "up"), (self.source.step_down[unit], "down")
         ramps = " and ".join(f"{step:g} MW {way}" for step, way in ways if math.isfinite(step))
         zones = ", and its prohibited zones" if unit in self.source.gaps else ""
         self.cause = (
-            f"{self.source.unit_names[unit]} cannot get from {start} to {end}, "
+            f"{self.formulation.names[unit]} cannot get from {start} to {end}, "
             f"given its ramp limits of {ramps} a period{zones}"
         )
         self.names_its_periods = True
@@ -240,13 +245,82 @@ class _Explanation:
         return [f"the prohibited zones of {self._unit_names(zoned)}"] if zoned else []
 
     def _unit_names(self, units: Iterable[int]) -> str:
-        return _listed([self.source.unit_names[unit] for unit in units])
+        return _listed([self.formulation.names[unit] for unit in units])
 
     def _limit(self, source: int) -> NamedLimit:
         return self.formulation.limit_of(source, self.suspects.get(source, True))
 
     def _row_names(self, sources: Iterable[int]) -> list[str]:
         return list(dict.fromkeys(self._limit(int(source)).name for source in sources))
+
+
+class _OfExtended(_Explanation):
+    """The rows and the variables' ranges that have a price in the least miss."""
+
+    source: ExtendedModel
+
+    def _move_to(self, window: Window) -> None:
+        self.window = window
+        stated = [statement.name for statement in self.source.constraints.statements]
+        variables = self._ranges(range(self.source.units, len(self.source.names)))
+        limits = [*self._row_names(self.suspects), *(stated or variables), "the units' limits"]
+        self._blame([*dict.fromkeys(limits), *self._zones()])
+
+    def _within(self, model: Model) -> None:
+        rows = model.rows
+        is_balance = rows.kind == Kind.BALANCE
+        for is_eased in is_balance, rows.may_be_missed, rows.kind != Kind.AUXILIARY:
+            tree = least_miss(model, is_eased, is_eased, self.clock)
+            if tree.is_infeasible or tree.root is None:
+                continue
+            amount = f"; the least shortfall or surplus is {tree.bound:.6g} MW in all"
+            if not tree.is_proven:
+                amount = amount.replace(
+                    "the least shortfall or surplus is", "it is off by at least"
+                )
+            amount *= is_eased is is_balance and tree.bound > PROVEN_MISS_MW
+            if tree.root.bound <= PROVEN_MISS_MW:
+                self.cause += amount
+                return
+            point = Point(tree.root.point.x[: model.size], tree.root.point.multipliers)
+            is_priced = np.abs(point.multipliers) > _BLAMED_SHARE
+            limits = self._priced_limits(model, point, is_priced)
+            balances = [
+                self.source.balances[k].name for k in np.unique(rows.source[is_priced & is_balance])
+            ]
+            if not balances:
+                self.cause = f"no dispatch keeps {_listed(limits)}"
+            elif any(balances):
+                names = _listed([name or "the system" for name in balances])
+                self.cause = f"the demand of {names} cannot be met within {_listed(limits)}{amount}"
+            else:
+                self._blame(limits, amount)
+            return
+
+    def _priced_limits(self, model: Model, point: Point, is_priced: Flags) -> list[str]:
+        rows, matrix, units = model.rows, self.source.constraints, self.source.units
+        slopes = rows.by_variable(point.multipliers[rows.row] * rows.jacobian(point.x), model.size)
+        held = np.flatnonzero(np.abs(model.outputs(slopes)).max(axis=0) > 10 * _BLAMED_SHARE)
+        is_stated = is_priced & (rows.kind == Kind.STATED)
+        # An equation only passes the blame on to its variables' ranges.
+        if (held >= units).any():
+            is_stated &= rows.lower < rows.upper
+        stated = [
+            matrix.statements[k].name for k in np.unique(matrix.source[rows.source[is_stated]])
+        ]
+        limits = [*self._row_names(rows.source[is_priced & (rows.kind == Kind.LIMIT)]), *stated]
+        limits += self._ranges(held[held >= units].tolist())
+        if len(ramped := np.unique(rows.source[is_priced & (rows.kind == Kind.RAMP)])):
+            limits.append(f"the ramp limits of {self._unit_names(ramped)}")
+        return list(
+            dict.fromkeys(limits + ["the units' limits"] * bool((held < units).any() or not limits))
+        )
+
+    def _ranges(self, columns: Iterable[int]) -> list[str]:
+        return [f"the range of {self.source.names[column]}" for column in columns]
+
+    def _demands(self) -> str:
+        return super()._demands() if len(self.source.balances) == 1 else "the demands"
 
 
 def _listed(names: list[str]) -> str:

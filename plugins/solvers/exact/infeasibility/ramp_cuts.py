@@ -25,6 +25,9 @@ def with_ramp_cuts(model: Model, steps: Steps) -> Model | None:
     rows = model.rows
     if model.periods == 1 or len(rows.losses) != 1 or len(rows.losses[0].rows) < model.periods:
         return None
+    # The cuts assume that the units of B alone meet the one balance.
+    if np.count_nonzero(rows.kind[rows.row] == Kind.BALANCE) > rows.losses[0].entries.size:
+        return None
     loss, balances, variables, entries = rows.losses[0]
     lower, upper = (ends[variables] for ends in model.pieces.ranges())
     delivery = -rows.coefficient[entries[0]]

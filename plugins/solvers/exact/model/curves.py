@@ -6,6 +6,7 @@ Curvature always means the second derivative.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +15,7 @@ import numpy as np
 from dispatchkit import Array, Costs
 
 from ..tolerances import NOISE, ROUNDING_MW, TINY
+from .stretch import Stretch
 
 Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
@@ -124,8 +126,54 @@ class Exponential(NamedTuple):
         return []
 
 
-Term: TypeAlias = ValveRipple | Exponential
-_ABSENT = {ValveRipple: ValveRipple(0.0, 1.0, 0.0), Exponential: Exponential(0.0, 0.0)}
+class PluginTerm(NamedTuple):
+    """A smooth stretch of a plugin's curve. Among many, those of one `number` are the same."""
+
+    amplitude: Any
+    number: Any
+    stretch: Any
+
+    def _apply(self, method: Callable[..., Any], *at: Any) -> Any:
+        if isinstance(self.stretch, Stretch):
+            found = method(self.stretch, *at)
+            return float(found) if type(at[0]) is float else found
+        *at_each, amplitudes = np.broadcast_arrays(*at, self.amplitude)
+        values, (used,) = np.zeros(amplitudes.shape), self.amplitude.nonzero()
+        used = used[self.number[used].argsort(kind="stable")]
+        for own in (
+            np.split(used, np.flatnonzero(np.diff(self.number[used])) + 1) if used.size else ()
+        ):
+            values[..., own] = method(self.stretch[own[0]], *[x[..., own] for x in at_each])
+        return values
+
+    def value(self, x: Any) -> Any:
+        return self._apply(Stretch.value, x)
+
+    def slope(self, x: Any, side: float) -> Any:
+        return self._apply(Stretch.slope, x)
+
+    def curvature(self, x: Any) -> Any:
+        return self._apply(Stretch.curvature, x)
+
+    def end_curvature(self, low: Any, high: Any) -> Any:
+        return self._apply(Stretch.end_curvature, low, high)
+
+    def is_smooth_over(self, width: Any) -> Any:
+        return True
+
+    def smooth_range(self, x: Any) -> tuple[Any, Any]:
+        return -np.inf, np.inf
+
+    def breakpoints(self, low: float, high: float, focus: float | None) -> list[float]:
+        return []
+
+
+Term: TypeAlias = ValveRipple | Exponential | PluginTerm
+_ABSENT: tuple[Term, ...] = (
+    Exponential(0.0, 0.0),
+    ValveRipple(0.0, 1.0, 0.0),
+    PluginTerm(0.0, 0, None),
+)
 
 
 class Curve(NamedTuple):
@@ -193,15 +241,26 @@ class Curve(NamedTuple):
             self.quadratic[chosen], self.linear[chosen], self.constant[chosen], tuple(terms)
         )
 
+    @staticmethod
+    def joined(parts: list[Curve]) -> Curve:
+        """Several sets of curves as one, in which each lacks the terms that it lacked."""
+        terms = []
+        for absent in _ABSENT:
+            own = [[term for term in part.terms if type(term) is type(absent)] for part in parts]
+            if any(own):
+                filled = [
+                    found[0] if found else [np.full(len(part.linear), value) for value in absent]
+                    for found, part in zip(own, parts, strict=True)
+                ]
+                terms.append(type(absent)(*map(np.concatenate, zip(*filled, strict=True))))
+        fields = zip(*[part[:3] for part in parts], strict=True)
+        quadratic, linear, constant = map(np.concatenate, fields)
+        return Curve(quadratic, linear, constant, tuple(terms))
+
     def extended(self, linear: Array) -> Curve:
         """With further curves that are only linear."""
-
-        def padded(values: Array, filler: Any = 0.0) -> Array:
-            return np.append(values, filler + np.zeros(len(linear)))
-
-        terms = [type(term)(*map(padded, term, _ABSENT[type(term)])) for term in self.terms]
-        slopes = padded(self.linear, linear)
-        return Curve(padded(self.quadratic), slopes, padded(self.constant), tuple(terms))
+        zeros = np.zeros(len(linear))
+        return Curve.joined([self, Curve(zeros, linear, zeros)])
 
     def each(self) -> list[Curve]:
         """Many curves one by one, as floats and without the terms that they lack."""

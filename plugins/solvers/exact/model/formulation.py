@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatchkit import Array, Horizon, Problem, QuadraticForm, UnsupportedError
+from dispatchkit import Array, ExtendedModel, Horizon, Problem
 
 from ..tolerances import UNBOUNDED
+from .balances import BalanceTerms, balance_terms, forms_by_period
 from .curves import Curve, Exponential, Indices, curve_of
 from .limits import Limits
-from .losses import LossMatrix, LossTerms
-from .model import Chain, Hinges, Model
+from .model import Chain, Hinges, Model, Source
 from .pieces import Pieces
 from .rows import Kind, Rows, linear_rows
 from .states import States, with_states
@@ -64,49 +63,60 @@ class Formulation:
     Every row is loosened by `room` MW.
     """
 
-    def __init__(self, source: Problem | Horizon, room: float = 0.0) -> None:
-        self.source, self.units, self.room = source, len(source.unit_names), room
-        if isinstance(source, Problem):
-            self.whole = Window(0, source.lower[None], source.upper[None])
-            self.demands, widest = np.array([source.demand]), source
-        else:
-            self.whole = Window(0, source.lower, source.upper)
-            self.demands, widest = source.demands, _widest_period(source)
+    def __init__(self, source: Source, room: float = 0.0) -> None:
+        self.source, self.room, self.units = source, room, source.lower.shape[-1]
+        self.whole = Window(
+            0, *[ends.reshape(-1, self.units) for ends in (source.lower, source.upper)]
+        )
+        self.unit_pieces = self._unit_pieces()
+        self._pieces, self._convex_cost = self._without_convex_terms()
+        self.limits = Limits(source) if source.rows else None
+        self.balances = self._balance_terms()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        assert not isinstance(self.source, ExtendedModel)
+        return self.source.unit_names
+
+    @property
+    def demands(self) -> Array:
+        return self.balances[0].demands
+
+    def _unit_pieces(self) -> Pieces:
+        assert not isinstance(self.source, ExtendedModel)
+        widest = self.source if isinstance(self.source, Problem) else _widest_period(self.source)
         is_cut = widest.gaps or len(widest.costs.unit) > self.units
         costs = widest.pieces() if is_cut else widest.costs
         ends = (costs.low, costs.high) if is_cut else (widest.lower, widest.upper)
-        self.unit_pieces = Pieces(costs.unit, *ends, curve_of(costs))
-        self._pieces, self._convex_cost = _without_convex_terms(self.unit_pieces)
-        self.limits = Limits(source) if source.rows else None
-        self.forms = _loss_forms(source)
-        self._losses = [self._loss_matrix(form) for form in self.forms]
+        return Pieces(costs.unit, *ends, curve_of(costs))
+
+    def _without_convex_terms(self) -> tuple[Pieces, Curve | None]:
+        return without_exponentials(self.unit_pieces)
+
+    def _balance_terms(self) -> list[BalanceTerms]:
+        source = self.source
+        assert not isinstance(source, ExtendedModel)
+        if isinstance(source, Problem):
+            demands, forms = np.array([source.demand]), [source.losses.form]
+        else:
+            demands, forms = source.demands, forms_by_period(source.losses, source.demands)
+        return [balance_terms(demands, forms, self.unit_pieces)]
 
     @property
     def steps(self) -> Steps:
         """The ramp limits, made finite by the units' ranges."""
-        assert isinstance(self.source, Horizon)
+        assert not isinstance(self.source, Problem)
         lower, upper = self.unit_pieces.ranges()
         up, down = np.minimum((self.source.step_up, self.source.step_down), upper - lower + 1)
         return Steps(up + self.room, down + self.room)
 
     @cached_property
     def smooth_pieces(self) -> Pieces:
-        """The units' pieces, cut at every kink."""
-        pieces = self.unit_pieces
-        knots = [
-            [low, *curve.breakpoints(low, high), high]
-            for own in pieces.of(list(range(self.units)))
-            for low, high, curve in own
-        ]
-        piece = np.repeat(np.arange(len(knots)), [len(own) - 1 for own in knots])
-        low, high = np.array([ends for own in knots for ends in pairwise(own)]).T
-        return Pieces(pieces.variable[piece], low, high, pieces.curve.take(piece))
+        return self.unit_pieces.cut_at_kinks()
 
-    def _loss_matrix(self, form: QuadraticForm) -> LossMatrix | None:
-        if form.matrix is None:
-            return None
-        pieces = self.unit_pieces
-        return LossMatrix(form.matrix, np.maximum(pieces.least(pieces.curve.quadratic), 0.0))
+    def linear_costs(self, first: int, periods: int) -> Array:
+        """What some periods add to each unit's cost for a MW, beyond `unit_pieces`."""
+        return np.zeros((periods, self.units))
 
     @property
     def has_limits(self) -> bool:
@@ -117,11 +127,11 @@ class Formulation:
         limits, state_limits = (self.limits, self.source.states) if with_limits else (None, None)
         placed = limits and limits.placed(window.first, periods)
         first_state = units + (limits.helpers_needed(placed) if limits and placed else 0)
-        width = first_state + (len(state_limits.sides) if state_limits else 0)
+        width = first_state + (len(state_limits.lower) if state_limits else 0)
         variables = np.arange(periods * width).reshape(periods, width)
         outputs = variables[:, :units]
 
-        rows, hinges, states = self._balances(window, outputs), None, None
+        rows, hinges, states = self._own_rows(window, outputs), None, None
         if periods > 1:
             rows = rows.appended(self._ramps(window, outputs))
         if limits and placed:
@@ -129,11 +139,12 @@ class Formulation:
             rows = rows.appended(own)
         if state_limits:
             after = len(self.source.rows)
+            state_limits = state_limits.during(slice(window.first, window.stop))
             rows, states = with_states(
                 rows, state_limits, outputs, variables[:, first_state:], after
             )
         if self.room:
-            rows = rows.loosened(self.room * (rows.kind != Kind.AUXILIARY))
+            rows = rows.loosened(self.room * rows.may_be_missed)
 
         pieces, convex_cost = self._pieces, self._convex_cost
         if width > units:
@@ -159,24 +170,13 @@ class Formulation:
         assert states is not None
         return NamedLimit(states.name(source - len(rows), is_upper), "MW", 1.0)
 
-    def _balances(self, window: Window, outputs: Indices) -> Rows:
-        """xᵀ·B·x + (B0 - 1)·x = -demand - B00, in each period."""
-        periods = np.arange(len(outputs))
-        own = slice(window.first, window.stop) if len(self.forms) > 1 else slice(1)
-        forms = self.forms[own]
-        limit = -self.demands[window.first : window.stop] - [form.constant for form in forms]
-        coefficients = np.array([form.linear for form in forms]) - 1
-        rows = linear_rows(Kind.BALANCE, outputs, coefficients, (limit, limit), periods)
-        entries = np.arange(outputs.size).reshape(outputs.shape)
-        for position, loss in enumerate(self._losses[own]):
-            if loss is not None:
-                held = slice(position, position + 1) if len(forms) > 1 else slice(None)
-                rows.losses += (LossTerms(loss, periods[held], outputs[held], entries[held]),)
-        return rows
+    def _own_rows(self, window: Window, outputs: Indices) -> Rows:
+        """The rows that hold even without the limits. The balances come first."""
+        return self.balances[0].rows(window.first, outputs)
 
     def _ramps(self, window: Window, outputs: Indices) -> Rows:
         """-step_down ≤ x[t] - x[t - 1] ≤ step_up, wherever the ranges let that be reached."""
-        assert isinstance(self.source, Horizon)
+        assert not isinstance(self.source, Problem)
         up, down = self.source.step_up, self.source.step_down
         lower, upper = window.lower, window.upper
         before, unit = np.nonzero((upper[1:] - lower[:-1] > up) | (upper[:-1] - lower[1:] > down))
@@ -201,7 +201,7 @@ class Formulation:
         features = [window.lower, window.upper]
         if window.surcharge is not None:
             features.append(window.surcharge)
-        if isinstance(self.source, Horizon) and len(window.lower) > 1:
+        if not isinstance(self.source, Problem) and len(window.lower) > 1:
             features += [self.source.step_up[None], self.source.step_down[None]]
         table = np.concatenate([own[:, : self.units] for own in features])
         others = (table == table[:, unit, None]).all(axis=0).nonzero()[0]
@@ -214,7 +214,7 @@ class Formulation:
         return others.tolist()  # type: ignore[no-any-return]
 
     def _have_like_losses(self, one: int, other: int) -> bool:
-        return all(form.interchangeable(one, other) for form in self.forms)
+        return all(balance.treats_alike(one, other) for balance in self.balances)
 
 
 def _with_helpers(
@@ -240,18 +240,7 @@ def _widest_period(horizon: Horizon) -> Problem:
     return trimmed
 
 
-def _loss_forms(source: Problem | Horizon) -> list[QuadraticForm]:
-    """One form for all periods, or one for each if the loss depends on the demand."""
-    forms = [source.losses.form]
-    if isinstance(source, Horizon) and (at_demand := source.losses.at_demand):
-        forms = [at_demand(demand).form for demand in source.demands.tolist()]
-    known = [form for form in forms if form is not None]
-    if len(known) < len(forms):
-        raise UnsupportedError("a loss model with no quadratic form allows no proof")
-    return known
-
-
-def _without_convex_terms(pieces: Pieces) -> tuple[Pieces, Curve | None]:
+def without_exponentials(pieces: Pieces) -> tuple[Pieces, Curve | None]:
     """Take the exponential out of each curve that is otherwise a convex quadratic."""
     curve = pieces.curve
     if not (curve.terms and isinstance(growth := curve.terms[0], Exponential)):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchkit import TOLERANCE_MW, Array, Horizon, Problem
+from dispatchkit import TOLERANCE_MW, Array, Problem
 
 from .curves import Curve, Indices, exponential_terms
-from .model import Hinges
+from .model import Hinges, Source
 from .rows import CurvedTerms, Kind, Rows, linear_rows
 
 _GENTLEST_SCALE = 1e-6
@@ -25,7 +25,7 @@ class Placement(NamedTuple):
 class Limits:
     """Each coefficient of `Terms`, with a line for each row, divided by the row's `scale`."""
 
-    def __init__(self, source: Problem | Horizon) -> None:
+    def __init__(self, source: Source) -> None:
         rows = source.rows
 
         def stacked(name: str) -> Array:
@@ -99,10 +99,10 @@ class Limits:
         return others
 
 
-def _placement(source: Problem | Horizon) -> Placement:
+def _placement(source: Source) -> Placement:
     if isinstance(source, Problem):
         return Placement(np.zeros(len(source.rows), np.intp), np.arange(len(source.rows)))
-    periods = len(source.demands)
+    periods = len(source.lower)
     own = np.array([-1 if row.period is None else row.period for row in source.rows])
     always, once = np.flatnonzero(own < 0), np.flatnonzero(own >= 0)
     period = np.append(np.arange(periods).repeat(len(always)), own[once])

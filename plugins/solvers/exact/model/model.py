@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from dispatchkit import Array
+from dispatchkit import Array, ExtendedModel, Horizon, Problem
 
 from ..tolerances import ACCEPTED_MISS_MW
 from .curves import Curve, Flags, Indices
 from .pieces import Pieces, Slopes
 from .rows import Kind, Rows
 from .states import States
+
+Source: TypeAlias = Problem | Horizon | ExtendedModel
 
 
 class Point(NamedTuple):
@@ -45,7 +47,7 @@ class Model:
 
     Variables go period by period, `width` in each: first the `units` outputs, then helpers.
     `convex_cost` is smooth and has a curve for each variable. Newton steps handle it, so it
-    needs no envelope.
+    needs no envelope. An extended model's variables count as outputs here.
     """
 
     pieces: Pieces
@@ -57,6 +59,8 @@ class Model:
     convex_cost: Curve | None = None
     hinges: Hinges | None = None
     states: States | None = None
+    exclusive: Indices | None = None
+    """Two lines of variables. Of the two in a column, one must be zero."""
 
     @property
     def size(self) -> int:
@@ -79,6 +83,22 @@ class Model:
 
     def meets_rows(self, x: Array, tolerance: float = ACCEPTED_MISS_MW) -> bool:
         return bool(self.rows.misses(x).max() <= tolerance)
+
+    def clashes(self, x: Array) -> Array:
+        """For each exclusive pair that is not kept, its smaller value; zero for the others."""
+        if self.exclusive is None:
+            return x[:0]
+        smaller = x[self.exclusive].min(axis=0)
+        return np.where(smaller > ACCEPTED_MISS_MW, smaller, 0.0)
+
+    def keeping_apart(self, x: Array) -> Model:
+        """With the smaller of each exclusive pair in use held at zero."""
+        if self.exclusive is None:
+            return self
+        lower, upper = self.pieces.ranges()
+        one, other = self.exclusive[:, x[self.exclusive].max(axis=0) > ACCEPTED_MISS_MW]
+        upper[np.where(x[one] < x[other], one, other)] = 0.0
+        return self.within(lower, upper)
 
     def outputs(self, x: Array) -> Array:
         """A view of the outputs, with a line for each period."""

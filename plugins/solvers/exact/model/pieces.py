@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -177,6 +177,23 @@ class Pieces:
         low, high = self.low[chosen].tolist(), self.high[chosen].tolist()
         pieces = map(Piece, low, high, self.curve.take(chosen).each())
         return [tuple(islice(pieces, len(own))) for own in ranges]
+
+    def cut(self, chosen: Flags, at: Array) -> Pieces:
+        """With each chosen piece in two parts, which meet at its entry of `at`."""
+        piece = np.arange(len(chosen)).repeat(1 + chosen)
+        low, high = self.low[piece], self.high[piece]
+        (before,) = (piece[1:] == piece[:-1]).nonzero()
+        high[before] = low[before + 1] = at[chosen]
+        return Pieces(self.variable[piece], low, high, self.curve.take(piece))
+
+    def cut_at_kinks(self) -> Pieces:
+        if not self.curve.terms:
+            return self
+        ends = zip(self.low.tolist(), self.high.tolist(), self.curve.each(), strict=True)
+        knots = [[low, *curve.breakpoints(low, high), high] for low, high, curve in ends]
+        piece = np.repeat(np.arange(len(knots)), [len(own) - 1 for own in knots])
+        low, high = np.array([ends for own in knots for ends in pairwise(own)]).T
+        return Pieces(self.variable[piece], low, high, self.curve.take(piece))
 
     def repeated_within(self, lower: Array, upper: Array) -> Pieces:
         """A copy of the variables for each line of `lower` and `upper`, cut to those ranges."""

@@ -22,6 +22,8 @@ class Kind(enum.IntEnum):
     """One of the problem's own rows."""
     AUXILIARY = 3
     """It ties a helper variable to the outputs."""
+    STATED = 4
+    """One of an extended model's constraints."""
 
 
 class CurvedTerms(NamedTuple):
@@ -37,7 +39,8 @@ class Rows:
 
     A balance reads loss - Σ outputs = -demand. With the Lagrangian cost + Σ multiplier·(row -
     limit), its multiplier is then the price, and that of an upper limit is never negative.
-    `source` is the unit of a ramp, or the position of a limit among the problem's rows.
+    `source` is the unit of a ramp, or the position of a balance, a limit or a constraint
+    among the problem's own.
     """
 
     row: Indices
@@ -57,6 +60,12 @@ class Rows:
     @property
     def is_linear(self) -> bool:
         return self.curved is None and not self.losses
+
+    @property
+    def may_be_missed(self) -> Flags:
+        """All rows but those that define one variable by others."""
+        defines = (self.kind == Kind.STATED) & (self.lower == self.upper)
+        return (self.kind != Kind.AUXILIARY) & ~defines  # type: ignore[no-any-return]
 
     def total(self, values: Array) -> Array:
         """The sum over each row of a value given for each entry."""
@@ -125,16 +134,25 @@ class Rows:
         )
 
     def appended(self, other: Rows) -> Rows:
-        """With further rows, which have no losses, after these."""
-        curved = self.curved
+        """With further rows after these."""
+        curved, entries = self.curved, len(self.row)
         if other.curved is not None:
-            curved = other.curved._replace(entries=other.curved.entries + len(self.row))
+            curved = other.curved._replace(entries=other.curved.entries + entries)
+        if self.curved is not None and curved is not None and curved is not self.curved:
+            both = Curve.joined([self.curved.curve, curved.curve])
+            curved = CurvedTerms(np.append(self.curved.entries, curved.entries), both)
+        losses = self.losses + tuple(
+            [
+                part._replace(rows=part.rows + len(self), entries=part.entries + entries)
+                for part in other.losses
+            ]
+        )
         joined: dict[str, Any] = {
             name: np.append(getattr(self, name), getattr(other, name))
             for name in ("lower", "upper", "kind", "period", "source")
         }
         wider = self.with_entries(other.row + len(self), other.variable, other.coefficient)
-        return attrs.evolve(wider, curved=curved, **joined)
+        return attrs.evolve(wider, curved=curved, losses=losses, **joined)
 
     def loosened(self, room: Any) -> Rows:
         """With both limits moved outward, by one amount or by one for each row."""

@@ -27,7 +27,7 @@ def with_states(
     periods, count = variables.shape
     equations = np.arange(variables.size).reshape(variables.shape)
     parts = [(limits.on_outputs.tocoo(), outputs), (limits.on_states.tocoo(), variables)]
-    sides, when = np.tile(limits.sides, periods), np.arange(periods)
+    sides, when = np.broadcast_to(limits.sides, variables.shape).ravel(), np.arange(periods)
     defining = Rows(
         np.concatenate([equations[:, matrix.row].ravel() for matrix, _ in parts]),
         np.concatenate([columns[:, matrix.col].ravel() for matrix, columns in parts]),

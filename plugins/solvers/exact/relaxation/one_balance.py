@@ -47,10 +47,12 @@ class OneBalance:
         rows = model.rows
         if len(rows) > 1 or rows.lower[0] != rows.upper[0] or model.convex_cost is not None:
             return None
+        if model.exclusive is not None:
+            return None
         found = OneBalance(model)
         delivery = found.weights
         if found.loss is not None:
-            if model.size > model.units:
+            if model.size > len(found.loss.matrix):
                 return None
             delivery = delivery - found.loss.steepest(*model.pieces.ranges())
         return found if delivery.min() >= _LEAST_DELIVERY else None

@@ -10,11 +10,15 @@ import numpy as np
 
 from dispatchkit import Array
 
+from ..model.model import Model
 from ..relaxation.bound import Dual, minimisers, priced_costs
 from ..relaxation.relaxation import Relaxed
 from ..relaxation.segments import Segments
 from ..tolerances import NOISE, PROVEN_MISS_MW, ROUNDING_MW
 from .domains import Changes, Domains
+
+_CLASH_SHARE = 0.1
+"""About this share of a MW that is both stored and released is gained by wasting it."""
 
 
 class EnvelopeGap(NamedTuple):
@@ -32,8 +36,11 @@ class EnvelopeGap(NamedTuple):
 
 
 class Branch(NamedTuple):
+    """Split a variable's range `at` a value. With a `partner`, either of the two is zero."""
+
     variable: int
     at: float
+    partner: int | None = None
 
 
 def envelope_gaps(
@@ -55,6 +62,8 @@ def choose_branch(
     domains: Domains, changes: Changes, relaxed: Relaxed, gaps: list[EnvelopeGap]
 ) -> Branch | None:
     """The variable that costs the bound most: through its envelope, or through a concave loss."""
+    if domains.model.exclusive is not None and (clash := _clash(domains.model, relaxed, gaps)):
+        return clash
     loss_error, loss_branch, dual = 0.0, None, relaxed.dual
     may_matter = not gaps or max(gaps).error < relaxed.value - relaxed.bound
     if dual is not None and dual.priced.quadratic is not None and may_matter:
@@ -69,6 +78,17 @@ def choose_branch(
         if is_inside or envelope.has_overlapping_fuels:
             return Branch(gap.variable, at)
     return loss_branch
+
+
+def _clash(model: Model, relaxed: Relaxed, gaps: list[EnvelopeGap]) -> Branch | None:
+    """The exclusive pair that is most in use, unless an envelope seems to cost the bound more."""
+    assert model.exclusive is not None
+    clashes = model.clashes(relaxed.point.x)
+    one, other = model.exclusive[:, clashes.argmax()].tolist()
+    price = abs(relaxed.point.multipliers[one // model.width]) if gaps else 0.0
+    if not clashes.any() or (gaps and max(gaps).error > _CLASH_SHARE * price * clashes.max()):
+        return None
+    return Branch(one, 0.0, other)
 
 
 def _loss_gap(segments: Segments, relaxed: Relaxed, dual: Dual) -> tuple[float, Branch | None]:

@@ -8,6 +8,7 @@ from typing import TypeAlias
 from ..clock import Clock
 from ..model.model import Model
 from ..model.pieces import Piece
+from ..relaxation.arcs import arcs_under
 from ..relaxation.envelope import Envelope
 from ..relaxation.hull import Segment
 from ..relaxation.segments import Segments, bridged
@@ -92,6 +93,14 @@ class Domains:
         if above is not None:
             children.append(self._narrowed(changes, members[place::-1], above, math.inf))
         return [child for child in children if child is not None]
+
+    def either_at_zero(self, changes: Changes, *pair: int) -> list[Changes]:
+        envelopes = {variable: self.envelope(changes, variable) for variable in pair}
+        return [
+            {**changes, variable: Envelope(arcs_under(envelope.arcs[0].curve, 0.0, 0.0))}
+            for variable, envelope in envelopes.items()
+            if envelope.low <= 0
+        ]
 
     def _narrowed(
         self, changes: Changes, members: list[int], low: float, high: float

@@ -37,6 +37,8 @@ class Incumbent:
         cost = float(costs.sum())
         if not cost < self.cost - margin or not (checked or self.model.meets_rows(point.x)):
             return False
+        if self.model.exclusive is not None and self.model.clashes(point.x).any():
+            return False
         self.point, self.cost, self.least_cost = point, cost, min(cost, self.least_cost)
         self.history.append(cost)
         # Costs that cancel leave no room for a relative gap, only for the rounding of the

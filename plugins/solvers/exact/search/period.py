@@ -14,7 +14,7 @@ def try_without_limits(formulation: Formulation, window: Window, tree: Tree) -> 
     That is a relaxation, so its bound holds. If its optimum keeps the rows, nothing is left.
     """
     model, clock = tree.model, tree.clock
-    if len(model.rows) == 1 or model.convex_cost is not None:
+    if not formulation.has_limits or len(model.rows) == 1 or model.convex_cost is not None:
         return
     plain = Tree(formulation.model(window, with_limits=False), tree.gap, clock)
     counted = clock.nodes

@@ -20,13 +20,15 @@ _LEAST_GAIN = 1e-10
 
 def polish(model: Model, relaxation: Relaxation, point: Point) -> Point | None:
     """Minimise a convex model of the costs near the point, again and again."""
-    best, least, pieces = None, math.inf, model.pieces
+    best, least = None, math.inf
     for _ in range(_STEPS):
+        model = model.keeping_apart(point.x)
+        pieces = model.pieces
         x = pieces.snapped(pieces.nearest(point.x), BINDING_MW)
         if (moved := relaxation.step(_nearby(pieces, x), point._replace(x=x))) is None:
             break
         point, miss = moved, float(model.rows.misses(moved.x).max())
-        if model.meets_rows(point.x):
+        if model.meets_rows(point.x) and not model.clashes(point.x).any():
             cost = float(model.costs(point.x).sum())
             is_still = abs(least - cost) <= _LEAST_GAIN * abs(cost)
             if cost < least or is_still or (best and not model.meets_rows(best.x, SETTLED_MW)):
@@ -36,6 +38,24 @@ def polish(model: Model, relaxation: Relaxation, point: Point) -> Point | None:
         if np.abs(point.x - x).max() <= SETTLED_MW:
             break
     return best
+
+
+def without_clashes(model: Model, relaxation: Relaxation, point: Point) -> Point | None:
+    """The point with its exclusive pairs parted, by moves in the periods of a clash alone.
+
+    Where a store's losses cost nothing, an interior point both charges and discharges it. The
+    parted point is then as cheap, and the same multipliers price it.
+    """
+    assert model.exclusive is not None
+    pieces = model.keeping_apart(point.x).pieces
+    x, (lower, upper) = pieces.nearest(point.x), pieces.ranges()
+    periods = model.exclusive[0, model.clashes(point.x) > 0] // model.width
+    is_free = np.isin(np.arange(len(x)) // model.width, periods)
+    free = pieces.repeated_within(
+        np.where(is_free, lower, x)[None], np.where(is_free, upper, x)[None]
+    )
+    moved = relaxation.step(_nearby(free, x), point._replace(x=x))
+    return moved and point._replace(x=moved.x)
 
 
 def _nearby(pieces: Pieces, x: Array) -> Segments:

@@ -23,7 +23,7 @@ from ..tolerances import CANCELLATION, RELAXATION_SHARE
 from .branching import Branch, EnvelopeGap, choose_branch, envelope_gaps
 from .domains import Changes, Domains
 from .incumbent import Incumbent
-from .polish import polish
+from .polish import polish, without_clashes
 from .tightening import tightened, useful_sides, without_far_arcs
 
 _REFINEMENTS = 8
@@ -145,9 +145,13 @@ class Tree:
         """Split a node and solve its parts. Gives those that stay open, the best first."""
         domains, cost = self.domains, self.incumbent.cost
         dual = node.relaxed.dual if math.isfinite(node.relaxed.bound) else None
-        below, above = useful_sides(domains, node.changes, dual, cost, node.branch)
+        if node.branch.partner is None:
+            below, above = useful_sides(domains, node.changes, dual, cost, node.branch)
+            parts = domains.split(node.changes, node.branch.variable, below, above)
+        else:
+            parts = domains.either_at_zero(node.changes, node.branch.variable, node.branch.partner)
         children = []
-        for changes in domains.split(node.changes, node.branch.variable, below, above):
+        for changes in parts:
             part: Changes | None = changes
             if self.relaxation.is_costly and not (part := tightened(domains, changes, dual, cost)):
                 self.least_miss, self.blame = 0.0, self.blame + CANCELLATION
@@ -205,6 +209,8 @@ class Tree:
         is_dearer = False
         if is_promising and relaxed.meets_rows:
             is_dearer = not incumbent.offer(relaxed.point, checked=True)
+        if is_dearer and self.model.clashes(x).any():
+            incumbent.offer(without_clashes(self.model, self.relaxation, relaxed.point))
         is_due = self.relaxation.is_costly and (is_promising or self.nodes.bit_count() == 1)
         if is_due and -math.inf < relaxed.bound < incumbent.cutoff:
             incumbent.offer(polish(self.model, self.relaxation, relaxed.point))

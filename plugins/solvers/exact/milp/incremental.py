@@ -1,66 +1,19 @@
-"""Many choices among linear pieces under linear rows, as a mixed-integer program for HiGHS.
-
-Its bound, unlike the tree's own, rests on HiGHS's tolerances. Quadratic pieces do not come
-here, since blocks of periods prove them sooner than rounds of tangents do.
-"""
+"""Piecewise-linear costs with gaps, in binaries."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from ..backends.highs import LinearProgram
 from ..model.model import Model
-from ..relaxation.sqp_step import money_scales
-from ..tolerances import ROUNDING_MW, SEARCH_SHARE, UNBOUNDED
-from .tree import Tree
-
-_WIDEST_MW = 1e7
-_MOST_NODES = 2**31 - 1
+from ..tolerances import ROUNDING_MW, UNBOUNDED
 
 
-def suits_milp(model: Model) -> bool:
-    """Whether the model has this structure, at a scale that suits HiGHS's tolerances."""
-    pieces, curve = model.pieces, model.pieces.curve
-    if not model.rows.is_linear or model.convex_cost or curve.terms or curve.quadratic.any():
-        return False
-    is_one_scale = len(money_scales(model, pieces, model.middle().x)) == 1
-    lower, upper = pieces.ranges()
-    return is_one_scale and model.outputs(upper - lower).max() <= _WIDEST_MW
-
-
-def solve_milp(tree: Tree) -> None:
-    model, incumbent, clock = tree.model, tree.incumbent, tree.clock
-    money = money_scales(model, model.pieces, model.middle().x)[0]
-    answer = _incremental_model(model, money).solve(
-        clock.seconds_left(with_grace=False),
-        mip_rel_gap=SEARCH_SHARE * tree.gap,
-        mip_abs_gap=0.0,
-        # These two only slow these models down.
-        mip_heuristic_run_feasibility_jump=False,
-        mip_heuristic_run_root_reduced_cost=False,
-        mip_max_nodes=min(max(clock.max_nodes - clock.nodes, 1), _MOST_NODES),
-    )
-    clock.nodes += answer.nodes
-    if answer.values is not None:
-        x = model.pieces.nearest(answer.values[: model.size])
-        incumbent.offer(model.point_at(model.outputs(x)))
-    # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
-    if (bound := answer.bound * money) == math.inf == incumbent.cost:
-        tree.declare_infeasible()
-    elif bound <= incumbent.cost + incumbent.allowed_gap:
-        tree.raise_bound(bound)
-    if answer.was_interrupted:
-        raise KeyboardInterrupt
-    if not tree.is_settled:
-        if answer.is_late:
-            clock.expire()
-        clock.check_nodes()
-
-
-def _incremental_model(model: Model, money: float) -> LinearProgram:
+def incremental_model(model: Model, money: float) -> LinearProgram:
     """The model at costs in units of `money`, with a binary that is 1 past each non-convex joint.
+
+    Its pieces are linear, and of its rows only the linear terms are taken. The program's first
+    columns and rows are the model's.
 
     Binaries are in order, and bound x to the stretch of pieces between two of them. Where the
     pieces' costs differ, x is also the sum of how far each is filled, in order. See Markowitz

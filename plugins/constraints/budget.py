@@ -1,0 +1,136 @@
+"""Limits on what the units use over the whole horizon: fuel, water, energy or a contract."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dispatchkit import (
+    TOLERANCE_MW,
+    Case,
+    Check,
+    ConstraintType,
+    Dispatch,
+    Option,
+    Result,
+    Terms,
+    Total,
+)
+
+from . import entries
+
+_KEYS = ("quadratic", "linear", "constant")
+_SIDES = (("min", -1.0), ("max", 1.0))
+
+
+def _curves(use: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+    """By unit, each of `_KEYS`. A plain weight is the linear one."""
+    tables = {
+        unit: own if isinstance(own, Mapping) else {"linear": own} for unit, own in use.items()
+    }
+    return {unit: {key: own.get(key, 0.0) for key in _KEYS} for unit, own in tables.items()}
+
+
+def total_tolerance(case: Case, hourly: float) -> float:
+    """The tolerance of a sum over the periods, whose own errors add up like a random walk."""
+    return hourly * case.period_hours * math.sqrt(len(case.demands))
+
+
+def _tolerance(case: Case, use: Mapping[str, Any]) -> float:
+    most = dict(zip(case.unit_names, np.abs(case.column("p_max")).tolist(), strict=True))
+    curves = _curves(use).items()
+    steepest = max(abs(own["linear"]) + own["quadratic"] * most[unit] for unit, own in curves)
+    return total_tolerance(case, TOLERANCE_MW * (steepest or 1.0))
+
+
+def _names(case: Case, options: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
+    """Each limit's key, name and sign. With one limit, its name is the budget's."""
+    name = entries.row_name(case, "budget", options)
+    given = [(side, sign) for side, sign in _SIDES if options[side] is not None]
+    for side, sign in given:
+        yield side, f"{name} {side}" if len(given) > 1 else name, sign
+
+
+def _compile(case: Case, **options: Any) -> Iterator[Total]:
+    curves, tolerance = _curves(options["use"]), _tolerance(case, options["use"])
+    quadratic, linear, constant = (
+        np.array([curves[unit][key] if unit in curves else 0.0 for unit in case.unit_names])
+        for key in _KEYS
+    )
+    fixed = constant.sum() * case.period_hours * len(case.demands)
+    for side, name, sign in _names(case, options):
+        terms, limit = Terms(sign * linear, quadratic=quadratic), sign * (options[side] - fixed)
+        yield Total(name, terms, limit, measure=options["measure"], tolerance=tolerance)
+
+
+def _used(case: Case, outputs: Any, use: Mapping[str, Any]) -> float:
+    series = dict(zip(case.unit_names, np.atleast_2d(outputs).T, strict=True))
+    hourly = [
+        own["quadratic"] * series[unit] ** 2 + own["linear"] * series[unit] + own["constant"]
+        for unit, own in _curves(use).items()
+    ]
+    return float(np.sum(hourly)) * case.period_hours
+
+
+def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
+    used, tolerance = (
+        _used(case, dispatch.outputs, options["use"]),
+        _tolerance(case, options["use"]),
+    )
+    for side, name, sign in _names(case, options):
+        excess = sign * (used - options[side])
+        yield Check(name, excess, measure=options["measure"], tolerance=tolerance, total=True)
+
+
+def _report(case: Case, result: Result, **options: Any) -> dict[str, float]:
+    name = entries.row_name(case, "budget", options)
+    return {f"{name} used": _used(case, result.outputs, options["use"])}
+
+
+def _use_faults(case: Case, use: Mapping[str, Any]) -> Iterator[str]:
+    if not use:
+        yield "use needs at least one unit"
+    names = set(case.unit_names)
+    for unit, own in use.items():
+        table = own if isinstance(own, Mapping) else {"linear": own}
+        if unit not in names:
+            hint = entries.did_you_mean(unit, case.unit_names)
+            yield f"use names {unit[:60]!r}, which is not a unit{hint}"
+        elif not (table.keys() <= set(_KEYS) and all(map(entries.is_number, table.values()))):
+            yield f"the use of {unit} must be a number, or a table of {', '.join(_KEYS)}"
+        elif table.get("quadratic", 0) < 0:
+            yield f"the use of {unit} must be convex, but its quadratic is negative"
+
+
+def _check(case: Case, **options: Any) -> Iterator[str]:
+    yield from entries.name_faults(case, options)
+    yield from (faults := list(_use_faults(case, options["use"])))
+    low, high = options["min"], options["max"]
+    if low is None and high is None:
+        yield "give min, max or both"
+    elif low is not None and high is not None and low > high:
+        yield f"min {low:g} is above max {high:g}"
+    curves = {} if faults or low is None else _curves(options["use"])
+    if curved := [unit for unit, own in curves.items() if own["quadratic"]]:
+        yield f"min needs linear use, and that of {curved[0]} has a quadratic"
+
+
+BUDGET = ConstraintType(
+    "budget",
+    _compile,
+    _verify,
+    description="A limit on what the units use over all the periods",
+    options=[
+        Option("use", help="by unit, a weight for each MWh or a curve for an hour", kind=dict),
+        Option("min", None, "the least that may be used", kind=float),
+        Option("max", None, "the most that may be used", kind=float),
+        Option("measure", "", "what it is counted in, such as GJ"),
+        entries.NAME,
+    ],
+    check=_check,
+    report=_report,
+    ignores_demand=True,
+)

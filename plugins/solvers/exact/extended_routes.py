@@ -1,0 +1,56 @@
+"""Which parts search an extended model."""
+
+from __future__ import annotations
+
+from .model.extended import ExtendedFormulation
+from .model.formulation import Formulation
+from .search.period import try_without_limits
+from .search.tree import Tree
+
+_NODES_TIMES_VARIABLES = 20_000
+"""The tree goes first for about this much work, since its bound rests on no other solver."""
+_FEWEST_NODES, _MOST_NODES = 5, 1000
+_TURNS_OF_MOVES = 12
+
+
+def search_extended(formulation: Formulation, tree: Tree) -> None:
+    assert isinstance(formulation, ExtendedFormulation)
+    model, has_integers = tree.model, bool(formulation.source.integer)
+    if model.periods > 1 and not (has_integers or formulation.spans_periods):
+        from .horizon.search import search_horizon
+
+        search_horizon(formulation, tree)
+        return
+    if model.periods == 1 and not has_integers:
+        try_without_limits(formulation, formulation.whole, tree)
+    if not has_integers:
+        tree.grow(1)
+        if tree.is_done:
+            return
+    from .milp.rounds import solve_milp, suits_milp
+
+    tree.clock.ensure_limit()
+    if not has_integers:
+        _search_by_nodes(formulation, tree)
+    if not tree.is_done and suits_milp(model):
+        solve_milp(tree)
+    if not tree.is_settled:
+        tree.grow()
+
+
+def _search_by_nodes(formulation: Formulation, tree: Tree) -> None:
+    """A short search, and on a horizon with concave costs a local one for a good schedule."""
+    from .horizon.local_search import LocalSearch
+    from .horizon.search import first_schedule
+
+    model = tree.model
+    if model.periods > 1:
+        first_schedule(formulation, tree)
+    if (nodes := min(_NODES_TIMES_VARIABLES // model.size, _MOST_NODES)) >= _FEWEST_NODES:
+        tree.grow(nodes)
+    if model.periods == 1 or model.pieces.curve.is_convex_quadratic().all():
+        return
+    search = LocalSearch(formulation, tree)
+    for _ in range(_TURNS_OF_MOVES if search.is_short else 0):
+        if tree.incumbent.point is not None and not tree.is_done:
+            search.advance(search.fewest_moves)

@@ -1,0 +1,1 @@
+"""Models with many choices, as mixed-integer linear programs for HiGHS."""

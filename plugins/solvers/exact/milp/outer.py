@@ -1,0 +1,127 @@
+"""A linear model that lies under the true one, and comes closer wherever it is tried.
+
+A convex stretch of a cost lies above its tangents, and a concave one above its chord. Nonlinear
+terms of rows get tangents too. This is the outer approximation of Duran and Grossmann, "An
+outer-approximation algorithm for a class of mixed-integer nonlinear programs" (1986).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dispatchkit import Array
+
+from ..backends.highs import LinearProgram
+from ..model.curves import Curve, Indices
+from ..model.model import Model
+from ..model.pieces import Pieces
+from ..tolerances import CANCELLATION, TINY
+from .incremental import incremental_model
+from .tangents import tangents_of
+
+_FIRST_PARTS = 4
+_NARROWEST_MW = 1e-4
+
+
+class OuterApproximation:
+    """`cells` are the true pieces, cut at the points where the approximation is exact."""
+
+    def __init__(self, model: Model, money: float) -> None:
+        self.model, self.money = model, money
+        self.cells, self.tangents = model.pieces.cut_at_kinks(), tangents_of(model)
+        self._twins = _twins(model)
+        self._is_parted = np.zeros(0 if model.exclusive is None else model.exclusive.shape[1], bool)
+        """Which exclusive pairs have a binary. One is only added once its pair clashes."""
+        cells = self.cells
+        is_curved = cells.curve.end_curvature(cells.low, cells.high) * (cells.high - cells.low) != 0
+        self.is_exact = not (is_curved.any() or self.tangents)
+        for parts in range(_FIRST_PARTS, 1, -1) if is_curved.any() else ():
+            cells = self.cells
+            self.cells = cells.cut(is_curved, cells.low + (cells.high - cells.low) / parts)
+            # Of the two parts of each cell, the second is cut next.
+            is_first = np.repeat(is_curved, 1 + is_curved)
+            is_first[(1 + is_curved).cumsum() - 1] = False
+            is_curved = np.roll(is_first, 1)
+
+    def program(self) -> LinearProgram:
+        model = self.model
+        program = incremental_model(model.replace(pieces=_under(self.cells)), self.money)
+        for tangents in self.tangents:
+            tangents.add_to(program, self.money)
+        if model.exclusive is not None:
+            # With a binary z, one ≤ its limit·z and other ≤ its limit·(1 - z).
+            one, other = pairs = model.exclusive[:, self._is_parted]
+            one_most, other_most = model.pieces.ranges()[1][pairs]
+            choices = program.columns(np.zeros(len(one)), 0, 1, integer=True)
+            for variable, weight, limit in (
+                (one, -one_most, 0 * one_most),
+                (other, other_most, other_most),
+            ):
+                rows = program.rows(-np.inf, limit)
+                program.put(rows, variable, 1.0)
+                program.put(rows, choices, weight)
+        return program
+
+    def refine(self, x: Array, allowed: float) -> bool:
+        """Make it exact at x, where an error above `allowed` is left. False if none is."""
+        clashes = (self.model.clashes(x) > 0) & ~self._is_parted
+        self._is_parted |= clashes
+        has_changed = [bool(clashes.any()), *[one.refine(x) for one in self.tangents]]
+        x = self.cells.nearest(x)
+        errors = self.cells.costs(x) - _under(self.cells).costs(x)
+        (pending,) = (errors > allowed / max(int(np.count_nonzero(errors > 0)), 1)).nonzero()
+        # Twins are cut at each other's values too, so that they stay alike.
+        while pending.size:
+            groups, firsts = np.unique(self._twins[pending], return_index=True)
+            values = np.full(self._twins.max() + 1, np.nan)
+            values[groups] = x[pending[firsts]]
+            cells, at = self.cells, self.cells.spread(values[self._twins])
+            is_inside = np.minimum(at - cells.low, cells.high - at) > _NARROWEST_MW
+            self.cells = cells.cut(is_inside, at)
+            has_changed.append(bool(is_inside.any()))
+            pending = pending[np.abs(x[pending] - values[self._twins[pending]]) > _NARROWEST_MW]
+        return any(has_changed)
+
+
+def _twins(model: Model) -> Indices:
+    """A number that variables of one period share if their pieces seem to be the same."""
+    pieces, curve = model.pieces, model.pieces.curve
+    fields = np.array([pieces.low, pieces.high, *curve[:3], curve.value(pieces.high)])
+    marks = np.bincount(pieces.variable, (np.sqrt(np.arange(2, 8))[:, None] * fields).sum(axis=0))
+    both = np.column_stack((marks, np.arange(model.size) // model.width))
+    return np.unique(both, axis=0, return_inverse=True)[1].ravel()
+
+
+def _under(cells: Pieces) -> Pieces:
+    """Linear pieces under each cell's parabola: its two end tangents, or else its chord."""
+    low, high, curve = cells.low, cells.high, cells.curve
+    if not (curve.terms or curve.quadratic.any()):
+        return cells
+    start, end, width = curve.value(low), curve.value(high), high - low
+    is_plain = curve.is_convex_quadratic() & (curve.quadratic == 0)
+    chord = np.where(is_plain, curve.linear, (end - start) / (width + TINY))
+    turn = np.maximum(curve.end_curvature(low, high), 0.0) * width / 2
+    middle = np.where(turn > 0, (low + high) / 2, high)
+    first, second = chord - turn, chord + turn
+    halves = [
+        (
+            cells.variable,
+            low,
+            middle,
+            first,
+            np.where(is_plain, curve.constant, start - first * low),
+        ),
+        (cells.variable, middle, high, second, end - second * high),
+    ]
+    is_used = np.column_stack((np.ones(len(low), dtype=bool), turn > 0))
+    variable, low, high, slope, constant = (
+        np.column_stack(pair)[is_used] for pair in zip(*halves, strict=True)
+    )
+    # The tangents on either side of a cut in one parabola are one line.
+    jumps = np.abs(np.diff(constant) + np.diff(slope) * low[1:])
+    goes_on = (np.diff(variable) == 0) & (low[1:] == high[:-1])
+    goes_on &= np.abs(np.diff(slope)) <= 100 * CANCELLATION * np.abs(slope[1:])
+    goes_on &= jumps <= CANCELLATION * np.abs(constant[1:] + slope[1:] * low[1:])
+    firsts, lasts = np.append(True, ~goes_on), np.append(~goes_on, True)
+    lines = Curve(0 * slope[firsts], slope[firsts], constant[firsts])
+    return Pieces(variable[firsts], low[firsts], high[lasts], lines)

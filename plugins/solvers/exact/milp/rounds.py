@@ -1,0 +1,100 @@
+"""Rounds of HiGHS on an outer approximation, until the true cost meets its bound.
+
+This bound, unlike the tree's own, rests on HiGHS's tolerances.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..backends.highs import LinearAnswer, LinearProgram
+from ..model.model import Model
+from ..relaxation.sqp_step import money_scales
+from ..search.polish import polish
+from ..search.tree import Tree
+from ..tolerances import SEARCH_SHARE
+from .outer import OuterApproximation
+
+_WIDEST_MW = 1e7
+_MOST_NODES = 2**31 - 1
+_FIRST_GAP = 1e-3
+_TIME_FOR_HIGHS = 0.95
+"""The share of the time left that a round may take, so that its answer can still be polished."""
+
+
+def suits_milp(model: Model) -> bool:
+    """Whether the model's scale suits HiGHS's tolerances."""
+    is_one_scale = len(money_scales(model, model.pieces, model.middle().x)) == 1
+    lower, upper = model.pieces.ranges()
+    return is_one_scale and model.outputs(upper - lower).max() <= _WIDEST_MW
+
+
+def solve_milp(tree: Tree) -> None:
+    """Search until the tree is settled, or until no round can bring it nearer to that."""
+    model, incumbent, clock = tree.model, tree.incumbent, tree.clock
+    outer = OuterApproximation(model, money_scales(model, model.pieces, model.middle().x)[0])
+    for known in tree.root and tree.root.point, incumbent.point:
+        if known is not None:
+            outer.refine(known.x, 0.0)
+    final_gap = SEARCH_SHARE * tree.gap / (1 if outer.is_exact else 2)
+    while True:
+        gap = final_gap if outer.is_exact else max(_next_gap(tree), final_gap)
+        answer = _solved(tree, outer, outer.program(), gap)
+        has_changed = answer.values is not None and _try(tree, outer, answer)
+        if answer.was_interrupted:
+            raise KeyboardInterrupt
+        if tree.is_settled:
+            return
+        if answer.is_late:
+            clock.expire()
+        clock.check_nodes()
+        clock.note_gap(incumbent.cost, tree.bound)
+        clock.check()
+        if not has_changed and (gap == final_gap or _next_gap(tree) > gap / 2):
+            return
+
+
+def _next_gap(tree: Tree) -> float:
+    """It does not pay to solve a round far more closely than the last one came."""
+    cost = tree.incumbent.cost
+    if math.isinf(cost - tree.bound):
+        return _FIRST_GAP
+    return min((cost - tree.bound) / (abs(cost) or 1.0) / 30, _FIRST_GAP)
+
+
+def _solved(
+    tree: Tree, outer: OuterApproximation, program: LinearProgram, gap: float
+) -> LinearAnswer:
+    incumbent, clock = tree.incumbent, tree.clock
+    answer = program.solve(
+        _TIME_FOR_HIGHS * clock.seconds_left(with_grace=False),
+        mip_rel_gap=gap,
+        mip_abs_gap=0.0,
+        # These two only slow these models down.
+        mip_heuristic_run_feasibility_jump=False,
+        mip_heuristic_run_root_reduced_cost=False,
+        mip_max_nodes=min(max(clock.max_nodes - clock.nodes, 1), _MOST_NODES),
+    )
+    clock.nodes += answer.nodes
+    # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
+    if (bound := answer.bound * outer.money) == math.inf == incumbent.cost:
+        tree.declare_infeasible()
+    elif bound <= incumbent.cost + incumbent.allowed_gap:
+        tree.raise_bound(bound)
+    return answer
+
+
+def _try(tree: Tree, outer: OuterApproximation, answer: LinearAnswer) -> bool:
+    """Offer HiGHS's point and its polished form, and refine at both. False if nothing changes."""
+    assert answer.values is not None
+    model, incumbent = tree.model, tree.incumbent
+    x = model.pieces.nearest(answer.values[: model.size])
+    point = model.point_at(model.outputs(x))
+    incumbent.offer(point)
+    if tree.is_proven or answer.was_interrupted:
+        return False
+    polished = polish(model, tree.relaxation, point)
+    incumbent.offer(polished)
+    allowed = incumbent.allowed_gap / 10
+    changes = [outer.refine(one.x, allowed) for one in (point, polished) if one is not None]
+    return any(changes)
