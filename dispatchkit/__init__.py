@@ -35,7 +35,7 @@ from ._plugin.registry import Registry, register
 from ._problem.costs import Costs
 from ._problem.curves import Curve
 from ._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
-from ._problem.expressions import Output, Variable
+from ._problem.expressions import Output, Running, Variable
 from ._problem.extended import ExtendedModel
 from ._problem.features import FEATURES
 from ._problem.horizon import Horizon
@@ -43,7 +43,7 @@ from ._problem.losses import Losses, QuadraticForm
 from ._problem.problem import Problem
 from ._problem.rows import LazyRows, Row, Terms
 from ._problem.solution import Solution, Solutions
-from ._problem.statements import Balance, Cost, Equation, Exclusive, Inequality, Total
+from ._problem.statements import Balance, Cost, Equation, Exclusive, Inequality, Switch, Total
 from ._problem.states import StateLimits
 
 if TYPE_CHECKING:
@@ -109,6 +109,7 @@ __all__ = [
     "Result",
     "Row",
     "RowResult",
+    "Running",
     "Solution",
     "Solutions",
     "Solver",
@@ -118,6 +119,7 @@ __all__ = [
     "Steps",
     "Surcharge",
     "Sweep",
+    "Switch",
     "Table",
     "Terms",
     "Total",

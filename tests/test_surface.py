@@ -52,7 +52,7 @@ def class_lines(name, kind):
     for member in {*dir(kind), *fields} - inherited:
         if not member.startswith(("_", "test_", "pytest_")):
             yield f"{name}.{member}"
-            if inspect.isroutine(value := getattr(kind, member, None)):
+            if inspect.isroutine(value := getattr(kind, member, None)) and callable(value):
                 yield from callable_lines(f"{name}.{member}", value)
 
 

@@ -34,6 +34,8 @@ class Allowances:
         # The values before rounding kept the units' limits, if they were any good.
         self._rise[:, :units] = np.clip(case.column("p_max") - outputs, 0.0, rounding[:, :units])
         self._fall[:, :units] = np.clip(outputs - case.column("p_min"), 0.0, rounding[:, :units])
+        self._rise[:, :units] *= found.dispatch.running
+        self._fall[:, :units] *= found.dispatch.running
         self.checks = [np.zeros(check.excess.shape) for check in found.checks]
         self.costs = np.zeros_like(found.costs)
         if rounding.sum(axis=1).max() > ROUNDING_MW:

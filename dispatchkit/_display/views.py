@@ -109,6 +109,7 @@ def _period_table(title: str, result: Result | Sweep, figures: Mapping[str, Any]
     columns = [heading, *figures, *names]
     formats = {name: _MONEY if "per" in name else _MW for name in figures}
     formats.update(dict.fromkeys(names, _MW))
+    formats.update({heading_of(one): ".0f" for one in result.variables if one.integer})
     rows = zip(periods, *figures.values(), *values, strict=True)
     return Table(title, columns, rows, formats)
 

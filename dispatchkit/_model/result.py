@@ -50,6 +50,7 @@ class VariableResult:
     measure: str = "MW"
     injects: float = 0.0
     bus: int | None = None
+    integer: bool = False
 
 
 def _variables(given: Any) -> tuple[VariableResult, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array, Indices
 from .._errors import CaseError, brief
@@ -19,6 +20,7 @@ class Dispatch:
     `periods` has each row's period in the case, from 0. The rows of a sweep are all period 0.
     `values` has the plugins' variables by name. An audited dispatch may lack some of them.
     `injections` has what the types verified so far have yielded.
+    `running` is false where a Switch has a unit off. `previous` is NaN after such a period.
     """
 
     unit_names: tuple[str, ...]
@@ -28,6 +30,9 @@ class Dispatch:
     periods: Indices
     values: Mapping[str, Array] = attrs.field(factory=dict)
     injections: tuple[Injection, ...] = ()
+    running: Any = attrs.Factory(
+        lambda own: np.ones(own.outputs.shape, dtype=bool), takes_self=True
+    )
 
     def output(self, name: str) -> Array:
         """The named unit's output in each period."""

@@ -24,7 +24,7 @@ from .._problem.problem import Problem
 from .._problem.regions import EmptyRangeError, Intervals, merged, trimmed
 from .._problem.rows import LazyRows, Row, checked_row
 from .._problem.run import Run
-from .._problem.statements import Statement
+from .._problem.statements import Statement, Switch
 from .binding import Binding
 from .guard import guarded
 
@@ -84,6 +84,8 @@ class _Draft:
         self.extra_load = 0.0
         self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
         self.statements: list[tuple[ConstraintType, Statement]] = []
+        self.cannot_run: Any = None
+        """With a row a period, the units that a Switch must keep off for want of an output."""
 
     def take(self, handler: ConstraintType, effects: list[Effect]) -> None:
         units = width = len(self.case.units)
@@ -203,7 +205,7 @@ def assemble(binding: Binding, effects: list[list[Effect]], losses: Losses, run:
     from .extension import Extension
 
     assert isinstance(model, Horizon)
-    extension = Extension(binding, draft.statements, model)
+    extension = Extension(binding, draft.statements, model, draft.cannot_run)
     extended = extension.model()
     lazy_rows = [(handler, extension.widened(handler, lazy)) for handler, lazy in draft.lazy_rows]
     features.update(extension.features(extended))
@@ -236,6 +238,8 @@ def _horizon(
             empty[:, unit] |= (start < low - ROUNDING_MW) & (end > high + ROUNDING_MW)
         if within := tuple(gap for gap in unit_gaps if gap[0] < high.max() and gap[1] > low.min()):
             gaps[unit] = within
+    switched = [one.unit for _, one in draft.statements if isinstance(one, Switch)]
+    draft.cannot_run, empty[:, switched] = empty.copy(), False
     horizon = Horizon(
         demands=draft.case.demands,
         lower=np.minimum(lower, upper),

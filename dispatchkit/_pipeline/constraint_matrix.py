@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from .._arrays import TOLERANCE_MW
+from .._arrays import TOLERANCE_MW, Array
 from .._errors import PluginError, brief
-from .._problem.expressions import Expression, Sum, as_sum
+from .._problem.expressions import Expression, Running, Sum, as_sum
 from .._problem.extended import Constraints
 from .._problem.rows import Terms, as_terms, widened
 from .._problem.statements import Equation, Inequality, Total
@@ -60,23 +60,28 @@ class ConstraintMatrix:
                 total.name, as_sum(total.hourly), rows, hours / scale
             ).sum()
         else:
-            self._add_terms(total.name, as_terms(total.hourly), hours / scale)
+            terms = as_terms(total.hourly)
+            if terms.hinge_slope.any() or len(terms.linear) != extension.units:
+                raise PluginError(
+                    f"the total {total.name} needs a term for each unit, and no hinge"
+                )
+            added = extension.added_when_off(terms, total.when_off)
+            self._add_terms(widened(terms, len(added)), -added, hours / scale)
+            constant = added.sum() * extension.periods
         upper = (total.limit - hours * constant) / scale
         self._add_rows(np.array([-1]), -np.inf, upper, scale)
 
-    def _add_terms(self, name: str, terms: Terms, factor: float) -> None:
-        if terms.hinge_slope.any() or len(terms.linear) != self._extension.units:
-            raise PluginError(f"the total {name} needs a term for each unit, and no hinge")
-        period, unit = np.nonzero(np.tile(terms.linear, (len(self._periods), 1)))
-        rows = np.full(len(unit), self._count)
-        self._append(row=rows, period=period, column=unit, coefficient=factor * terms.linear[unit])
+    def _add_terms(self, terms: Terms, added: Array, factor: float) -> None:
+        linear = factor * (terms.linear + added)
+        period, column = np.nonzero(np.tile(linear, (len(self._periods), 1)))
+        rows = np.full(len(column), self._count)
+        self._append(row=rows, period=period, column=column, coefficient=linear[column])
         if terms.quadratic.any() or terms.exp_amplitude.any():
-            curved = Terms(
+            self._curved[self._count] = Terms(
                 quadratic=factor * terms.quadratic,
                 exp_amplitude=factor * terms.exp_amplitude,
                 exp_rate=terms.exp_rate,
             )
-            self._curved[self._count] = widened(curved, len(self._extension.names))
 
     def _add_entries(self, name: str, expression: Sum, rows: Any, factor: float) -> Any:
         """Put each period's terms in its row, unless that is -1. Gives each period's constant."""
@@ -85,6 +90,11 @@ class ConstraintMatrix:
         for term in expression.terms:
             weights = extension.by_period(term.weight, f"a factor of {name}")
             period = self._periods - term.lag
+            if isinstance(term.of, Running) and term.of.unit not in extension.switches:
+                constant += weights * np.where(
+                    period < 0, 1.0 if term.initial is None else term.initial, 1.0
+                )
+                continue
             if term.initial is None:
                 period %= len(period)
             else:

@@ -15,25 +15,31 @@ from .._errors import CaseError, PluginError, UnsupportedError, brief, suggestio
 from .._model import limits
 from .._plugin.kinds import ConstraintType
 from .._problem.costs import with_free_pieces
-from .._problem.expressions import Output, Variable, at_buses, series
+from .._problem.expressions import Output, Running, Variable, at_buses, series
 from .._problem.extended import BalanceRow, ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.losses import is_lossless
-from .._problem.rows import LazyRows, Row, checked_row, widened
-from .._problem.statements import Cost, Equation, Exclusive, Inequality, Statement, Total
+from .._problem.rows import LazyRows, Row, Terms, checked_row, widened
+from .._problem.statements import Cost, Equation, Exclusive, Inequality, Statement, Switch, Total
 from .._problem.states import StateLimits
 from .binding import Binding
 from .constraint_matrix import ConstraintMatrix
 from .guard import guarded
+from .switches import Switched
 
 
 class Extension:
     """The columns are the units, then the variables at buses, and then the other variables."""
 
     def __init__(
-        self, binding: Binding, statements: list[tuple[ConstraintType, Statement]], units: Horizon
+        self,
+        binding: Binding,
+        statements: list[tuple[ConstraintType, Statement]],
+        units: Horizon,
+        cannot_run: Any,
     ) -> None:
-        self.units_alone = units
+        self.units_alone, self._cannot_run = units, cannot_run
+        self.switches = {one.unit: one for _, one in statements if isinstance(one, Switch)}
         self.binding, self.case, self.statements = binding, binding.case, statements
         self.units, self.periods = len(self.case.units), len(self.case.demands)
         declared = [one for _, one in statements if isinstance(one, Variable)]
@@ -66,7 +72,9 @@ class Extension:
         """The variables that are not hidden, each with its column."""
         return (pair for pair in enumerate(self.variables, self.units) if not pair[1].hidden)
 
-    def column(self, of: Variable | Output) -> int:
+    def column(self, of: Variable | Output | Running) -> int:
+        if isinstance(of, Running):
+            of = self.switches[of.unit].on
         if isinstance(of, Output):
             return range(self.units)[of.unit]
         if not isinstance(of, Variable):
@@ -82,7 +90,9 @@ class Extension:
         return np.broadcast_to(numbers, self.periods)
 
     def model(self) -> ExtendedModel:
-        units, count, extra = self.units_alone, len(self.names), len(self.variables)
+        switches, count, extra = list(self.switches.values()), len(self.names), len(self.variables)
+        switched = Switched(self.units_alone, self.binding.curves, switches, self._cannot_run)
+        units = switched.units
         ranges = np.array([self._range(one) for one in self.variables]).reshape(-1, 2, self.periods)
         lower, upper = ranges[:, 0].T, ranges[:, 1].T
         costs = with_free_pieces(units.costs, lower.min(axis=0), upper.max(axis=0))
@@ -107,17 +117,21 @@ class Extension:
 
         for handler, statement in self.statements:
             guarded(handler, partial(take, statement))
+        for statement in switched.statements:
+            take(statement)
         return ExtendedModel(
             names=self.names,
             units=self.units,
             costs=attrs.evolve(costs, quadratic=costs.quadratic + quadratic[costs.unit]),
             linear_costs=linear,
-            curves=self.binding.curves,
+            curves=switched.curves,
             lower=np.hstack((units.lower, lower)),
             upper=np.hstack((units.upper, upper)),
             gaps=units.gaps,
             integer=tuple([self.column(one) for one in self.variables if one.integer]),
+            hidden=tuple([self.column(one) for one in self.variables if one.hidden]),
             exclusive=tuple(exclusive),
+            switches={unit: self.column(Running(unit)) for unit in switched.apart_from_zero},
             step_up=np.append(units.step_up, np.full(extra, np.inf)),
             step_down=np.append(units.step_down, np.full(extra, np.inf)),
             balances=self._balances(units),
@@ -179,7 +193,23 @@ class Extension:
         return features
 
     def _widened_row(self, row: Row) -> Row:
-        return attrs.evolve(row, terms=widened(row.terms, len(self.names)))
+        terms, added = (
+            widened(row.terms, len(self.names)),
+            self.added_when_off(row.terms, row.when_off),
+        )
+        if added.any():
+            terms = attrs.evolve(terms, linear=terms.linear - added)
+        return attrs.evolve(row, terms=terms, limit=row.limit - added.sum(), when_off=None)
+
+    def added_when_off(self, terms: Terms, when_off: Any) -> Array:
+        """In the column of each unit's switch, what being off adds to a sum beyond its term."""
+        added = np.zeros(len(self.names))
+        if when_off is not None and self.switches:
+            at_zero = terms.value(0 * terms.linear)[: self.units]
+            changes = np.broadcast_to(when_off, self.units) - at_zero
+            for unit in self.switches:
+                added[self.column(Running(unit))] = changes[unit]
+        return added
 
     def widened(self, handler: ConstraintType, lazy: LazyRows) -> LazyRows:
         """Lazy rows that take and give every column, from those on the first few."""

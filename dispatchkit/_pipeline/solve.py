@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .._errors import UsageError
 from .._model.case import Case
 from .._model.result import Result
+from .._plugin.kinds import ConstraintType
 from .._plugin.registry import Registry
 from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.run import Progress, Run
 from .._problem.solution import Solution
+from .guard import guarded
 from .request import DEFAULT_GAP, LossChoice, Request, SolverChoice, make_request, start_run
 from .search import search
 from .selection import Method
@@ -55,9 +58,21 @@ def solve_request(request: Request, run: Run) -> Result:
             model, claim = compiled.model, Solution(infeasible=True, message=compiled.impossible)
         else:
             model, claim = search(method, compiled, compiled.model)
+        if claim.infeasible:
+            sentences = [
+                claim.message.rstrip("."),
+                *_advice(compiled.binding.case, request.registry),
+            ]
+            claim = claim.replace(message=". ".join(sentences)) if sentences[1:] else claim
         return judge(compiled, model, method.solver.name, claim)
 
     return request.by_best_method(compiled, compiled.is_horizon, work)
+
+
+def _advice(case: Case, registry: Registry) -> Iterator[str]:
+    for handler in registry.all(ConstraintType):
+        if handler.advise and (sentence := guarded(handler, partial(handler.advise, case))):
+            yield sentence
 
 
 def problem_of(

@@ -29,7 +29,7 @@ from .solve import solve_request
 from .verdict import NETWORK_UNUSED, within_gap
 from .verify import dispatch_of, verify
 
-_BY_PERIOD = "_by_period"
+_BY_PERIOD, _OTHER_DEMAND = "_by_period", "_demand"
 _CELLS_PER_BATCH = 150_000
 
 
@@ -220,7 +220,9 @@ def _varies_by_period(case: Case) -> bool:
 
 
 def _one_period(request: Request, period: int) -> Request:
-    """The request for one demand. Every list whose key ends in `_by_period` is cut to match."""
+    """The request for one demand. Every list whose key ends in `_by_period` is cut to match,
+    and so is a further demand, such as that for heat.
+    """
     case = request.case
     demand = case.demand[period] if isinstance(case.demand, tuple) else case.demands.item()
     changes: dict[str, Any] = {"demand": demand}
@@ -239,4 +241,7 @@ def _one_period(request: Request, period: int) -> Request:
         changes["units"] = map(cut_unit, case.units)
         changes["constraints"] = [cut(entry) for entry in case.constraints]
         changes["extra"] = cut(case.extra)
+    for key, value in case.extra.items():
+        if key.endswith(_OTHER_DEMAND) and isinstance(value, tuple):
+            changes[key] = value[period : period + 1]
     return attrs.evolve(request, case=case.replace(**changes))

@@ -16,6 +16,7 @@ from .._model.frozen import thaw
 from .._model.result import Result, VariableResult
 from .._problem.extended import ExtendedModel
 from .._problem.solution import Solution
+from .._problem.statements import Cost
 from .compile import AnyModel, Compiled
 from .guard import guarded
 from .prices import price_fields, repriced
@@ -129,7 +130,7 @@ def _verified_fields(
     cost, bound = float(found.costs.sum()), claim.lower_bound
     proven = bound is not None and within_gap(found.costs, claim.outputs, bound, model, None)
     periods = slice(None) if compiled.is_horizon else 0
-    slopes = np.atleast_2d(_slopes(model, claim.outputs))
+    slopes = _incremental_costs(compiled, claim.outputs, found)
     return {
         "status": "optimal" if proven else "feasible",
         "cost": cost * hours,
@@ -138,12 +139,26 @@ def _verified_fields(
         "loss": found.loss[periods],
         "residual": float(found.residual.max()),
         "unit_costs": found.unit_costs[periods],
-        "incremental_costs": slopes[periods, : found.unit_costs.shape[1]],
+        "incremental_costs": slopes[periods],
         "held_by": () if compiled.is_horizon else found.held_by(),
         "variables": _variables(compiled, claim.outputs[periods]) if compiled.extension else (),
         "other_costs": {name: costs[periods] for name, costs in found.other_costs.items()},
         **price_fields(compiled, model, claim, found),
     }
+
+
+def _incremental_costs(compiled: Compiled, values: Array, found: Verification) -> Array:
+    units, extension = found.unit_costs.shape[1], compiled.extension
+    slopes = np.atleast_2d(_slopes(compiled.model, values))[:, :units]
+    if extension and any(
+        isinstance(one, Cost) and one.quadratic for _, one in extension.statements
+    ):
+        # A plugin may state part of a unit's cost on a hidden variable, so the verifier is asked.
+        step = TOLERANCE_MW * (np.arange(values.shape[1]) < units)
+        slopes = (
+            verify_values(compiled, values + step).unit_costs - found.unit_costs
+        ) / TOLERANCE_MW
+    return np.where(found.dispatch.running, slopes, np.nan)
 
 
 def costs_agree(compiled: Compiled, claim: Solution, found: Verification) -> bool:
@@ -172,6 +187,7 @@ def _variables(compiled: Compiled, values: Array) -> list[VariableResult]:
             one.measure,
             float(sum(factor for name, factor in one.injects.items() if name in power)),
             one.bus,
+            one.integer,
         )
         for column, one in compiled.extension.shown()
     ]

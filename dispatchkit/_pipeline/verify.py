@@ -18,6 +18,7 @@ from .._model.unit import CURVE_FIELDS, Unit
 from .._plugin.kinds import ConstraintType
 from .._problem.effects import ExtraLoad
 from .._problem.losses import Losses, loss_of
+from .._problem.statements import Switch
 from .binding import Binding
 from .checks import Charge, Check, Dispatch, Injection, label_of
 from .guard import guarded
@@ -99,6 +100,26 @@ def dispatch_of(
 
 
 def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification:
+    switchers: dict[ConstraintType, list[Switch]] = {}
+    found = _verified(binding, losses, dispatch, switchers)
+    if not switchers:
+        return found
+    # Every type must know which units run, so they are all asked again.
+    running, previous = dispatch.running.copy(), dispatch.previous.copy()
+    for switch in itertools.chain.from_iterable(switchers.values()):
+        running[:, switch.unit] = np.asarray(switch.on) > 0.5
+    previous[1:][~running[:-1]] = np.nan
+    dispatch = attrs.evolve(dispatch, running=running, previous=previous)
+    return _verified(binding, losses, dispatch, switchers)
+
+
+def _verified(
+    binding: Binding,
+    losses: Losses,
+    dispatch: Dispatch,
+    switchers: dict[ConstraintType, list[Switch]],
+) -> Verification:
+    """Each type that yields a Switch is added to `switchers`."""
     case, outputs = binding.case, dispatch.outputs
     loss = np.zeros(len(outputs))
     if binding.loss_model is not None:
@@ -126,6 +147,8 @@ def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification
                 other_costs.setdefault(str(item.name), np.zeros(len(outputs)))[:] += item.amounts
             elif isinstance(item, ExtraLoad):
                 loss[:] += item.megawatts
+            elif isinstance(item, Switch):
+                switchers.setdefault(handler, []).append(item)
             elif isinstance(item, Injection):
                 amounts = np.broadcast_to(np.asarray(item.amounts, dtype=float), len(outputs))
                 injections.append(attrs.evolve(item, amounts=amounts))
@@ -135,6 +158,17 @@ def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification
 
     for handler, options in binding.constraints:
         guarded(handler, functools.partial(collect, handler, options))
+    if switchers:
+        unit_costs[~dispatch.running] = 0.0
+        pairs = zip(checks, owners[1:], strict=True)
+        checks = [
+            check if owner in switchers else _while_running(check, dispatch)
+            for check, owner in pairs
+        ]
+        checks.insert(
+            0, Check("being off", np.where(dispatch.running, -np.inf, abs(outputs)), units=everyone)
+        )
+        owners.insert(0, None)
     surpluses = _surpluses(binding, dispatch, loss, injections)
     surplus = np.array(list(surpluses.values())).T
     labels = ["balance" if name is None else f"balance of {name}" for name in surpluses]
@@ -148,6 +182,15 @@ def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification
             passed &= (check.excess <= check.tolerance).all(axis=1)
     return Verification(
         dispatch, unit_costs, loss, surplus, other_costs, checks, owners, passed, residual
+    )
+
+
+def _while_running(check: Check, dispatch: Dispatch) -> Check:
+    """A unit's own limits do not hold while it is off."""
+    if check.units is None or check.total:
+        return check
+    return attrs.evolve(
+        check, excess=np.where(dispatch.running[:, check.units], check.excess, -np.inf)
     )
 
 

@@ -13,14 +13,13 @@ from matplotlib.figure import Figure
 
 from .._arrays import TOLERANCE_MW, Array
 from .._display.views import heading_of
-from .._errors import UsageError, brief
-from .._model.case import Case
 from .._model.result import Result, VariableResult
-from .._pipeline.compile import Compiled
-from .._pipeline.request import DEFAULT_GAP, make_request, start_run
-from .._plugin.registry import Registry
+from .._pipeline.binding import Binding
+from .._pipeline.compile import Compiled, compile_case
+from .._pipeline.request import DEFAULT_GAP, start_run
 from .._problem.extended import ExtendedModel
 from .._problem.problem import Problem
+from .panels import PANEL_HEIGHT, plugin_panels
 from .style import BLUE, GREY, INK, LITERAL, ORANGE, RED, colours, dress, label, legend, new_figure
 
 _UNITS_A_STRIP = 50
@@ -34,12 +33,17 @@ Spans = list[tuple[int, float, float]]
 """Stretches of output: the unit's position, and from and to in MW."""
 
 
-def draw_period(result: Result, case: Case | None, registry: Registry | None) -> Figure:
-    compiled = None if case is None else _compiled(result, case, registry)
+def draw_period(result: Result, binding: Binding | None) -> Figure:
+    run = start_run(0, DEFAULT_GAP, None, None)
+    compiled = None if binding is None else compile_case(binding, run)
+    added = plugin_panels(result, binding)
     units = len(result.unit_names)
     strips = math.ceil(units / _UNITS_A_STRIP) if 0 < units <= _UNITS_A_STRIP * _MOST_STRIPS else 1
-    heights = [3.2 if strips == 1 else 2.6] * strips + [3.6] * (compiled is not None)
-    shown_values = sorted(result.variables, key=lambda one: -abs(float(one.value)))[:_MOST_VALUES]
+    heights = [3.2 if strips == 1 else 2.6] * strips + [PANEL_HEIGHT] * len(added)
+    heights += [3.6] * (compiled is not None)
+    # The strips already show a unit that is off, by its zero.
+    values = [one for one in result.variables if not _is_switch(one, compiled)]
+    shown_values = sorted(values, key=lambda one: -abs(float(one.value)))[:_MOST_VALUES]
     if shown_values:
         heights.insert(strips, 0.7 + 0.22 * len(shown_values))
     for_names = 0.07 * strips * max(map(len, map(label, result.unit_names)), default=0)
@@ -55,9 +59,16 @@ def draw_period(result: Result, case: Case | None, registry: Registry | None) ->
     legend(panels[0], [(handle, name) for name, handle in entries.items()])
     if shown_values:
         _draw_values(panels[strips], [one for one in result.variables if one in shown_values])
+    for fill, axes in zip(added, panels[strips + bool(shown_values) :], strict=False):
+        fill(axes)
     if compiled is not None:
         _draw_curves(panels[-1], result, compiled, layers)
     return figure
+
+
+def _is_switch(variable: VariableResult, compiled: Compiled | None) -> bool:
+    switches = compiled.extension.switches if compiled and compiled.extension else {}
+    return any(switch.on.name == variable.name for switch in switches.values())
 
 
 def _draw_values(axes: Axes, variables: list[VariableResult]) -> None:
@@ -73,14 +84,8 @@ def _units_alone(compiled: Compiled) -> Problem:
         return compiled.model
     horizon = compiled.extension.units_alone
     free = horizon.replace(lower=horizon.upper, gaps={}) if compiled.impossible else horizon
+    free = free.replace(gaps={}) if compiled.extension.switches else free
     return free.period(0)
-
-
-def _compiled(result: Result, case: Case, registry: Registry | None) -> Compiled:
-    request = make_request(case, demand=result.demand, registry=registry)
-    if case.unit_names != result.unit_names:
-        raise UsageError(f"the case {brief(case.name)} does not have the units of this result")
-    return request.compile(start_run(0, DEFAULT_GAP, None, None))
 
 
 def _titles(result: Result) -> tuple[str, str]:

@@ -54,14 +54,17 @@ def plot(
 
 
 def _drawn(item: object, case: Case | None, registry: Registry | None) -> Figure:
-    if isinstance(item, Result) and not isinstance(item.demand, np.ndarray):
-        from .period import draw_period
-
-        return draw_period(item, case, registry)
     if isinstance(item, Result | Sweep):
+        from .panels import binding_of
+        from .period import draw_period
         from .schedule import draw_schedule
 
-        return draw_schedule(item)
+        if isinstance(item, Sweep):
+            return draw_schedule(item, None)
+        binding = None if case is None else binding_of(item, case, registry)
+        return (draw_schedule if isinstance(item.demand, np.ndarray) else draw_period)(
+            item, binding
+        )
     from .._study import Comparison
 
     if not isinstance(item, Comparison):

@@ -12,12 +12,15 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._arrays import TOLERANCE_MW, Array
 from .._display.views import status_counts
 from .._model.result import Result, Sweep, VariableResult
+from .._pipeline.binding import Binding
+from .panels import PANEL_HEIGHT, plugin_panels
 from .style import (
     BLUE,
     GREY,
@@ -34,6 +37,7 @@ from .style import (
 
 _MOST_BANDS = 15
 _MOST_LINES = 6
+_MOST_NAMED_STRIPS = 30
 _MOST_STEPS = 400
 # Whole hours, days and weeks of hourly, half-hourly and quarter-hourly periods.
 _BLOCKS = (1, 2, 4, 6, 12, 24, 48, 96, 168, 336, 672)
@@ -64,7 +68,7 @@ class _Steps:
         return axes.plot(np.repeat(self.edges, 2)[1:-1], np.repeat(values, 2), **look)[0]
 
 
-def draw_schedule(item: Result | Sweep) -> Figure:
+def draw_schedule(item: Result | Sweep, binding: Binding | None) -> Figure:
     name = item.case_name or "Dispatch"
     prices: Any
     if isinstance(item, Sweep):
@@ -75,13 +79,23 @@ def draw_schedule(item: Result | Sweep) -> Figure:
         titles = f"{name}: {item.status}", item.message
         if item.cost is not None:
             titles = f"{titles[0]}, total cost {item.cost:.10g}, by {item.solver}", ""
-    panels: dict[str, list[VariableResult]] = defaultdict(list)
-    for variable in item.variables:
-        if not variable.injects:
-            panels[variable.measure].append(variable)
-    figure = new_figure(10, 6.2 + 1.7 * len(panels), *titles)
-    heights = (3, *[1.2] * len(panels), 1.1)
-    top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    panels = _line_panels(item)
+    switches = [one for one in item.variables if _is_on_or_off(one)]
+    heights = [3.9, *[min(0.5 + 0.17 * len(switches), 5.0)] * bool(switches)]
+    heights += [*[1.5] * len(panels), 1.4]
+    added = plugin_panels(item, binding) if isinstance(item, Result) else []
+    figure = new_figure(10, 0.9 + sum(heights) + PANEL_HEIGHT * len(added), *titles)
+    heights += [PANEL_HEIGHT] * len(added)
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    top = figure.add_subplot(grid[0])
+    *middle, bottom = [
+        figure.add_subplot(grid[row], sharex=top) for row in range(1, len(heights) - len(added))
+    ]
+    for axes in top, *middle:
+        axes.tick_params(labelbottom=False)
+        axes.xaxis.get_offset_text().set_visible(False)
+    for row, fill in enumerate(added, len(heights) - len(added)):
+        fill(figure.add_subplot(grid[row]))
     edges, meaning = _axis(bottom, item, demands)
     steps = _Steps(edges)
 
@@ -101,8 +115,10 @@ def draw_schedule(item: Result | Sweep) -> Figure:
     dress(top, y="output (MW)")
     if steps.block > 1:
         top.set_title(f"Each step is the mean of {steps.block} in a row", fontsize=9, loc="left")
-    for axes, (measure, variables) in zip(middle, panels.items(), strict=True):
-        _draw_lines(axes, steps, {one.name: one.value for one in variables})
+    if switches:
+        _draw_switches(middle.pop(0), steps, switches)
+    for axes, (measure, series) in zip(middle, panels.items(), strict=True):
+        _draw_lines(axes, steps, series)
         dress(axes, y=measure)
     if isinstance(item, Result) and item.balance_prices:
         _draw_lines(
@@ -113,6 +129,38 @@ def draw_schedule(item: Result | Sweep) -> Figure:
     dress(bottom, meaning, "price (per MWh)")
     bottom.set_xlim(edges[0], edges[-1])
     return figure
+
+
+def _is_on_or_off(variable: VariableResult) -> bool:
+    known = np.nan_to_num(variable.value)
+    return variable.integer and bool(np.isin(known.round(), (0, 1)).all())
+
+
+def _line_panels(item: Result | Sweep) -> dict[str, dict[str, Any]]:
+    """By measure, the series that are neither part of the stack nor on or off."""
+    panels: dict[str, dict[str, Any]] = defaultdict(dict)
+    for variable in item.variables:
+        if not (variable.injects or _is_on_or_off(variable)):
+            panels[variable.measure][variable.name] = variable.value
+    for name, costs in item.other_costs.items() if isinstance(item, Result) else ():
+        if costs.any():
+            panels["other costs"][name] = costs * item.period_hours  # type: ignore[union-attr]
+    return panels
+
+
+def _draw_switches(axes: Axes, steps: _Steps, switches: list[VariableResult]) -> None:
+    """A strip for each, which is dark for the share of a step in which it is on."""
+    shares = np.array([steps.mean(np.asarray(one.value)) for one in switches])
+    shades = LinearSegmentedColormap.from_list("", ["white", BLUE])
+    is_named = len(switches) <= _MOST_NAMED_STRIPS
+    rows = np.arange(len(switches) + 1) + 0.5
+    axes.pcolormesh(steps.edges, rows, shares, cmap=shades, vmin=0, vmax=1, rasterized=True)
+    dress(axes, y="on" if is_named else "on, in the order of the case")
+    axes.grid(False)
+    axes.set_ylim(rows[-1], rows[0])
+    if is_named:
+        axes.set_yticks(rows[:-1] + 0.5, [label(one.name) for one in switches], **LITERAL)
+        axes.hlines(rows, steps.edges[0], steps.edges[-1], color="white", linewidth=2.5)
 
 
 def _axis(axes: Axes, item: Result | Sweep, demands: Array) -> tuple[Array, str]:

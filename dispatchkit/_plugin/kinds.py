@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .._problem.effects import Effect, ExtraLoad
     from .._problem.losses import Losses
     from .._problem.solution import Solution, Solutions
-    from .._problem.statements import Balance
+    from .._problem.statements import Balance, Switch
 
 
 def _name(value: str) -> str:
@@ -116,9 +116,10 @@ class ConstraintType:
     """A kind of constraint, stated twice: once for solvers and once for the verifier.
 
     `compile(case, **options)` yields Limits, Exclusion, Steps, Row, LazyRows, Surcharge or
-    ExtraLoad; or, for an extended model, Variable, Equation, Inequality, Total, Exclusive or
-    Cost. `verify(case, dispatch, **options)` yields Check, Charge, ExtraLoad or Injection. Both
-    run for each of the case's `constraints` of this type, whose other keys are the options.
+    ExtraLoad; or, for an extended model, Variable, Equation, Inequality, Total, Exclusive, Cost
+    or Switch. `verify(case, dispatch, **options)` yields Check, Charge, ExtraLoad, Injection or
+    Switch. Both run for each of the case's `constraints` of this type, whose other keys are the
+    options.
 
     unit_fields: the unit keys that it claims. When a unit sets one, it also runs unlisted.
     needs_entry: it runs only when listed, because its unit fields by themselves limit nothing.
@@ -133,11 +134,14 @@ class ConstraintType:
     reprice: `reprice(case, result, worth, **options)` gives the result with other `price`,
         `balance_prices`, `details` or `message`. Unless None, `worth(other_case)` is what other
         types' limits would add to each period's hourly cost in a slightly different case.
+    advise: `advise(case)` gives a sentence on how this type could help, or None. It is asked
+        about any case that is infeasible.
+    draw: `draw(axes, case, result, **options)` fills a panel of the result's plot.
     """
 
     name: str = attrs.field(converter=_name)
     compile: Callable[..., Iterable[Effect]]
-    verify: Callable[..., Iterable[Check | Charge | ExtraLoad | Injection]]
+    verify: Callable[..., Iterable[Check | Charge | ExtraLoad | Injection | Switch]]
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
     unit_fields: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)
@@ -151,6 +155,8 @@ class ConstraintType:
     balance: Callable[..., Balance | None] | None = attrs.field(default=None, kw_only=True)
     takes_buses: bool = attrs.field(default=False, kw_only=True)
     reprice: Callable[..., Result] | None = attrs.field(default=None, kw_only=True)
+    advise: Callable[..., str | None] | None = attrs.field(default=None, kw_only=True)
+    draw: Callable[..., None] | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)

@@ -14,7 +14,7 @@ from .._errors import PluginError, brief
 class Term(NamedTuple):
     """`weight` times the value that a variable or an output had `lag` periods earlier."""
 
-    of: Variable | Output
+    of: Variable | Output | Running
     weight: Any
     lag: int = 0
     initial: float | None = 0.0
@@ -92,7 +92,7 @@ class _Column(Expression):
     __slots__ = ()
 
     def _parts(self) -> Sum:
-        assert isinstance(self, Variable | Output)
+        assert isinstance(self, Variable | Output | Running)
         return Sum((Term(self, 1.0),))
 
     def previous(
@@ -102,7 +102,7 @@ class _Column(Expression):
 
         If it is `cyclic`, the last period comes before the first.
         """
-        assert isinstance(self, Variable | Output)
+        assert isinstance(self, Variable | Output | Running)
         if periods < 0:
             raise PluginError("previous looks back, so periods must not be negative")
         return Sum((Term(self, 1.0, int(periods), None if cyclic else float(initial)),))
@@ -111,6 +111,13 @@ class _Column(Expression):
 @attrs.frozen
 class Output(_Column):
     """The output of the unit at this position in the case, in MW."""
+
+    unit: int
+
+
+@attrs.frozen
+class Running(_Column):
+    """1 while the unit at this position runs, and 0 while a Switch has it off."""
 
     unit: int
 

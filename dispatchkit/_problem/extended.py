@@ -100,7 +100,10 @@ class ExtendedModel(Running):
     linear_costs: a further cost for one of each column, with a row a period.
     curves: a further cost for some columns.
     integer: the columns that take whole numbers only.
+    hidden: the columns that only help to state the model, and that results leave out.
     exclusive: pairs of columns that are never both above zero in one period.
+    switches: for some outputs, the integer column that is 0 exactly when the output is. The
+        constraints already say so, and a solver may use it to tighten its relaxation.
     """
 
     names: tuple[str, ...]
@@ -112,7 +115,9 @@ class ExtendedModel(Running):
     upper: Array = attrs.field(converter=sealed)
     gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
     integer: tuple[int, ...]
+    hidden: tuple[int, ...]
     exclusive: tuple[tuple[int, int], ...]
+    switches: Mapping[int, int]
     step_up: Array = attrs.field(converter=sealed)
     step_down: Array = attrs.field(converter=sealed)
     balances: tuple[BalanceRow, ...]

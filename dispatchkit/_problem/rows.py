@@ -108,6 +108,7 @@ class Row:
 
     It holds in every period, or only in `period` (from 0). The Check that verifies it has
     the same `name`, which is how its shadow price finds its way into the result.
+    `when_off` has what each unit adds to the sum while it is off; by default, its term at 0 MW.
     """
 
     name: str
@@ -116,6 +117,7 @@ class Row:
     period: int | None = attrs.field(default=None, kw_only=True)
     measure: str = attrs.field(default="MW", kw_only=True)
     tolerance: float = attrs.field(default=TOLERANCE_MW, kw_only=True)
+    when_off: Any = attrs.field(default=None, kw_only=True)
 
     def excess(self, outputs: Array) -> Array:
         """By how much each dispatch passes the limit; negative where it holds."""

@@ -41,7 +41,8 @@ class Inequality:
 class Total:
     """The sum over all periods of `hourly` times `period_hours` is at most `limit`.
 
-    `hourly` is an expression, or Terms of the units' outputs without a hinge.
+    `hourly` is an expression, or Terms of the units' outputs without a hinge. With Terms,
+    `when_off` is as in a Row.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Total:
     limit: float = attrs.field(converter=float)
     measure: str = attrs.field(default="MWh", kw_only=True)
     tolerance: float = attrs.field(default=TOLERANCE_MW, kw_only=True)
+    when_off: Any = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +75,21 @@ class Cost:
 
 
 @attrs.frozen(eq=False)
+class Switch:
+    """The unit at this position runs where `on` is 1. Elsewhere it has no output and no cost.
+
+    Its own limits then do not hold, and its steps hold only between two periods in which it runs.
+    `compile` gives an integer Variable from 0 to 1, and `verify` a value for each period.
+    `starts` and `stops`, which are 1 in the period of each and otherwise 0, speed up a search.
+    """
+
+    unit: int
+    on: Any
+    starts: Expression | None = attrs.field(default=None, kw_only=True)
+    stops: Expression | None = attrs.field(default=None, kw_only=True)
+
+
+@attrs.frozen(eq=False)
 class Balance:
     """A demand that must be met exactly, and that has a price of its own.
 
@@ -91,4 +108,4 @@ class Balance:
     measure: str = attrs.field(default="MW", kw_only=True)
 
 
-Statement: TypeAlias = Variable | Equation | Inequality | Total | Exclusive | Cost
+Statement: TypeAlias = Variable | Equation | Inequality | Total | Exclusive | Cost | Switch

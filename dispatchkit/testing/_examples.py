@@ -158,6 +158,6 @@ def examples() -> dict[str, Example]:
         case.name: Example(case, case.known_optimum)
         for case in (load(name) for name in case_names())
         if case.known_optimum is not None
-        and len(case.units) * np.size(case.demand) <= _MOST_OUTPUTS_SHIPPED
+        and len(case.units) * np.size(case.demand or 0) <= _MOST_OUTPUTS_SHIPPED
     }
     return {**_corners(), **_features(), **shipped}

@@ -63,13 +63,23 @@ def _compile(case: Case, **options: Any) -> Iterator[Total]:
     fixed = constant.sum() * case.period_hours * len(case.demands)
     for side, name, sign in _names(case, options):
         terms, limit = Terms(sign * linear, quadratic=quadratic), sign * (options[side] - fixed)
-        yield Total(name, terms, limit, measure=options["measure"], tolerance=tolerance)
+        yield Total(
+            name,
+            terms,
+            limit,
+            measure=options["measure"],
+            tolerance=tolerance,
+            when_off=-sign * constant,
+        )
 
 
-def _used(case: Case, outputs: Any, use: Mapping[str, Any]) -> float:
+def _used(case: Case, outputs: Any, running: Any, use: Mapping[str, Any]) -> float:
     series = dict(zip(case.unit_names, np.atleast_2d(outputs).T, strict=True))
+    runs = dict(zip(case.unit_names, np.atleast_2d(running).T, strict=True))
     hourly = [
-        own["quadratic"] * series[unit] ** 2 + own["linear"] * series[unit] + own["constant"]
+        own["quadratic"] * series[unit] ** 2
+        + own["linear"] * series[unit]
+        + own["constant"] * runs[unit]
         for unit, own in _curves(use).items()
     ]
     return float(np.sum(hourly)) * case.period_hours
@@ -77,7 +87,7 @@ def _used(case: Case, outputs: Any, use: Mapping[str, Any]) -> float:
 
 def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
     used, tolerance = (
-        _used(case, dispatch.outputs, options["use"]),
+        _used(case, dispatch.outputs, dispatch.running, options["use"]),
         _tolerance(case, options["use"]),
     )
     for side, name, sign in _names(case, options):
@@ -87,7 +97,7 @@ def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
 
 def _report(case: Case, result: Result, **options: Any) -> dict[str, float]:
     name = entries.row_name(case, "budget", options)
-    return {f"{name} used": _used(case, result.outputs, options["use"])}
+    return {f"{name} used": _used(case, result.outputs, entries.running_in(result), options["use"])}
 
 
 def _use_faults(case: Case, use: Mapping[str, Any]) -> Iterator[str]:

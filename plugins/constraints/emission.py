@@ -90,7 +90,7 @@ def curve_faults(case: Case) -> Iterator[str]:
 
 def _report(case: Case, result: Result, **_: Any) -> dict[str, Any]:
     assert result.outputs is not None
-    hourly = emitted(case, result.outputs).sum(axis=-1)
+    hourly = (emitted(case, result.outputs) * entries.running_in(result)).sum(axis=-1)
     if hourly.ndim == 0:
         return {"emission": float(hourly)}
     total = float(hourly.sum()) * case.period_hours
@@ -103,15 +103,28 @@ def _compile_cap(case: Case, **options: Any) -> Iterator[Row | Total]:
     if options["total"] is not None:
         room = options["total"] - constant.sum() * case.period_hours * len(case.demands)
         yield Total(
-            name, terms, room, measure="emission", tolerance=total_tolerance(case, tolerance)
+            name,
+            terms,
+            room,
+            measure="emission",
+            tolerance=total_tolerance(case, tolerance),
+            when_off=-constant,
         )
     for period, limit in entries.limits(options, "limit"):
         room = limit - constant.sum()
-        yield Row(name, terms, room, period=period, measure=_MEASURE, tolerance=tolerance)
+        yield Row(
+            name,
+            terms,
+            room,
+            period=period,
+            measure=_MEASURE,
+            tolerance=tolerance,
+            when_off=-constant,
+        )
 
 
 def _verify_cap(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
-    total = emitted(case, dispatch.outputs).sum(axis=1)
+    total = (emitted(case, dispatch.outputs) * dispatch.running).sum(axis=1)
     name, tolerance = entries.row_name(case, "emission-cap", options), _tolerance(case)
     if options["total"] is None:
         excess = total - entries.limit_in(options, "limit", dispatch.periods)

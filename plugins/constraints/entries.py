@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dispatchkit import Array, Case, Option
+from dispatchkit import Array, Case, Option, Result
 
 Options: TypeAlias = Mapping[str, Any]
 
@@ -111,3 +111,30 @@ def area_faults(case: Case, key: str, area: str | None) -> Iterator[str]:
 
 def has_line_limits(case: Case) -> bool:
     return any(entry["type"] == "line-limits" for entry in case.constraints)
+
+
+def running_in(result: Result) -> Any:
+    """Whether each unit runs, in each period. One that is off has no incremental cost."""
+    assert result.incremental_costs is not None
+    return ~np.isnan(result.incremental_costs)
+
+
+def are_pairs(value: Any) -> bool:
+    """Whether it is a list of one or more pairs of numbers."""
+    if not (isinstance(value, tuple) and value):
+        return False
+    return all(
+        isinstance(one, tuple) and len(one) == 2 and all(map(is_number, one)) for one in value
+    )
+
+
+def table_faults(
+    name: str, table: Options, keys: Sequence[str], lists: Sequence[str]
+) -> Iterator[str]:
+    """Its unknown keys, and those outside `lists` that are not numbers."""
+    for key, value in table.items():
+        if key not in keys:
+            hint = did_you_mean(key, keys) or f"; it takes {', '.join(keys)}"
+            yield f"{name} has the unknown key {key[:60]!r}{hint}"
+        elif key not in lists and not is_number(value):
+            yield f"{name}.{key} must be a number"

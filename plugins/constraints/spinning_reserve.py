@@ -32,14 +32,15 @@ def _compile(case: Case, **options: Any) -> Iterator[Row]:
         # A capped unit offers reserve_max until its output passes p_max - reserve_max.
         capped = most < capacity - case.column("p_min")
         terms = Terms(~capped, hinge_slope=capped, hinge_at=np.where(capped, capacity - most, 0.0))
-        limit = np.where(capped, most, capacity).sum() - required[period]
-        yield Row(name, terms, limit, period=period if varies else None)
+        offers = np.where(capped, most, capacity)
+        limit = offers.sum() - required[period]
+        yield Row(name, terms, limit, period=period if varies else None, when_off=offers)
 
 
 def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
     headroom = _capacity(case, dispatch.periods) - dispatch.outputs
     most = np.nan_to_num(case.column("reserve_max"), nan=np.inf)
-    reserve = np.minimum(headroom, most).sum(axis=1)
+    reserve = (np.minimum(headroom, most) * dispatch.running).sum(axis=1)
     required = entries.limit_in(options, "requirement", dispatch.periods)
     yield Check(entries.row_name(case, _TYPE, options), required - reserve)
 

@@ -21,6 +21,8 @@ DEFAULT_AREAS = (
     "horizon",
     "zones",
     "extensions",
+    "heat",
+    "commitment",
     "pglib",
 )
 AREAS = (*DEFAULT_AREAS, "dynamic")

@@ -22,8 +22,14 @@ REPEATS = 3
 def time_scip(case, repeats=REPEATS):
     problem = dispatchkit.problem_of(case, gap=GAP)
 
+    return time_scip_model(lambda: build_model(problem)[0], repeats, cost_scale(problem))
+
+
+def time_scip_model(build, repeats=REPEATS, scale=1.0):
     def prepare():
-        model, _ = build_model(problem)
+        model = build()
+        model.hideOutput()
+        model.setParam("limits/gap", GAP)
         model.setParam("limits/time", TIME_LIMIT)
         return model
 
@@ -32,7 +38,7 @@ def time_scip(case, repeats=REPEATS):
         return model
 
     seconds, model = best_time(optimise, repeats, prepare)
-    status, scale = model.getStatus(), cost_scale(problem)
+    status = model.getStatus()
     cost = model.getPrimalbound() / scale if model.getNSols() else math.inf
     status = "optimal" if status == "gaplimit" else status
     return Answer("SCIP", seconds, status, cost, model.getDualbound() / scale)

@@ -14,7 +14,7 @@ DEMAND_SHARES = (0.91, 0.93, 0.95, 0.97, 0.99)
 
 def is_hard(case):
     non_convex = case.units_with("zones") or case.units_with("fuels")
-    single = isinstance(case.demand, float)
+    single = isinstance(case.demand, float) and not case.extra
     return single and len(case.units) >= 6 and (non_convex or case.column("valve_amplitude").any())
 
 

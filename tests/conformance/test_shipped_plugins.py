@@ -3,7 +3,7 @@
 import pytest
 from conformance.helpers import shipped
 from crosscheck.networks import as_case, network
-from extended.cases import BATTERY, budgeted, pair, stored, triangle, two_areas
+from extended.cases import BATTERY, budgeted, committed, pair, stored, triangle, two_areas
 from support import two_units
 
 import dispatchkit
@@ -153,6 +153,15 @@ class TestLostLoad(testing.ConstraintTests):
 
 class TestTariffs(testing.ConstraintTests):
     constraint, case = "tariffs", pair(dear={"linear_by_period": [5, 60], "p_min": -20})
+
+
+class TestCommitment(testing.ConstraintTests):
+    constraint = "commitment"
+    case = committed([50, 150, 60, 140], min_up=2, min_down=2, start_limit=45, start_costs=90)
+
+
+class TestHeat(testing.ConstraintTests):
+    constraint, case = "heat", "chp4"
 
 
 class TestCubic(testing.CostCurveTests):

@@ -30,6 +30,21 @@ def budgeted(**limits):
     return pair(constraints=[fuel])
 
 
+def committed(demand=(50, 150, 50), **commit):
+    """`dear` is needed above 100 MW. It runs at 20 MW or more, and costs 300 an hour when on."""
+    return pair(demand, dear={"p_min": 20, "constant": 300, "commit": commit})
+
+
+def heated(demand=100, heat_demand=60, **heat):
+    """`cheap` makes heat at 2 a MWh on an L-shaped region, and the boiler makes it at 30."""
+    region = [[0, 0], [100, 0], [100, 20], [50, 20], [50, 80], [0, 80]]
+    boiler = {"name": "boiler", "p_min": 0, "p_max": 0, "heat": {"max": 100, "linear": 30}}
+    units = [{**CHEAP, "heat": {"region": region, "linear": 2, **heat}}, DEAR, boiler]
+    return dispatchkit.Case.from_dict(
+        {"units": units, "demand": demand, "heat_demand": heat_demand}
+    )
+
+
 def triangle(*constraints, buses=(), demand=150, **rest):
     """Like lines, rated 100 MW, join `cheap` at bus 1, `dear` at bus 2 and the load at bus 3."""
     network = {

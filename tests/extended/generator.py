@@ -1,6 +1,7 @@
 """Seeded small cases that mix stores, areas, budgets and networks with the units' own terms."""
 
 import numpy as np
+from extended.plain_model import demands_of
 
 TERMS = (
     *("storage", "lost_load", "budget", "emission", "cubic", "tariff", "wind"),
@@ -46,6 +47,62 @@ def random_case(seed, terms=TERMS):
     if periods == 1 and "demand" in case and rng.random() < 0.7:
         case["demand"] = case["demand"][0]
     return case
+
+
+def committed_case(seed, terms=TERMS):
+    """A random case in which most units may be off."""
+    case, rng = random_case(seed, terms), np.random.default_rng([seed, 1])
+    for unit in case["units"]:
+        if unit["name"].startswith("G") and rng.random() < 0.75:
+            unit["commit"] = random_commit(rng, unit)
+    return case
+
+
+def random_commit(rng, unit):
+    def between_limits():
+        return round(unit["p_min"] + (unit["p_max"] - unit["p_min"]) * rng.random(), 1)
+
+    hot = round(rng.uniform(0, 400))
+    table = {
+        "min_up": float(rng.choice([1, 1.5, 2, 3])),
+        "min_down": float(rng.choice([1, 1.5, 2, 3])),
+        "initial_hours": float(rng.choice([-5, -2, -1, 0.5, 1, 4])),
+        "start_costs": [[0, hot], [float(rng.choice([1, 2, 3])), hot + 300]] if hot % 3 else hot,
+        "stop_cost": round(rng.uniform(0, 100)),
+        "start_limit": between_limits(),
+        "stop_limit": between_limits(),
+    }
+    return {key: value for key, value in table.items() if rng.random() < 0.55}
+
+
+def heated_case(seed, terms=TERMS):
+    """A random case with a boiler and two cogeneration units, on star-shaped regions."""
+    case, rng = (
+        (committed_case if seed % 3 == 0 else random_case)(seed, terms),
+        np.random.default_rng(seed),
+    )
+    for unit in case["units"][:2]:
+        angles = np.linspace(0, 2 * np.pi, rng.integers(3, 8), endpoint=False) + rng.random()
+        reach, half = rng.uniform(0.3, 1, len(angles)), (unit["p_max"] - unit["p_min"]) / 2
+        centre = [unit["p_min"] + half, 50]
+        corners = centre + (reach * [half * np.cos(angles), 50 * np.sin(angles)]).T
+        unit["heat"] = {"region": corners.round(2).tolist(), "linear": round(rng.uniform(0, 8), 1)}
+        unit["heat"] |= {
+            "quadratic": rng.choice([0, 0.03]).item(),
+            "cross": rng.choice([0, 0.02]).item(),
+        }
+    boiler = {"name": "boiler", "p_min": 0, "p_max": 0, "heat": {"max": 150, "linear": 20}}
+    case["units"].append(
+        boiler | {key: case["units"][0][key] for key in case["units"][0].keys() & {"area"}}
+    )
+    for table in [case, *case.get("areas", ())[:1]]:
+        if "losses" in table:
+            table["losses"]["B"] = np.pad(table["losses"]["B"], (0, 1)).tolist()
+    if "network" in case:
+        case["network"]["generators"]["unit"].append("boiler")
+        case["network"]["generators"]["bus"].append(1)
+    demands = rng.uniform(100, 200, len(next(iter(demands_of(case).values())))).round(1).tolist()
+    return case | {"heat_demand": demands if np.ndim(case.get("demand", [])) else demands[0]}
 
 
 def _unit(rng, number, name, has, periods):

@@ -8,6 +8,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
+from extended.patterns import allowed_patterns
 from pyscipopt import Model, exp, quicksum, sin
 
 
@@ -46,7 +47,7 @@ class _Plain:
         self.case, self.model, self.hours = case, Model(), case.get("period_hours", 1)
         self.demands = demands_of(case)
         self.periods = range(len(next(iter(self.demands.values()))))
-        self.hourly, self.outputs, self.capacity = [], {}, {}
+        self.hourly, self.outputs, self.capacity, self.runs = [], {}, {}, {}
         self.supply, self.at_bus = defaultdict(list), defaultdict(list)
         for unit in case["units"]:
             self.add_unit(unit)
@@ -78,20 +79,69 @@ class _Plain:
         low, highs = unit["p_min"], np.broadcast_to(unit["p_max"], count).tolist()
         prices = unit.get("linear_by_period", [unit.get("linear", 0)] * count)
         generators = self.case.get("network", {}).get("generators", {"unit": [name], "bus": [None]})
-        self.outputs[name], self.capacity[name] = [self.new(low, high) for high in highs], highs
-        for t, p in enumerate(self.outputs[name]):
+        runs = [self.model.addVar(vtype="B") if "commit" in unit else 1 for _ in highs]
+        self.outputs[name], self.runs[name] = [self.new(min(low, 0), high) for high in highs], runs
+        self.capacity[name] = [high * on for high, on in zip(highs, runs, strict=True)]
+        for t, (p, on) in enumerate(zip(self.outputs[name], runs, strict=True)):
+            add(p >= low * on)
+            add(p <= highs[t] * on)
             self.inject(t, p, unit.get("area"), generators["bus"][generators["unit"].index(name)])
             self.cost(unit.get("cubic", 0) * p**3 + unit.get("quadratic", 0) * p**2 + prices[t] * p)
-            self.hourly.append(unit.get("constant", 0))
+            self.hourly.append(unit.get("constant", 0) * on)
             if "valve_amplitude" in unit:
-                self.cost(abs(unit["valve_amplitude"] * sin(unit["valve_frequency"] * (low - p))))
+                phase = unit["valve_frequency"] * (low * on - p)
+                self.cost(abs(unit["valve_amplitude"] * sin(phase)))
             for start, end in unit.get("zones", ()):
                 is_above = self.model.addVar(vtype="B")
                 add(p <= start + is_above * highs[t])
                 add(p >= end * is_above)
-        for before, after in pairwise(self.outputs[name] if "ramp_up" in unit else ()):
-            add(after - before <= unit["ramp_up"] * self.hours)
-            add(before - after <= unit["ramp_down"] * self.hours)
+            if "heat" in unit:
+                self.add_heat(unit["heat"], t, p, on)
+        for t in self.periods[1:] if "ramp_up" in unit else ():
+            rise = self.outputs[name][t] - self.outputs[name][t - 1]
+            freed = max(highs) * (2 - runs[t] - runs[t - 1])
+            add(rise <= unit["ramp_up"] * self.hours + freed)
+            add(-rise <= unit["ramp_down"] * self.hours + freed)
+        if "commit" in unit:
+            self.add_commitment(unit, runs)
+
+    def add_commitment(self, unit, runs):
+        """A binary for each allowed pattern, which is priced by hand."""
+        count, outputs = len(runs), self.outputs[unit["name"]]
+        options = allowed_patterns(unit, count, self.hours)
+        chosen = [self.model.addVar(vtype="B") for _ in options]
+
+        def mean(value_of):
+            return quicksum(value_of(one) * pick for one, pick in zip(options, chosen, strict=True))
+
+        self.model.addCons(quicksum(chosen) == 1)
+        self.hourly.append(mean(lambda one: one.cost / self.hours))
+        for t in self.periods:
+            self.model.addCons(runs[t] == mean(lambda one, t=t: one.on[t]))
+            self.model.addCons(outputs[t] <= mean(lambda one, t=t: one.most[t]))
+
+    def add_heat(self, table, period, p, on):
+        """A region is a fan of triangles around its centre, as the generator makes it."""
+        add, heat = self.model.addCons, self.new(0, table.get("max"))
+        self.supply["heat", period].append(heat)
+        terms = table.get("quadratic", 0) * heat + table.get("cross", 0) * p + table["linear"]
+        self.cost(terms * heat)
+        if "region" not in table:
+            return
+        corners, picks, point = table["region"], [], []
+        centre = self.centre_of(corners)
+        for one, other in pairwise([*corners, corners[0]]):
+            picks.append(self.model.addVar(vtype="B"))
+            weights = [self.new(0, 1) for _ in range(3)]
+            add(quicksum(weights) == picks[-1])
+            point += zip(weights, (centre, one, other), strict=True)
+        add(quicksum(picks) == on)
+        add(p == quicksum(weight * corner[0] for weight, corner in point))
+        add(heat == quicksum(weight * corner[1] for weight, corner in point))
+
+    def centre_of(self, corners):
+        [unit] = [one for one in self.case["units"] if one.get("heat", {}).get("region") is corners]
+        return (unit["p_min"] + unit["p_max"]) / 2, 50
 
     def add_store(self, store):
         add, most = self.model.addCons, store.get("charge_max", store["power"])
@@ -143,11 +193,11 @@ class _Plain:
     def total(self, curves):
         terms = []
         for name, curve in curves.items():
-            for p in self.outputs[name]:
+            for p, on in zip(self.outputs[name], self.runs[name], strict=True):
                 terms += [curve.get("quadratic", 0) * p * p + curve.get("linear", 0) * p]
-                terms += [curve.get("constant", 0)]
+                terms += [curve.get("constant", 0) * on]
                 if "exp_amplitude" in curve:
-                    terms.append(curve["exp_amplitude"] * exp(curve["exp_rate"] * p))
+                    terms.append(curve["exp_amplitude"] * (exp(curve["exp_rate"] * p) - 1 + on))
         return self.hours * sum(terms)
 
     def add_budget(self, entry):
@@ -190,6 +240,8 @@ class _Plain:
                     self.model.addCons(own == 0)
 
     def add_balances(self):
+        for t, demand in enumerate(np.array(self.case.get("heat_demand", []), ndmin=1)):
+            self.model.addCons(quicksum(self.supply["heat", t]) == demand)
         tables = {area["name"]: area for area in self.case.get("areas", ())} or {None: self.case}
         for area, demands in self.demands.items():
             names = [unit["name"] for unit in self.case["units"] if unit.get("area") == area]

@@ -1,12 +1,14 @@
 """Random mixes of every term, against a plain SCIP model and finite differences."""
 
+from functools import partial
+
 import pytest
-from extended.generator import random_case
+from extended.generator import TERMS, committed_case, heated_case, random_case
 from extended.trial import run_trial
 
 
-def check_batch(seeds, solver="exact"):
-    trials = {seed: run_trial(random_case(seed), solver) for seed in seeds}
+def check_batch(seeds, solver="exact", generator=random_case):
+    trials = {seed: run_trial(generator(seed), solver) for seed in seeds}
     assert {seed: trial.faults for seed, trial in trials.items() if trial.faults} == {}
     assert sum(trial.is_confirmed for trial in trials.values()) >= 0.85 * len(trials)
     assert sum(trial.prices_checked for trial in trials.values()) >= len(trials)
@@ -17,6 +19,13 @@ def test_exact(first):
     check_batch(range(first, first + 20))
 
 
+@pytest.mark.parametrize("generator", [committed_case, heated_case])
+def test_commitment_and_heat(generator):
+    # Finite differences take long with these terms, so they are left to the slow tests.
+    quick = [term for term in TERMS if term not in ("valves", "cubic", "losses")]
+    check_batch(range(12), generator=partial(generator, terms=quick))
+
+
 def test_scip():
     check_batch(range(40, 55), "scip")
 
@@ -25,3 +34,10 @@ def test_scip():
 @pytest.mark.parametrize("first", range(0, 1000, 100))
 def test_many(first):
     check_batch(range(first, first + 100))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("generator", [committed_case, heated_case])
+@pytest.mark.parametrize("first", range(0, 300, 100))
+def test_many_with_commitment_and_heat(first, generator):
+    check_batch(range(first, first + 100), generator=generator)

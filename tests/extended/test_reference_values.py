@@ -8,11 +8,11 @@ from support import each_entry, reference
 import dispatchkit
 
 OUTAGES = reference("outages")
-SYSTEMS = [name for name in reference("extended_optima") if name in dispatchkit.case_names()]
-
-
-def is_shipped(entry):
-    return not entry["case"]["name"].startswith(("heat", "commit"))
+SLOW = {"kazarlis100", "chp96"}
+SYSTEMS = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+    for name in reference("extended_optima")
+]
 
 
 def assert_matches(result, entry):
@@ -21,7 +21,7 @@ def assert_matches(result, entry):
 
 
 @pytest.mark.parametrize("solver", ["exact", "scip"])
-@each_entry("extended", is_shipped)
+@each_entry("extended")
 def test_small_cases(entry, solver):
     assert_matches(dispatchkit.solve(dispatchkit.Case.from_dict(entry["case"]), solver), entry)
 

@@ -64,6 +64,9 @@ def _quotes(data, result):
                 hours,
                 ("network", "buses", "load_by_period", bus - 1, period),
             )
+    if "heat_demand" in data:
+        path = ("heat_demand", period) if np.ndim(data["heat_demand"]) else ("heat_demand",)
+        yield "heat", at(result.balance_prices.get("heat")), hours, path
     shadow_prices = {row.name: row.shadow_price for row in result.rows}
     for position, entry in enumerate(data["constraints"]):
         for key, sign in ("max", -1), ("total", -1), ("min", 1):
@@ -86,14 +89,18 @@ def _cost_with(data, path, step):
     for key in path[:-1]:
         place = place[key]
     place[path[-1]] += step
-    result = solved(changed, gap=FINE_GAP)
+    return _fine_cost(changed)
+
+
+def _fine_cost(data):
+    result = dispatchkit.solve(dispatchkit.Case.from_dict(data), gap=FINE_GAP, time_limit=1.0)
     return result.cost if result.verified and (result.gap or 0) < 1e-8 else np.nan
 
 
 def _price_faults(data, result):
-    base, checked, faults = solved(data, gap=FINE_GAP).cost, 0, []
+    base, checked, faults = _fine_cost(data), 0, []
     for name, price, factor, path in _quotes(data, result):
-        if np.isnan(price):
+        if np.isnan(price + base):
             continue
         steps = np.array([-STEP, STEP, -STEP / 10, STEP / 10])
         slopes = (

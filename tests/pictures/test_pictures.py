@@ -3,6 +3,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from extended.cases import committed, heated
 from support import two_units
 
 import dispatchkit as dk
@@ -150,3 +151,19 @@ def test_wrong_items_are_refused():
         dk.plot(two_units())
     with pytest.raises(dk.UsageError, match="does not have the units"):
         dk.plot(dk.solve(two_units()), case=dk.load("wood3"))
+
+
+def test_a_schedule_shows_who_runs_and_the_start_costs():
+    _, strips, costs, _ = dk.plot(dk.solve(committed(start_costs=70))).axes
+    assert strips.collections[0].get_array().ravel().tolist() == [0, 1, 0]
+    assert (key(costs), costs.lines[0].get_ydata()[::2].tolist()) == (["starts"], [0, 70, 0])
+
+
+@pytest.mark.parametrize(
+    ("demand", "points"), [(100, [[20, 100]]), ([100, 40], [[20, 100], [60, 40]])]
+)
+def test_a_heat_unit_is_drawn_in_its_region(demand, points):
+    figure = dk.plot(dk.solve(case := heated(demand)), case=case)
+    [axes] = [axes for axes in figure.axes if axes.get_xlabel() == "heat (MWth)"]
+    assert axes.lines[0].get_xydata() == pytest.approx(np.array(points), abs=1e-5)
+    assert len(axes.patches[0].get_xy()) == 7

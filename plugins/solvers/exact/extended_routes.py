@@ -7,31 +7,34 @@ from .model.formulation import Formulation
 from .search.period import try_without_limits
 from .search.tree import Tree
 
-_NODES_TIMES_VARIABLES = 20_000
+_NODES_TIMES_VARIABLES = 60_000
 """The tree goes first for about this much work, since its bound rests on no other solver."""
 _FEWEST_NODES, _MOST_NODES = 5, 1000
+_MOST_INTEGERS_FOR_THE_TREE = 40
 _TURNS_OF_MOVES = 12
 
 
 def search_extended(formulation: Formulation, tree: Tree) -> None:
     assert isinstance(formulation, ExtendedFormulation)
-    model, has_integers = tree.model, bool(formulation.source.integer)
-    if model.periods > 1 and not (has_integers or formulation.spans_periods):
+    model, source = tree.model, formulation.source
+    # A few choices in a period, as of a region's parts, are like zones. Commitment is not.
+    is_for_highs = bool(source.switches) or len(source.integer) > _MOST_INTEGERS_FOR_THE_TREE
+    if model.periods > 1 and not (is_for_highs or formulation.spans_periods):
         from .horizon.search import search_horizon
 
         search_horizon(formulation, tree)
         return
-    if model.periods == 1 and not has_integers:
-        try_without_limits(formulation, formulation.whole, tree)
-    if not has_integers:
+    if not is_for_highs:
+        if model.periods == 1:
+            try_without_limits(formulation, formulation.whole, tree)
         tree.grow(1)
         if tree.is_done:
             return
+    tree.clock.ensure_limit()
+    if not is_for_highs:
+        _search_by_nodes(formulation, tree)
     from .milp.rounds import solve_milp, suits_milp
 
-    tree.clock.ensure_limit()
-    if not has_integers:
-        _search_by_nodes(formulation, tree)
     if not tree.is_done and suits_milp(model):
         solve_milp(tree)
     if not tree.is_settled:

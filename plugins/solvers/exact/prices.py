@@ -142,6 +142,7 @@ class _Conditions:
         self.high = np.where(is_equation | _is_reached(rows.upper - values, worth), np.inf, 0.0)
         self.periods, column = np.divmod(np.arange(self.size), model.width)
         self.is_helper = (column >= model.units) & (self.periods < model.periods)
+        self.is_helper |= np.minimum(abs(self.left), abs(self.right)) == 0
         self.periods[self.periods >= model.periods] = 0
         self.is_balance = rows.kind == Kind.BALANCE.value
         can_move = (self.left > -np.inf) | (self.right < np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dispatchkit import Array
 
-from ..model.curves import Indices
+from ..model.curves import Flags, Indices
 from .deadline import within_seconds
 from .programs import Entries
 
@@ -24,6 +24,16 @@ class LinearAnswer(NamedTuple):
     nodes: int
     was_interrupted: bool = False
     is_late: bool = False
+
+
+class ProgramArrays(NamedTuple):
+    cost: Array
+    low: Array
+    high: Array
+    is_integer: Flags
+    row_low: Array
+    row_high: Array
+    entries: Entries
 
 
 class LinearProgram:
@@ -41,9 +51,13 @@ class LinearProgram:
         self._columns.append(block := np.array(np.broadcast_arrays(cost, low, high), dtype=float))
         added = np.arange(self.width, self.width + block.shape[1])
         self.width += len(added)
-        if integer and len(added):
-            self._integers.append(added)
+        if integer:
+            self.make_integer(added)
         return added
+
+    def make_integer(self, columns: Indices) -> None:
+        if len(columns):
+            self._integers.append(columns)
 
     def rows(self, low: Any, high: Any) -> Indices:
         self._rows.append(block := np.array(np.broadcast_arrays(low, high), dtype=float))
@@ -52,6 +66,13 @@ class LinearProgram:
 
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
         self._entries.append(Entries(rows, columns, values + np.zeros(len(rows))))
+
+    def arrays(self) -> ProgramArrays:
+        is_integer = np.zeros(self.width, dtype=bool)
+        for columns in self._integers:
+            is_integer[columns] = True
+        columns, rows = np.hstack(self._columns), np.hstack(self._rows)
+        return ProgramArrays(*columns, is_integer, *rows, Entries.joined(self._entries))  # type: ignore[call-arg]
 
     def solve(self, seconds: float, **options: Any) -> LinearAnswer:
         entries = sum(len(part.row) for part in self._entries)

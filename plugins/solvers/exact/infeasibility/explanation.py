@@ -7,7 +7,7 @@ import math
 import sys
 from bisect import bisect_left
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from ..model.curves import Flags
 from ..model.formulation import Formulation, NamedLimit, Window
 from ..model.model import Model, Point
 from ..model.rows import Kind, Rows
+from ..search.tree import Tree
 from ..tolerances import PROVEN_MISS_MW, ROUNDING_MW
-from .questions import is_impossible, least_miss
+from .questions import is_impossible, least_miss, needed_groups, without_groups
 from .ramp_cuts import with_ramp_cuts
 from .totals import NearestDemands, gap_around_demand
 
@@ -240,8 +241,11 @@ class _Explanation:
             return f"the demand going from {first:.10g} to {last:.10g} MW"
         return f"the demand, which moves between {least:.10g} and {most:.10g} MW,"
 
+    def _zoned_units(self) -> list[int]:
+        return sorted(self.source.gaps)
+
     def _zones(self) -> list[str]:
-        zoned = sorted(self.source.gaps)
+        zoned = self._zoned_units()
         return [f"the prohibited zones of {self._unit_names(zoned)}"] if zoned else []
 
     def _unit_names(self, units: Iterable[int]) -> str:
@@ -262,62 +266,91 @@ class _OfExtended(_Explanation):
     def _move_to(self, window: Window) -> None:
         self.window = window
         stated = [statement.name for statement in self.source.constraints.statements]
-        variables = self._ranges(range(self.source.units, len(self.source.names)))
-        limits = [*self._row_names(self.suspects), *(stated or variables), "the units' limits"]
-        self._blame([*dict.fromkeys(limits), *self._zones()])
+        self._blame_all(stated or self._ranges(range(len(self.source.names))))
+
+    def _blame_all(self, stated: list[str], amount: str = "") -> None:
+        limits = [*self._row_names(self.suspects), *stated, "the units' limits"]
+        self._blame([*dict.fromkeys(limits), *self._zones()], amount)
 
     def _within(self, model: Model) -> None:
+        tree, amount = self._least_miss(model)
+        self.cause += amount
+        if tree is None or tree.root is None:
+            return
+        by_root = tree.root.bound > PROVEN_MISS_MW
+        if by_root:
+            self._blame_priced(model, tree.root.point, amount)
+        # The prices are seldom unique, and then spread over rows that are not needed.
+        if not by_root or self._priced_statements(model, tree.root.point):
+            names = self._statement_names(model.rows)
+            needed = needed_groups(model, names, self.clock, at_root=by_root)
+            self._blame_all(needed, amount)
+            model = without_groups(model, names, needed)
+            if by_root and (tree := self._least_miss(model)[0]) and tree.root:
+                self._blame_priced(model, tree.root.point, amount)
+
+    def _least_miss(self, model: Model) -> tuple[Tree | None, str]:
+        """The search that eases the fewest kinds of row, and what it says of the balances."""
         rows = model.rows
         is_balance = rows.kind == Kind.BALANCE
         for is_eased in is_balance, rows.may_be_missed, rows.kind != Kind.AUXILIARY:
             tree = least_miss(model, is_eased, is_eased, self.clock)
-            if tree.is_infeasible or tree.root is None:
-                continue
-            amount = f"; the least shortfall or surplus is {tree.bound:.6g} MW in all"
-            if not tree.is_proven:
-                amount = amount.replace(
-                    "the least shortfall or surplus is", "it is off by at least"
-                )
-            amount *= is_eased is is_balance and tree.bound > PROVEN_MISS_MW
-            if tree.root.bound <= PROVEN_MISS_MW:
-                self.cause += amount
-                return
-            point = Point(tree.root.point.x[: model.size], tree.root.point.multipliers)
-            is_priced = np.abs(point.multipliers) > _BLAMED_SHARE
-            limits = self._priced_limits(model, point, is_priced)
-            balances = [
-                self.source.balances[k].name for k in np.unique(rows.source[is_priced & is_balance])
-            ]
-            if not balances:
-                self.cause = f"no dispatch keeps {_listed(limits)}"
-            elif any(balances):
-                names = _listed([name or "the system" for name in balances])
-                self.cause = f"the demand of {names} cannot be met within {_listed(limits)}{amount}"
-            else:
-                self._blame(limits, amount)
-            return
+            if not tree.is_infeasible and tree.root is not None:
+                is_known = is_eased is is_balance and tree.bound > PROVEN_MISS_MW
+                words = "least shortfall or surplus is"
+                words = words if tree.is_proven else "shortfall or surplus is at least"
+                return tree, f"; the {words} {tree.bound:.6g} MW in all" * is_known
+        return None, ""
+
+    def _blame_priced(self, model: Model, point: Point, amount: str) -> None:
+        rows, is_priced = model.rows, np.abs(point.multipliers) > _BLAMED_SHARE
+        limits = self._priced_limits(model, point, is_priced)
+        priced = np.unique(rows.source[is_priced & (rows.kind == Kind.BALANCE)])
+        balances = [self.source.balances[k].name for k in priced]
+        if not balances:
+            self.cause = f"no dispatch keeps {_listed(limits)}"
+        elif any(balances):
+            names = _listed([name or "the system" for name in balances])
+            self.cause = f"the demand of {names} cannot be met within {_listed(limits)}{amount}"
+        else:
+            self._blame(limits, amount)
+
+    def _statement_names(self, rows: Rows) -> Any:
+        """For each row, the name of the statement that it comes from, or else empty text."""
+        matrix, is_stated = self.source.constraints, rows.kind == Kind.STATED
+        names = np.full(len(rows), "", dtype=object)
+        stated = np.array([statement.name for statement in matrix.statements], dtype=object)
+        names[is_stated] = stated[matrix.source[rows.source[is_stated]]]
+        return names
+
+    def _priced_statements(self, model: Model, point: Point, among: Any = True) -> list[str]:
+        names = self._statement_names(model.rows)[among & (abs(point.multipliers) > _BLAMED_SHARE)]
+        return list(dict.fromkeys(filter(None, names)))
 
     def _priced_limits(self, model: Model, point: Point, is_priced: Flags) -> list[str]:
-        rows, matrix, units = model.rows, self.source.constraints, self.source.units
-        slopes = rows.by_variable(point.multipliers[rows.row] * rows.jacobian(point.x), model.size)
+        rows, x = model.rows, point.x[: model.size]
+        slopes = rows.by_variable(point.multipliers[rows.row] * rows.jacobian(x), model.size)
         held = np.flatnonzero(np.abs(model.outputs(slopes)).max(axis=0) > 10 * _BLAMED_SHARE)
-        is_stated = is_priced & (rows.kind == Kind.STATED)
+        ranges = self._ranges(held.tolist())
+        limits = self._row_names(rows.source[is_priced & (rows.kind == Kind.LIMIT)])
         # An equation only passes the blame on to its variables' ranges.
-        if (held >= units).any():
-            is_stated &= rows.lower < rows.upper
-        stated = [
-            matrix.statements[k].name for k in np.unique(matrix.source[rows.source[is_stated]])
-        ]
-        limits = [*self._row_names(rows.source[is_priced & (rows.kind == Kind.LIMIT)]), *stated]
-        limits += self._ranges(held[held >= units].tolist())
+        limits += self._priced_statements(model, point, (rows.lower < rows.upper) | (not ranges))
+        limits += ranges
         if len(ramped := np.unique(rows.source[is_priced & (rows.kind == Kind.RAMP)])):
             limits.append(f"the ramp limits of {self._unit_names(ramped)}")
-        return list(
-            dict.fromkeys(limits + ["the units' limits"] * bool((held < units).any() or not limits))
-        )
+        if (held < self.source.units).any() or not limits:
+            limits.append("the units' limits")
+        return list(dict.fromkeys(limits))
 
     def _ranges(self, columns: Iterable[int]) -> list[str]:
-        return [f"the range of {self.source.names[column]}" for column in columns]
+        source = self.source
+        unnamed = {*range(source.units), *source.hidden, *source.switches.values()}
+        return [f"the range of {source.names[k]}" for k in columns if k not in unnamed]
+
+    def _zoned_units(self) -> list[int]:
+        """The gap between off and the least output is no zone."""
+        gaps, switches = self.source.gaps, self.source.switches
+        return [unit for unit in sorted(gaps) if len(gaps[unit]) > (unit in switches)]
 
     def _demands(self) -> str:
         return super()._demands() if len(self.source.balances) == 1 else "the demands"

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
+
 from ..clock import Clock
 from ..model.curves import Flags
 from ..model.formulation import Formulation
@@ -39,3 +43,34 @@ def is_impossible(formulation: Formulation, model: Model, clock: Clock) -> bool:
     if refuted_by_ramp_cuts(formulation, model, clock):
         return True
     return _short_search(model.without_costs(), clock, _NODES).is_infeasible
+
+
+def without_groups(model: Model, groups: Any, kept: list[str]) -> Model:
+    """Without the rows of all groups but those kept. A row whose group is empty text stays."""
+    names = {"", *kept}
+    is_kept = np.array([group in names for group in groups])
+    return model.replace(rows=model.rows.loosened(np.where(is_kept, 0.0, np.inf)))
+
+
+def needed_groups(model: Model, groups: Any, clock: Clock, *, at_root: bool) -> list[str]:
+    """Groups of rows that leave the model no point, and of which none can be spared.
+
+    See Junker, "QuickXplain: preferred explanations and relaxations for over-constrained
+    problems" (2004). With `at_root`, only the relaxation is asked.
+    """
+    costless = model.without_costs()
+
+    def conflict(kept: list[str]) -> bool:
+        asked = without_groups(costless, groups, kept)
+        return _short_search(asked, clock, 1 if at_root else _NODES).is_infeasible
+
+    def needed(kept: list[str], candidates: list[str], has_grown: bool) -> list[str]:
+        if has_grown and conflict(kept):
+            return []
+        if len(candidates) <= 1:
+            return candidates
+        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+        second = needed(kept + first, second, True)
+        return needed(kept + second, first, bool(second)) + second
+
+    return needed([], list(dict.fromkeys(filter(None, groups))), True)

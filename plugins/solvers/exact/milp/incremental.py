@@ -42,6 +42,14 @@ def incremental_model(model: Model, money: float) -> LinearProgram:
     program.put(order, passed[later], 1.0)
     program.put(order, passed[later + 1], -1.0)
 
+    if model.switches is not None:
+        # The binary past a unit's piece at zero is its switch.
+        output, switch = model.switches
+        has_one = (pieces.high[firsts[output]] == 0) & np.isin(output, owner)
+        same = program.rows(np.zeros(np.count_nonzero(has_one)), 0.0)
+        program.put(same, passed[owner.searchsorted(output[has_one])], 1.0)
+        program.put(same, x[switch[has_one]], -1.0)
+
     # One cost for all pieces: x lies between the ends of the piece that its binaries choose.
     zoned, place = np.unique(owner[~is_filled[owner]], return_inverse=True)
     for ends, sign in (pieces.low, -1.0), (pieces.high, 1.0):

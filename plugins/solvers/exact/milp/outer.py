@@ -62,13 +62,21 @@ class OuterApproximation:
                 program.put(rows, choices, weight)
         return program
 
+    def _errors(self, x: Array) -> Array:
+        return self.cells.costs(x) - _under(self.cells).costs(x)
+
+    def relative_error(self, x: Array) -> float:
+        """The share of the pieces' true cost at x that the approximation leaves out."""
+        x = self.cells.nearest(x)
+        return float(self._errors(x).sum() / (np.abs(self.cells.costs(x)).sum() + TINY))
+
     def refine(self, x: Array, allowed: float) -> bool:
         """Make it exact at x, where an error above `allowed` is left. False if none is."""
         clashes = (self.model.clashes(x) > 0) & ~self._is_parted
         self._is_parted |= clashes
         has_changed = [bool(clashes.any()), *[one.refine(x) for one in self.tangents]]
         x = self.cells.nearest(x)
-        errors = self.cells.costs(x) - _under(self.cells).costs(x)
+        errors = self._errors(x)
         (pending,) = (errors > allowed / max(int(np.count_nonzero(errors > 0)), 1)).nonzero()
         # Twins are cut at each other's values too, so that they stay alike.
         while pending.size:

@@ -8,16 +8,20 @@ from __future__ import annotations
 import math
 
 from ..backends.highs import LinearAnswer, LinearProgram
+from ..clock import Clock
 from ..model.model import Model
 from ..relaxation.sqp_step import money_scales
 from ..search.polish import polish
 from ..search.tree import Tree
 from ..tolerances import SEARCH_SHARE
+from .counting import Counted
 from .outer import OuterApproximation
 
 _WIDEST_MW = 1e7
 _MOST_NODES = 2**31 - 1
 _FIRST_GAP = 1e-3
+_GAP_FOR_HIGHS = 0.8
+"""The share of the gap that HiGHS may leave. The rest is for the approximation."""
 _TIME_FOR_HIGHS = 0.95
 """The share of the time left that a round may take, so that its answer can still be polished."""
 
@@ -36,10 +40,15 @@ def solve_milp(tree: Tree) -> None:
     for known in tree.root and tree.root.point, incumbent.point:
         if known is not None:
             outer.refine(known.x, 0.0)
-    final_gap = SEARCH_SHARE * tree.gap / (1 if outer.is_exact else 2)
+    final_gap = SEARCH_SHARE * tree.gap * (1 if outer.is_exact else _GAP_FOR_HIGHS)
+    gap, counts = final_gap if outer.is_exact else max(_FIRST_GAP, final_gap), True
     while True:
-        gap = final_gap if outer.is_exact else max(_next_gap(tree), final_gap)
-        answer = _solved(tree, outer, outer.program(), gap)
+        program = outer.program()
+        counted = Counted.of(program) if counts else None
+        answer = _solved(tree, outer, counted.program if counted else program, gap)
+        if counted and answer.values is not None:
+            answer = _told_apart(tree, counted, answer, gap)
+        error = 0.0 if answer.values is None else outer.relative_error(answer.values[: model.size])
         has_changed = answer.values is not None and _try(tree, outer, answer)
         if answer.was_interrupted:
             raise KeyboardInterrupt
@@ -50,24 +59,31 @@ def solve_milp(tree: Tree) -> None:
         clock.check_nodes()
         clock.note_gap(incumbent.cost, tree.bound)
         clock.check()
-        if not has_changed and (gap == final_gap or _next_gap(tree) > gap / 2):
-            return
-
-
-def _next_gap(tree: Tree) -> float:
-    """It does not pay to solve a round far more closely than the last one came."""
-    cost = tree.incumbent.cost
-    if math.isinf(cost - tree.bound):
-        return _FIRST_GAP
-    return min((cost - tree.bound) / (abs(cost) or 1.0) / 30, _FIRST_GAP)
+        if not has_changed and gap == final_gap:
+            if counted is None:
+                return
+            # The counts allow more than the units themselves do.
+            counts = False
+        # It does not pay to solve a round far more closely than the approximation holds.
+        gap = max(min(error / 5, gap / 2) * has_changed, final_gap)
 
 
 def _solved(
     tree: Tree, outer: OuterApproximation, program: LinearProgram, gap: float
 ) -> LinearAnswer:
     incumbent, clock = tree.incumbent, tree.clock
+    answer = _run(program, gap, clock, _TIME_FOR_HIGHS * clock.seconds_left(with_grace=False))
+    # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
+    if (bound := answer.bound * outer.money) == math.inf == incumbent.cost:
+        tree.declare_infeasible()
+    elif bound <= incumbent.cost + incumbent.allowed_gap:
+        tree.raise_bound(bound)
+    return answer
+
+
+def _run(program: LinearProgram, gap: float, clock: Clock, seconds: float) -> LinearAnswer:
     answer = program.solve(
-        _TIME_FOR_HIGHS * clock.seconds_left(with_grace=False),
+        seconds,
         mip_rel_gap=gap,
         mip_abs_gap=0.0,
         # These two only slow these models down.
@@ -76,12 +92,16 @@ def _solved(
         mip_max_nodes=min(max(clock.max_nodes - clock.nodes, 1), _MOST_NODES),
     )
     clock.nodes += answer.nodes
-    # A bound that a known dispatch contradicts shows that HiGHS has lost its way.
-    if (bound := answer.bound * outer.money) == math.inf == incumbent.cost:
-        tree.declare_infeasible()
-    elif bound <= incumbent.cost + incumbent.allowed_gap:
-        tree.raise_bound(bound)
     return answer
+
+
+def _told_apart(tree: Tree, counted: Counted, answer: LinearAnswer, gap: float) -> LinearAnswer:
+    """The answer with values for each unit, if there are any that have its counts."""
+    assert answer.values is not None
+    own = _run(counted.with_counts(answer.values), gap / 10, tree.clock, tree.clock.seconds_left())
+    return answer._replace(
+        values=own.values, was_interrupted=answer.was_interrupted or own.was_interrupted
+    )
 
 
 def _try(tree: Tree, outer: OuterApproximation, answer: LinearAnswer) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, reduce
 
 import numpy as np
@@ -70,9 +70,13 @@ class ExtendedFormulation(Formulation):
             surcharge=costs + (0 if window.surcharge is None else window.surcharge)
         )
         model = super().model(priced, with_limits=with_limits)
-        if self.source.exclusive:
-            starts = np.arange(model.periods)[:, None] * model.width
-            model.exclusive = (np.array(self.source.exclusive).T[:, None] + starts).reshape(2, -1)
+        starts = np.arange(model.periods)[:, None] * model.width
+
+        def in_each_period(pairs: Collection[tuple[int, int]]) -> Indices | None:
+            return (np.array(list(pairs)).T[:, None] + starts).reshape(2, -1) if pairs else None
+
+        model.exclusive = in_each_period(self.source.exclusive)
+        model.switches = in_each_period(self.source.switches.items())
         return model
 
     def _own_rows(self, window: Window, outputs: Indices) -> Rows:

@@ -61,6 +61,8 @@ class Model:
     states: States | None = None
     exclusive: Indices | None = None
     """Two lines of variables. Of the two in a column, one must be zero."""
+    switches: Indices | None = None
+    """Two lines of variables. In a column, the first is zero exactly when the second is."""
 
     @property
     def size(self) -> int:

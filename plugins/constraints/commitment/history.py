@@ -1,0 +1,64 @@
+"""One unit's commitment for the verifier: a walk through its periods, with a clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatchkit import TOLERANCE_MW, Array, Case, Charge, Check, Dispatch, Switch
+
+from .rules import ROUNDING_HOURS, Rules
+
+
+class History(NamedTuple):
+    """In each period: whether it starts or stops, and how long it had been as it was."""
+
+    starts: Any
+    stops: Any
+    hours_before: Array
+    start_costs: Array
+
+
+def replay(is_on: Any, rules: Rules, hours: float) -> History:
+    initial = rules.initial_hours
+    was_on = np.append(is_on[0] if initial is None else initial > 0, is_on[:-1])
+    clock, hours_before = math.inf if initial is None else abs(initial), []
+    for has_changed in (is_on != was_on).tolist():
+        hours_before.append(clock)
+        clock = hours if has_changed else clock + hours
+    starts, times = is_on & ~was_on, np.array(hours_before)
+    return History(starts, was_on & ~is_on, times, np.where(starts, rules.start_cost(times), 0.0))
+
+
+def checks(case: Case, dispatch: Dispatch, position: int, rules: Rules) -> Iterator[Any]:
+    name, outputs = case.unit_names[position], dispatch.outputs[:, position]
+    on: Any = dispatch.values.get(f"{name} on")
+    if on is None:
+        # A published schedule shows a unit that is off by its zero.
+        on = np.abs(outputs) + np.abs(dispatch.values.get(f"{name} heat", 0.0)) > TOLERANCE_MW
+    yield Switch(position, on)
+    yield Check(
+        f"{name} being on or off", np.minimum(np.abs(on - 0.0), np.abs(on - 1.0)), measure=""
+    )
+    history, own = replay(on > 0.5, rules, case.period_hours), [position]
+    before = np.append(case.units[position].p_previous or 0.0, outputs[:-1])
+    for key, applies, excess in (
+        ("min_up", history.stops, rules.min_up - history.hours_before),
+        ("min_down", history.starts, rules.min_down - history.hours_before),
+        ("start_limit", history.starts, outputs - rules.start_limit),
+        ("stop_limit", history.stops, before - rules.stop_limit),
+    ):
+        time: dict[str, Any] = {
+            "measure": "h",
+            "tolerance": 10 * ROUNDING_HOURS * case.period_hours,
+        }
+        yield Check(
+            key, np.where(applies, excess, -np.inf), units=own, **time if "min" in key else {}
+        )
+    if rules.start_costs:
+        yield Charge(history.start_costs / case.period_hours, name="starts")
+    if rules.stop_cost:
+        yield Charge(history.stops * rules.stop_cost / case.period_hours, name="stops")
