@@ -15,6 +15,7 @@ from ._files.load import case_names, load, load_result
 from ._files.save import save
 from ._files.source import Source
 from ._model.case import Case
+from ._model.delegates import delegates as _delegates
 from ._model.result import Result, RowResult, Sweep, VariableResult
 from ._model.unit import Emission, Fuel, Unit
 from ._pipeline.checks import Charge, Check, Dispatch, Injection
@@ -65,6 +66,32 @@ _LAZY = {
     "roll": "_pipeline.rolling",
     "sweep": "_pipeline.sweep",
 }
+
+
+def _on_first_call(module: str, name: str) -> Any:
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        function = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        return function(*arguments, **keywords)
+
+    return call
+
+
+vars(_delegates).update(
+    (name, _on_first_call(module, name))
+    for module, names in {
+        "_display.views": (
+            "case_summary",
+            "case_table",
+            "result_tables",
+            "result_text",
+            "status_counts",
+        ),
+        "_files.frames": ("case_from_frame", "frame_from_case", "profile_of"),
+        "_model.schema": ("case_from_dict", "case_to_dict"),
+        "_plots": ("plot",),
+    }.items()
+    for name in names
+)
 
 __all__ = [
     "FEATURES",

@@ -23,6 +23,21 @@ for cell in sys.stdin:
 """
 
 
+def assert_shows(expected, printed, example):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.OutputChecker().check_output(expected, printed, flags), f"{example}\n{printed}"
+
+
+def run_cell(text, python):
+    """What the cell prints."""
+    print(ascii(text), file=python.stdin, flush=True)
+    lines = []
+    while (line := python.stdout.readline()) != "cell done\n":
+        assert line, f"this raises an error:\n{text}"
+        lines.append(line)
+    return "".join(lines)
+
+
 def run_console(text, cli):
     for session in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
         line, _, expected = session.partition("\n")
@@ -31,10 +46,8 @@ def run_console(text, cli):
         outcome = cli(*arguments)
         code = re.search(r"# exit (\d+)$", line)
         assert outcome.code == (int(code[1]) if code else 0), f"{line}\n{outcome.err}"
-        printed = outcome.err + outcome.out
-        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-        matches = doctest.OutputChecker().check_output(expected, printed, flags)
-        assert matches or not expected.strip(), f"{line}\n{printed}"
+        if expected.strip():
+            assert_shows(expected, outcome.err + outcome.out, line)
 
 
 @each_page
@@ -49,8 +62,9 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
             elif language == "console":
                 run_console(text, cli)
             elif language == "python":
-                print(ascii(text), file=python.stdin, flush=True)
-                assert "cell done\n" in python.stdout, text
+                cell, printed = text, run_cell(text, python)
+            elif language == "output":
+                assert_shows(text, printed, cell)
 
 
 @each_page

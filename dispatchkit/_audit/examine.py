@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import TOLERANCE_MW
 from .._errors import UnsupportedError, UsageError, brief
-from .._files.load import Reading
+from .._files.reading import Reading
 from .._model.case import Case
 from .._model.result import Result
 from .._pipeline.binding import bind

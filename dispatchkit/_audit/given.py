@@ -16,7 +16,7 @@ import numpy as np
 from .._arrays import Array
 from .._display.views import heading_of
 from .._errors import CaseError, UsageError, brief, listing, suggestion
-from .._files.load import Reading, faults_in
+from .._files.reading import Reading, faults_in
 from .._files.source import Source
 from .._model import limits
 from .._model.case import Case

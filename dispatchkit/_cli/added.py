@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._errors import UsageError
-from .._files.load import faults_in
+from .._files.reading import faults_in
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Command
 from .._plugin.options import settle

@@ -8,7 +8,7 @@ import click
 
 from .._audit.examine import DEFAULT_SECONDS, examine
 from .._audit.given import read_given
-from .._files.load import faults_in
+from .._files.reading import faults_in
 from .._plugin.registry import Registry
 from . import flags, output
 

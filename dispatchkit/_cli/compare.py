@@ -5,15 +5,14 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._errors import UsageError, note, printable
-from .._files.save import rendered, save, writer_for
+from .._errors import UsageError, note
+from .._files.save import writer_for
 from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry
 from .._study import Comparison, compare
@@ -25,25 +24,20 @@ _HELP = """Run solvers side by side, and check their proofs against each other.
 Each CASE is a file or the name of a shipped case. Gaps are to the proven optimum. A study that
 is stopped resumes when the same command is given again. The exit code is 1 if a verified
 dispatch contradicts a proof."""
-_SUFFIXES = {"csv": ".csv", "json": ".json", "markdown": ".md", "latex": ".tex"}
+_SUFFIXES = {"csv": ".csv", "markdown": ".md", "latex": ".tex"}
 
 
 def command(registry: Registry) -> click.Command:
     def run(**given: Any) -> int:
         if given["json"] and given["format"] not in (None, "json"):
             raise UsageError(f"give only one of --json and --format {given['format']}")
+        given["json"] |= given["format"] == "json"
         suffix = _SUFFIXES.get(given["format"])
         writer = writer_for(f"output{suffix}", registry) if suffix else None
         output.check_outputs(registry, given)
         with _store(given) as store:
             comparison = _study(registry, given, store)
-            if writer is None:
-                output.emit(comparison, registry, given)
-            else:
-                text = rendered(comparison, writer).decode("utf-8-sig").replace("\r\n", "\n")
-                click.echo(printable(text) if sys.stdout.isatty() else text, nl=False)
-                if given["output"]:
-                    save(comparison, given["output"], registry=registry)
+            output.emit(comparison, registry, given, writer)
             if given["plot"]:
                 from .._plots import plot
 
@@ -65,7 +59,7 @@ def _params(registry: Registry) -> list[click.Parameter]:
         return flags.flag(name, "N", text, type=click.IntRange(least), default=default)
 
     limit = "Seconds for each run; inf for no limit."
-    formats = click.Choice(["table", *_SUFFIXES])
+    formats = click.Choice(["table", "json", *_SUFFIXES])
     return [
         click.Argument(["cases"], nargs=-1, required=True, metavar="CASE..."),
         *flags.reading_flags(registry),

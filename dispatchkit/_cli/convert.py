@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .._files.load import faults_in
+from .._files.reading import faults_in
 from .._files.save import save, writer_for
 from .._model.case import DEFAULT_LOSS_MODEL, Case
 from .._pipeline.binding import Binding, bind

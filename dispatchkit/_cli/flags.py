@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from .._errors import UsageError, brief
-from .._files.load import Reading, faults_in, read_case
+from .._files.load import read_case
+from .._files.reading import Reading, faults_in
 from .._model.case import Case
 from .._pipeline.request import DEFAULT_GAP, with_loss_model
 from .._plugin.kinds import ConstraintType, LossModel, Reader, Solver

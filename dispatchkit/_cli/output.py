@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -12,7 +14,8 @@ import click
 
 from .._display.table import Table, tables_to_dict
 from .._errors import printable
-from .._files.save import save, writer_for
+from .._files.save import rendered, save, writer_for
+from .._plugin.kinds import Writer
 from .._plugin.registry import Registry
 from .._problem.run import Progress
 from .flags import flag
@@ -42,18 +45,57 @@ def check_outputs(registry: Registry, given: dict[str, Any]) -> None:
         check_plot_path(given["plot"])
 
 
-def emit(item: Any, registry: Registry, given: dict[str, Any]) -> None:
-    """Print a result or a list of tables, and save it if --output asks."""
+def emit(
+    item: Any, registry: Registry, given: dict[str, Any], writer: Writer | None = None
+) -> None:
+    """Save a result or a list of tables if --output asks, and print it, through any `writer`."""
+    try:
+        if given.get("output"):
+            save(item, given["output"], registry=registry)
+    finally:
+        show(_text(item, given["json"], writer))
+
+
+def _text(item: Any, as_json: bool, writer: Writer | None) -> str:
     tables: Sequence[Table] | None = item if isinstance(item, Sequence) else None
-    if given["json"]:
+    if as_json:
         import json
 
-        data = item.to_dict() if tables is None else tables_to_dict(tables)
-        click.echo(json.dumps(data, allow_nan=False))
-    else:
-        click.echo(str(item) if tables is None else "\n\n".join(map(str, tables)))
-    if given.get("output"):
-        save(item, given["output"], registry=registry)
+        # Its escapes keep it valid on a console of any encoding.
+        return json.dumps(
+            item.to_dict() if tables is None else tables_to_dict(tables), allow_nan=False
+        )
+    if writer is None:
+        return str(item) if tables is None else "\n\n".join(map(str, tables))
+    text = rendered(item, writer).decode("utf-8-sig").replace("\r\n", "\n").removesuffix("\n")
+    return printable(text) if sys.stdout.isatty() else text
+
+
+def show(text: str) -> None:
+    try:
+        click.echo(text)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. The files are still to be written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextlib.contextmanager
+def _native_output_to_stderr() -> Iterator[None]:
+    """Compiled solvers write to the process's standard output, past `sys.stdout`."""
+    try:
+        sys.stdout.flush()
+        saved = os.dup(1)
+        os.dup2(2, 1)
+    except OSError:
+        yield
+        return
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError, TypeError):  # Windows has no such library.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 @contextlib.contextmanager
@@ -71,7 +113,7 @@ def working() -> Iterator[Progress]:
             click.echo(f"\r\x1b[K{line[:79]}" if live else line, err=True, nl=not live)
 
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with _native_output_to_stderr(), contextlib.redirect_stdout(sys.stderr):
             yield progress
     finally:
         if live and shown:

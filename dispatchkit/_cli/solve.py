@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from .._display.table import Table, format_cell
-from .._files.load import faults_in
+from .._files.reading import faults_in
 from .._model.case import Case
 from .._model.result import Result, Sweep
 from .._pipeline.solve import solve
@@ -34,7 +34,7 @@ def command(registry: Registry) -> click.Command:
             else:
                 result = solve(case, progress=progress, **arguments)
         if given["trace"] and not given["json"]:
-            click.echo(f"{_trace_table(result)}\n")
+            output.show(f"{_trace_table(result)}\n")
         return finish(result, case, registry, given)
 
     params = [

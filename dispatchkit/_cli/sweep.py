@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from .._errors import UsageError
-from .._files.load import faults_in
+from .._files.reading import faults_in
 from .._model import limits
 from .._pipeline.sweep import sweep
 from .._plugin.registry import Registry

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from .._errors import CaseError, UsageError, brief, suggestion
 from .._model.case import Case
 from .._model.result import Result, Sweep
 from .._model.schema import case_from_dict, check_format, unit_names_in
 from .._pipeline.binding import bind, claims_of
-from .._pipeline.guard import guarded
-from .._plugin.kinds import Reader, ReaderKind
-from .._plugin.options import settle
 from .._plugin.registry import Registry, default_registry
-from .source import Source, read_source
-
-FilePath: TypeAlias = str | os.PathLike[str]
+from .foreign import refusal_by_content
+from .reading import FilePath, Reading, faults_in
+from .source import Source
 
 
 def _shipped_folder() -> Path:
@@ -34,104 +30,52 @@ def case_names() -> list[str]:
     return sorted(path.stem for path in _shipped_folder().glob("*.toml"))
 
 
-@contextmanager
-def faults_in(file: str) -> Iterator[None]:
-    """Give the faults raised inside the name of their file."""
-    try:
-        yield
-    except CaseError as error:
-        raise CaseError(error.faults, error.file or file) from None
-
-
-class Reading:
-    """Reads the files of one command, and notices an option that none of their readers takes."""
-
-    def __init__(
-        self, registry: Registry, encoding: str | None, options: Mapping[str, Any]
-    ) -> None:
-        self.registry, self.encoding = registry, encoding
-        self.options = {key: value for key, value in options.items() if value is not None}
-        self.unused = set(self.options)
-
-    def source(self, path: FilePath) -> Source:
-        return read_source(path, self.encoding)
-
-    def read(self, kind: ReaderKind, source: Source, suffix: str = "", **context: Any) -> Any:
-        reader = self._reader(kind, source.name, suffix or Path(source.name).suffix.lower())
-        if not reader.takes_variables:
-            context.pop("variable_names", None)
-        names = {option.name for option in reader.options} & self.options.keys()
-        self.unused -= names
-        options, faults = settle(
-            reader.options, {key: self.options[key] for key in names}, "option"
-        )
-        if faults:
-            raise UsageError(f"{source.name}: {'; '.join(faults)}")
-        with faults_in(source.name):
-            return guarded(reader, lambda: reader.read(source, **context, **options))
-
-    def _reader(self, kind: ReaderKind, name: str, suffix: str) -> Reader:
-        readers = [reader for reader in self.registry.all(Reader) if reader.kind == kind]
-        for reader in readers:
-            if suffix in reader.suffixes:
-                return reader
-        known = sorted({suffix for reader in readers for suffix in reader.suffixes} - {""})
-        raise CaseError(
-            f"a {kind} file must end in one of {', '.join(known)}: save it as one", name
-        )
-
-    def finish(self, name: str) -> None:
-        for key in sorted(self.unused):
-            known = {o.name for reader in self.registry.all(Reader) for o in reader.options}
-            if key not in known:
-                raise UsageError(f"no reader has the option {brief(key)}{suggestion(key, known)}")
-            raise UsageError(f"{name}: --{key.replace('_', '-')} does not apply to such a file")
-
-
 def load(
-    source: FilePath,
+    source: Any,
     *,
     demand: Any = None,
-    demand_file: FilePath | None = None,
-    loss_file: FilePath | None = None,
+    demand_file: Any = None,
+    loss_file: Any = None,
     encoding: str | None = None,
     registry: Registry | None = None,
     **options: Any,
 ) -> Case:
-    """Read a case from a file, or a shipped one by its name.
+    """Read a case from a file, a DataFrame or a PyPSA network, or a shipped one by its name.
 
-    `demand`, `demand_file` and `loss_file` supply or replace those parts of it. `options` go
-    to the files' readers, such as `columns` and `sheet` for tables.
+    `demand`, `demand_file` and `loss_file` supply or replace those parts of it, and may be pandas
+    objects too. `options` go to the readers, such as `columns` and `sheet` for tables.
     """
     reading = Reading(registry or default_registry(), encoding, options)
     case = read_case(reading, source, demand, demand_file, loss_file)
-    reading.finish(os.fspath(source))
+    reading.finish(os.fspath(source) if isinstance(source, str | os.PathLike) else case.name)
     return case
 
 
 def read_case(
-    reading: Reading,
-    path: FilePath,
-    demand: Any = None,
-    demand_file: FilePath | None = None,
-    loss_file: FilePath | None = None,
+    reading: Reading, given: Any, demand: Any = None, demand_file: Any = None, loss_file: Any = None
 ) -> Case:
     if demand is not None and demand_file is not None:
         raise UsageError("give a demand or a demand file, not both")
-    source = reading.source(_located(os.fspath(path)))
-    data = reading.read("case", source)
-    with faults_in(source.name):
-        check_format(data, "case")
-    changes = {} if demand is None else {"demand": demand}
-    if demand_file is not None:
-        changes = dict(reading.read("demand", reading.source(demand_file)))
+    source = reading.source(
+        _located(os.fspath(given)) if isinstance(given, str | os.PathLike) else given
+    )
+    changes, names = {} if demand is None else {"demand": demand}, [source.name]
+    if hasattr(demand, "iloc"):
+        from .frames import profile_of
+
+        changes = profile_of(demand, True, reading)
+    elif demand_file is not None:
+        changes = dict(reading.read("demand", other := reading.source(demand_file)))
+        names.append(other.name)
     if changes:
         changes.setdefault("timestamps", None)
+    source.period_hours = changes.get("period_hours")
+    data = _case_data(reading, given, source)
     if loss_file is not None:
-        names = unit_names_in(data)
-        changes["losses"] = reading.read("losses", reading.source(loss_file), unit_names=names)
-    others = [os.fspath(other) for other in (demand_file, loss_file) if other is not None]
-    with faults_in(" with ".join([source.name, *others])):
+        other = reading.source(loss_file)
+        changes["losses"] = reading.read("losses", other, unit_names=unit_names_in(data))
+        names.append(other.name)
+    with faults_in(" with ".join(names)):
         if data.get("kind") in ("result", "sweep", "comparison", "audit", "tables"):
             raise CaseError("this is a saved result, not a case")
         data = {"name": Path(source.name).stem, **data, **changes}
@@ -142,11 +86,29 @@ def read_case(
     return case
 
 
+def _case_data(reading: Reading, given: Any, source: Source) -> Mapping[str, Any]:
+    if hasattr(given, "iloc"):
+        from .frames import frame_data
+
+        return frame_data(given, reading, source)
+    with faults_in(source.name):
+        try:
+            data: Mapping[str, Any] = reading.read("case", source)
+            check_format(data, "case")
+        except CaseError as error:
+            raise CaseError(refusal_by_content(source.data) or error.faults, error.file) from None
+        if "units" not in data and (refusal := refusal_by_content(source.data)):
+            raise CaseError(refusal)
+    return data
+
+
 def _located(name: str) -> str:
     if os.path.isfile(name) or Path(name).suffix or os.sep in name:
         return name
     if name in case_names():
         return str(_shipped_folder() / f"{name}.toml")
+    if os.path.isdir(name):
+        return name
     hint = suggestion(name, case_names()) or "; `dispatchkit cases` lists the shipped ones"
     raise CaseError(f"there is no file or shipped case {brief(name)}{hint}")
 

@@ -9,11 +9,13 @@ from typing import Any
 
 from .._display.table import Table, tables_to_dict
 from .._errors import UnsupportedError, UsageError
-from .._model.case import Case
+from .._model.case import Case, fleet_of
+from .._model.frozen import SpareKey
+from .._pipeline.binding import claims_of
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Writer, missing_extra
 from .._plugin.registry import Registry, default_registry
-from .load import FilePath
+from .reading import FilePath
 
 
 def write_atomically(path: FilePath, data: bytes) -> None:
@@ -62,6 +64,17 @@ def rendered(item: Any, writer: Writer) -> bytes:
     return guarded(writer, lambda: writer.write(content))
 
 
+def _without_spare_keys(case: Case, registry: Registry) -> Case:
+    """A file may hold no key that nothing reads."""
+    spare = {key for key in fleet_of(case).setters if isinstance(key, SpareKey)}
+    if not spare or not (spare := spare - {*claims_of(registry).unit_fields}):
+        return case
+    extras = ({k: v for k, v in unit.extra.items() if k not in spare} for unit in case.units)
+    return case.replace(
+        units=[u.replace(extra=own) for u, own in zip(case.units, extras, strict=True)]
+    )
+
+
 def save(item: Any, path: FilePath, *, registry: Registry | None = None) -> None:
     """Write a case, any kind of result, or tables, in the format that the suffix names.
 
@@ -69,4 +82,6 @@ def save(item: Any, path: FilePath, *, registry: Registry | None = None) -> None
     .csv, .xlsx, .md or .tex.
     """
     writer = writer_for(path, registry or default_registry(), for_case=isinstance(item, Case))
+    if isinstance(item, Case):
+        item = _without_spare_keys(item, registry or default_registry())
     write_atomically(path, rendered(item, writer))

@@ -6,6 +6,7 @@ import codecs
 import os
 import stat
 from pathlib import Path
+from typing import Any
 
 from .._errors import CaseError, UsageError, note
 from .._model import limits
@@ -24,11 +25,17 @@ class Source:
     """What a reader reads: `name` is for messages, and `data` holds the bytes.
 
     A case reader may set `unit_places` to each unit's place, such as "row 4", for messages.
+    `period_hours` is that of the demand that comes with a case, if it is known.
     """
+
+    item: Any = None
+    """The Python object or the folder that stands in place of a file."""
+    period_hours: float | None = None
 
     def __init__(self, name: str, data: bytes, encoding: str | None = None) -> None:
         self.name, self.data, self._encoding = name, data, encoding
         self.unit_places: list[str] = []
+        self._suffix = Path(name).suffix.lower()
 
     def text(self) -> str:
         """The data as text, by its byte-order mark or else the encoding that it shows."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -11,13 +11,11 @@ import numpy as np
 from .._arrays import Array
 from .._errors import CaseError, brief, suggestion
 from . import limits
+from .delegates import delegates
 from .fleet import Fleet, as_fleet
 from .frozen import EMPTY, FrozenDict, data_faults, freeze, is_text, number_fault, numbers
 from .unit import Unit
 from .unit_checks import series_faults
-
-if TYPE_CHECKING:
-    from .._display.table import Table
 
 DEFAULT_LOSS_MODEL = "b-matrix"
 """What the case format means by a `losses` table that names no model."""
@@ -73,6 +71,15 @@ def as_extra(value: Any) -> Mapping[str, Any]:
     return _Section(frozen)
 
 
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def _as_demand(value: Any) -> Any:
+    """A Series waits until the case is whole, since its index may set other fields."""
+    return value if _is_pandas(value) else numbers(value)
+
+
 def as_constraints(value: Any) -> tuple[Mapping[str, Any], ...]:
     if not isinstance(value, list | tuple):
         raise CaseError(f"constraints must be a list of tables, not {brief(value)}")
@@ -87,13 +94,15 @@ def as_constraints(value: Any) -> tuple[Mapping[str, Any], ...]:
 class Case:
     """Units and the demand in MW that they share: one number, or one for each period.
 
+    The time index of a pandas Series sets `period_hours` and `timestamps`, if neither is given.
+
     `losses`, `constraints` and `network` are plain data that plugins interpret.
     `extra` holds the further sections that plugins claim, such as `storage`.
     `known_optimum` is a published or independently proven cost; no solver sees it.
     """
 
     units: tuple[Unit, ...] = attrs.field(converter=as_fleet)
-    demand: float | tuple[float, ...] | None = attrs.field(default=None, converter=numbers)
+    demand: float | tuple[float, ...] | None = attrs.field(default=None, converter=_as_demand)
     name: str = attrs.field(default="", kw_only=True)
     source: str = attrs.field(default="", kw_only=True)
     known_optimum: float | None = attrs.field(default=None, converter=numbers, kw_only=True)
@@ -109,6 +118,14 @@ class Case:
     extra: Mapping[str, Any] = attrs.field(default=EMPTY, converter=as_extra, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if _is_pandas(self.demand):
+            profile = delegates.profile_of(
+                self.demand, self.period_hours == 1 and not self.timestamps
+            )
+            for name, value in profile.items():
+                object.__setattr__(
+                    self, name, freeze(value) if name == "timestamps" else numbers(value)
+                )
         if faults := list(_setting_faults(self)):
             raise CaseError(faults)
 
@@ -140,6 +157,9 @@ class Case:
             changes["extra"] = {**changes.get("extra", self.extra), **sections}
         if changes.keys() - {"name", "source", "timestamps"}:
             changes.setdefault("known_optimum", None)
+        if _is_pandas(changes.get("demand")):
+            is_open = changes.keys().isdisjoint(("period_hours", "timestamps"))
+            changes.update(delegates.profile_of(changes["demand"], is_open))
         if "demand" in changes:
             demand = changes["demand"] = numbers(changes["demand"])
             if not isinstance(demand, tuple) or len(demand) != len(self.timestamps):
@@ -149,38 +169,30 @@ class Case:
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> Case:
         """A case from data in the case format. A CaseError lists all its faults."""
-        from .schema import case_from_dict
-
-        return case_from_dict(data)
+        return cast(Case, delegates.case_from_dict(data))
 
     def to_dict(self) -> dict[str, Any]:
-        from .schema import case_to_dict
-
-        return case_to_dict(self)
+        """The case as plain data in the case format."""
+        return cast(dict[str, Any], delegates.case_to_dict(self))
 
     @staticmethod
     def from_pandas(frame: Any, demand: float | Sequence[float] | None = None, **rest: Any) -> Case:
-        """A case from a DataFrame with a row a unit and the case format's fields as columns."""
-        from .._display.frames import units_from_frame
+        """A case from a DataFrame of units, which is read as a CSV file would be.
 
-        return Case.from_dict({"units": units_from_frame(frame), "demand": demand, **rest})
+        `rest` has further keys of the case, and options of the table reader such as `columns`.
+        A frame from `to_pandas` brings its case's losses, constraints and other parts with it.
+        """
+        return cast(Case, delegates.case_from_frame(frame, demand, rest))
 
     def to_pandas(self) -> Any:
-        """The units as a DataFrame, indexed by name."""
-        return self._table().to_pandas()
-
-    def _table(self) -> Table:
-        from .._display.views import case_table
-
-        return case_table(self)
+        """The units as a DataFrame, indexed by name. Its `attrs` hold the rest of the case."""
+        return delegates.frame_from_case(self)
 
     def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
+        return str(delegates.case_table(self)._repr_html_())
 
     def __repr__(self) -> str:
-        from .._display.views import case_summary
-
-        return f"<Case {self.name!r}: {case_summary(self)}>"
+        return f"<Case {self.name!r}: {delegates.case_summary(self)}>"
 
 
 CASE_KEYS = tuple(field.name for field in attrs.fields(Case) if field.name != "extra")

@@ -40,6 +40,12 @@ class FrozenDict(Mapping[str, Any]):
 EMPTY = FrozenDict({})
 
 
+class SpareKey(str):
+    """A unit's key from a column of a DataFrame. It is ignored unless some plugin claims it."""
+
+    __slots__ = ()
+
+
 def freeze(value: Any, depth: int = 0) -> Any:
     """Lists and arrays become tuples and mappings read-only. A key set to None is absent."""
     if type(value) in (float, int, str, FrozenDict):
@@ -110,7 +116,7 @@ def data_faults(place: str, value: Any) -> Iterator[str]:
     """Whatever in frozen data could not be saved and read back equal."""
     if isinstance(value, tuple):
         for position, item in enumerate(value):
-            if type(item) is not float or not abs(item) <= limits.MAGNITUDE:
+            if type(item) not in (float, int) or not abs(item) <= limits.MAGNITUDE:
                 yield from data_faults(f"{place}[{position + 1}]", item)
     elif isinstance(value, Mapping):
         for key, item in value.items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Array, sealed
 from .._errors import CaseError, brief
+from .delegates import delegates
 from .frozen import as_tuple, thaw
 from .schema import EXTENDED_FORMAT, FORMAT, check_format
 
@@ -100,9 +101,7 @@ class _Saved:
 
     def tables(self) -> list[Table]:
         """The outputs first, then the totals and whatever else there is to show."""
-        from .._display.views import result_tables
-
-        return result_tables(self)  # type: ignore[arg-type]
+        return list(delegates.result_tables(self))
 
     def to_pandas(self) -> Any:
         """The first table as a DataFrame: a row a unit, or a row a period."""
@@ -112,9 +111,7 @@ class _Saved:
         return "\n".join(table._repr_html_() for table in self.tables())
 
     def __str__(self) -> str:
-        from .._display.views import result_text
-
-        return result_text(self)  # type: ignore[arg-type]
+        return str(delegates.result_text(self))
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -212,6 +209,4 @@ class Sweep(_Saved):
         return set(self.statuses) <= {"optimal", "feasible"}
 
     def __repr__(self) -> str:
-        from .._display.views import status_counts
-
-        return f"<Sweep {self.case_name!r} by {self.solver}: {status_counts(self)}>"
+        return f"<Sweep {self.case_name!r} by {self.solver}: {delegates.status_counts(self)}>"

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import CaseError, brief
+from . import limits
 from .case import CASE_KEYS, Case, as_constraints, as_extra, as_losses, as_network
 from .fleet import Fleet, count_faults, unit_place
-from .frozen import numbers, thaw
+from .frozen import SpareKey, numbers, thaw
 from .unit import UNIT_FIELDS, Unit, given_fields
 
 FORMAT = 1
@@ -22,6 +24,7 @@ _SECTIONS: dict[str, Callable[[Any], Any]] = {
     "network": as_network,
     "extra": as_extra,
 }
+_MOST_HINTS = 100
 _PLACEHOLDER_UNITS = Fleet([Unit("placeholder", 0, 0)])
 
 
@@ -57,11 +60,15 @@ def case_from_dict(
     fields = {key: data[key] for key in CASE_KEYS if data.get(key) is not None}
     extra = {key: data[key] for key in data if key not in CASE_KEYS and key != "format"}
     faults = []
-    for key in list(extra):
-        if claims is not None and key not in claims.sections:
-            hint = claims.hint(key, [*CASE_KEYS, *claims.sections])
-            faults.append(f"unknown key {brief(key)}{hint}")
-            del extra[key]
+    if claims is not None:
+        unknown, known = (
+            [key for key in extra if key not in claims.sections],
+            [*CASE_KEYS, *claims.sections],
+        )
+        faults = [
+            f"unknown key {brief(key)}{claims.hint(key, known)}" for key in unknown[:_MOST_HINTS]
+        ]
+        extra = {key: extra[key] for key in claims.sections if key in extra} if unknown else extra
     if extra:
         fields["extra"] = extra
     for key in _SECTIONS.keys() & fields.keys():
@@ -112,10 +119,10 @@ def _fleet(entries: Any, places: Sequence[str], claims: Claims | None, faults: l
 def _unknown_keys(
     entry: Mapping[str, Any], known: set[str], claims: Claims, hints: dict[Any, str]
 ) -> list[str]:
-    unknown = [key for key in entry if key not in known]
+    unknown = [key for key in entry if key not in known and not isinstance(key, SpareKey)]
     for key in unknown:
         # Suggestions are slow, and a fault this far down the list is not shown.
-        if key not in hints and len(hints) < 100:
+        if key not in hints and len(hints) < _MOST_HINTS:
             hints[key] = claims.hint(key, known)
     return [f"unknown key {brief(key)}{hints.get(key, '')}" for key in unknown]
 
@@ -129,7 +136,12 @@ def _unit(entry: Mapping[str, Any], position: int) -> Unit:
     name = fields.setdefault("name", f"G{position + 1}")
     if type(name) is int and abs(name) < 10**18:
         fields["name"] = str(name)
-    for key, widest in (("p_min", min), ("p_max", max)):
+    for key in "ramp_up", "ramp_down", "reserve_max":
+        if isinstance(value := fields.get(key), float) and value == math.inf:
+            del fields[key]
+    for key, widest, sign in (("p_min", min, -1), ("p_max", max, 1)):
+        if type(value := fields[key]) in (int, float) and sign * value >= limits.NO_LIMIT:
+            fields[key] = sign * limits.MEGAWATTS
         # A list in place of a limit is short for a limit in each period.
         series = numbers(fields[key])
         if isinstance(series, tuple) and series and all(type(x) is float for x in series):

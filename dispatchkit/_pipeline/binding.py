@@ -21,6 +21,7 @@ from .._errors import (
     suggestion,
 )
 from .._model.case import CASE_KEYS, Case, fleet_of
+from .._model.frozen import SpareKey
 from .._model.schema import Claims
 from .._model.unit import CORE_FIELDS, LIMIT_FIELDS, UNIT_FIELDS
 from .._plugin.kinds import ConstraintType, CostCurve, LossModel, missing_extra
@@ -239,7 +240,7 @@ def _unclaimed(case: Case, registry: Registry) -> list[str]:
         if key not in claims.sections
     ]
     for field, positions in fleet_of(case).setters.items():
-        if field in claimed:
+        if field in claimed or isinstance(field, SpareKey):
             continue
         fault = f"unknown key {brief(field)}{claims.hint(field, {*claimed, *UNIT_FIELDS})}"
         if field in UNIT_FIELDS:

@@ -56,13 +56,23 @@ def sweep(
     if request.case.extra and case.demand is None:
         _check_whole(request)
     if demands is not None:
-        request = attrs.evolve(request, case=request.case.replace(demand=demands))
+        request = attrs.evolve(request, case=_with_demands(request.case, demands))
     _check_whole(request)
     compiled = _one_period(request, 0).compile(run)
     _check_meaning(compiled)
     return request.by_best_method(
         compiled, False, lambda method: _Sweeper(request, compiled, method, run).sweep()
     )
+
+
+def _with_demands(case: Case, demands: Any) -> Case:
+    try:
+        return case.replace(demand=demands)
+    except CaseError:
+        if not hasattr(demands, "iloc"):
+            raise
+        # Demands that are each dispatched by themselves need not be evenly spaced in time.
+        return case.replace(demand=demands.to_numpy())
 
 
 class _Sweeper:

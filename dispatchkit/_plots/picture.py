@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._errors import UsageError, brief, note, require
-from .._files.load import FilePath
+from .._files.reading import FilePath
 from .._files.save import write_atomically
 from .._model.case import Case
 from .._model.result import Result, Sweep

@@ -183,6 +183,8 @@ class Reader:
     `timestamps` and `period_hours`; or a dispatch's `outputs` with any `names` and `cost`.
     Readers of losses and dispatches also get `unit_names`. Each option becomes a flag.
     One that `takes_variables` also gets `variable_names`, which may then be among its `names`.
+    `takes(item)` says whether it reads a Python object, or a folder given as a Path. It then finds
+    that in `source.item`.
     """
 
     name: str = attrs.field(converter=_name)
@@ -194,6 +196,7 @@ class Reader:
     description: str = attrs.field(default="", kw_only=True)
     options: tuple[Option, ...] = attrs.field(default=(), converter=_options, kw_only=True)
     takes_variables: bool = attrs.field(default=False, kw_only=True)
+    takes: Callable[[Any], bool] | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen(eq=False)

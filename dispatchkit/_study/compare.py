@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from .._errors import UnsupportedError, UsageError, brief, note
-from .._files.load import FilePath
+from .._files.reading import FilePath
 from .._model.case import Case
 from .._model.frozen import thaw
 from .._pipeline.request import DEFAULT_GAP, LossChoice, SolverChoice, start_run

@@ -13,7 +13,8 @@ from typing import Any
 import attrs
 
 from .._errors import DispatchError, UsageError, brief, note, suggestion
-from .._files.load import faults_in, load
+from .._files.load import load
+from .._files.reading import faults_in
 from .._model.case import Case
 from .._model.frozen import thaw
 from .._pipeline.request import Request, make_request, start_run

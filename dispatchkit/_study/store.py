@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from .._errors import DispatchError, UsageError
-from .._files.load import FilePath
+from .._files.reading import FilePath
 from .._files.save import write_atomically
 from .._model.schema import FORMAT
 from .freshness import digests

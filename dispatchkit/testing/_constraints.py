@@ -10,7 +10,7 @@ import pytest
 
 from .._arrays import Array
 from .._errors import CaseError
-from .._files.load import FilePath
+from .._files.reading import FilePath
 from .._model.case import Case
 from .._pipeline.binding import Binding, bind
 from .._pipeline.checks import label_of

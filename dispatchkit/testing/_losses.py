@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from .._arrays import TOLERANCE_MW, Array
-from .._files.load import FilePath
+from .._files.reading import FilePath
 from .._model.case import Case
 from .._pipeline.binding import bind
 from .._pipeline.request import with_loss_model

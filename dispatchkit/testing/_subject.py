@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from .._errors import DispatchError
-from .._files.load import FilePath, load
+from .._files.load import load
+from .._files.reading import FilePath
 from .._model.case import Case
 from .._pipeline.solve import solve
 from .._plugin.decorators import declare

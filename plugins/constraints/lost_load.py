@@ -49,10 +49,10 @@ def _loads(case: Case) -> list[Load]:
     from ..network.grid import grid_of
 
     grid = grid_of(case)
-    columns = zip(grid.bus_names, grid.loads_at(case.demands).T, strict=True)
+    columns = zip(grid.bus_names, grid.buses["number"], grid.loads_at(case.demands).T, strict=True)
     return [
-        Load(f"unserved load at bus {bus}", demands, bus=int(bus))
-        for bus, demands in columns
+        Load(f"unserved load at bus {name}", demands, bus=int(number))
+        for name, number, demands in columns
         if demands.max() > 0
     ]
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from dispatchkit import CaseError, Reader, Source, Writer
 
+from .sizes import check_counts
+
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
@@ -20,6 +22,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _read(source: Source, **number_parsers: Any) -> Any:
+    data = source.data
+    check_counts(
+        lists_and_tables=(data.count(b"[") + data.count(b"{"), 1_500_000),
+        texts_and_keys=(data.count(b'"') // 2, 5_000_000),
+        values=(data.count(b","), 10_000_000),
+    )
     try:
         return json.loads(source.text(), object_pairs_hook=_without_repeats, **number_parsers)
     except json.JSONDecodeError as error:

@@ -4,24 +4,48 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from dispatchkit import CaseError, Reader, Source, Writer
 
-# The parser takes time quadratic in the parts of a dotted key.
-_DEEP_KEY = re.compile(
-    r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""", re.M
+from .sizes import check_counts
+
+_TEXT_OR_COMMENT = (
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"*+|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'*+|'[^'\n]*+'?|#[^\n]*+"
 )
+# The parser takes time and memory quadratic in the parts of a dotted key.
+_DEEP_KEY = r"\.(?:[ \t]*+[\w-]++[ \t]*+\.){31}"
+_DOT_IN_KEY = r"\.(?=[\w. \t-]*+(?:=|\]\]?[ \t]*+$))"
+_MOST_TABLES = 600_000
 _LINE_WIDTH = 100
+
+
+def _emptied(found: re.Match[str]) -> str:
+    return "x" * (found[0][0] != "#") + "\n" * found[0].count("\n")
+
+
+def _check_size(text: str) -> None:
+    marks = text.count(",") + text.count("\n") + text.count("#") + text.count("\\")
+    check_counts(
+        characters=(len(text), 32_000_000),
+        values_and_lines=(marks, 2_000_000),
+        texts=((text.count('"') + text.count("'")) // 2, 1_000_000),
+    )
+    bare = re.sub(_TEXT_OR_COMMENT, _emptied, text, flags=re.S)
+    if deep := re.search(_DEEP_KEY, bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise CaseError(f"line {line}: the key is nested more than 32 levels deep")
+    dots = sum(1 for _ in islice(re.finditer(_DOT_IN_KEY, bare, re.M), _MOST_TABLES + 1))
+    check_counts(lists_and_tables=(dots + bare.count("[") + bare.count("{"), _MOST_TABLES))
 
 
 def _read(source: Source) -> dict[str, Any]:
     import tomllib
 
     text = source.text().replace("\r\n", "\n").replace("\r", "\n")
-    if deep := _DEEP_KEY.search(text):
-        line = text.count("\n", 0, deep.start()) + 1
-        raise CaseError(f"line {line}: the key is nested more than 32 levels deep")
+    _check_size(text)
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

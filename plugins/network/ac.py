@@ -15,7 +15,7 @@ from pypower.dSbus_dV import dSbus_dV
 from pypower.makeYbus import makeYbus
 from pypower.newtonpf import newtonpf
 from pypower.ppoption import ppoption
-from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, kron
+from scipy.sparse import bmat, csc_matrix, csr_matrix, identity, kron, vstack
 
 from dispatchkit import Array, DispatchError
 
@@ -64,6 +64,16 @@ class AcNetwork:
         self.own_demand = float(buses["load"].sum())
         self._fixed = self.own_demand * self.shares - buses["load"] - 1j * buses["reactive_load"]
         np.add.at(self._fixed, self.unit_bus, 1j * grid.generators["reactive_output"])
+        self._injected = 1 + 1j * grid.generators["reactive_ratio"]
+        # Units that are alike in both share their effect on the equations.
+        kinds, self.unit_kind = np.unique(
+            [self.unit_bus, self._injected.imag], axis=1, return_inverse=True
+        )
+        self.unit_kind, each = self.unit_kind.ravel(), np.arange(kinds.shape[1])
+        places = kinds[0].astype(np.intp), each
+        by_bus = csr_matrix((1 + 1j * kinds[1], places), (self.size, len(each)))
+        self.pushes = vstack([by_bus.real, by_bus.imag[self.load_buses]], format="csr")
+        """What a MW from each kind of unit adds to each equation."""
         self._stacks: dict[int, _Stack] = {}
         # Rounding leaves a mismatch that grows with the stiffest branch.
         tolerance = max(1e-11, 1e-14 * abs(self.admittance).max())
@@ -82,7 +92,7 @@ class AcNetwork:
     def injections(self, outputs: Array, demand: Any) -> Any:
         """Each bus's complex generation less load, from MW with any leading axes."""
         net = self._fixed - np.multiply.outer(demand, self.shares)
-        np.add.at(net.T, self.unit_bus, outputs.T)
+        np.add.at(net.T, self.unit_bus, (outputs * self._injected).T)
         return net / self.base
 
     def equations(self, power: Any) -> Array:

@@ -49,7 +49,7 @@ class AcLoss:
         self._unit_shares = room / room.sum()
         self._swing = _LOAD_SWING * max(float(np.abs(case.column("p_max")).sum()), 1.0)
         self._to_loads = network.equations(network.shares)
-        self._to_units = np.bincount(network.unit_bus, self._unit_shares, network.width)
+        self._to_units = network.pushes @ np.bincount(network.unit_kind, self._unit_shares)
         self._last: tuple[Array, float, Flows] | None = None
 
     def at(self, demand: float) -> Losses:
@@ -139,5 +139,6 @@ class AcLoss:
                 picks[:, slack] = 1.0
                 weights = factor.solve(picks.ravel(), trans="T").reshape(picks.shape)
                 carried = self._carried(outputs, demand, surplus)
-                return Flows(voltages, surplus, *carried, weights[:, network.unit_bus])
+                slopes = (weights @ network.pushes)[:, network.unit_kind]
+                return Flows(voltages, surplus, *carried, slopes)
         return None

@@ -44,7 +44,7 @@ class Grid:
         order = [rows[name] for name in unit_names]
         self.generators = {key: values[order] for key, values in columns["generators"].items()}
         self.size = len(self.buses["number"])
-        self.bus_names = list(map(str, self.buses["number"].astype(np.int64).tolist()))
+        self.bus_names = tables.bus_names(network["buses"])
         self.unit_bus = self.positions(self.generators["bus"])
         self.start = self.positions(self.branches["from_bus"])
         self.end = self.positions(self.branches["to_bus"])

@@ -36,17 +36,14 @@ def loss_formula(case: Case, base_outputs: Sequence[float] | None) -> QuadraticF
 def _expanded(network: AcNetwork, voltages: Any, outputs: Array, demand: float) -> QuadraticForm:
     """The loss is the outputs less the demand that they serve, which the flow gives implicitly."""
     factor = splu(network.jacobian(voltages[None], network.equations(network.shares)[None]))
-    buses, bus_of_unit = np.unique(network.unit_bus, return_inverse=True)
-    pushes = np.zeros((network.width, len(buses)))
-    pushes[buses, np.arange(len(buses))] = 1.0
-    moves = factor.solve(pushes)
+    moves, kind = factor.solve(network.pushes.toarray()), network.unit_kind
     served, moves[network.slack] = moves[network.slack].copy(), 0.0
     weights = factor.solve((np.arange(network.width) == network.slack) * 1.0, trans="T")
     bend = moves.T @ (network.curvature(voltages, weights) @ moves) / (2 * network.base)
     # A loss is convex but for small voltage effects. Dropping those lets solvers prove bounds,
     # and changes neither the loss nor its gradient at the base point.
     values, vectors = np.linalg.eigh((bend + bend.T) / 2)
-    matrix = ((vectors * np.maximum(values, 0.0)) @ vectors.T)[np.ix_(bus_of_unit, bus_of_unit)]
-    linear = 1 - served[bus_of_unit] - 2 * matrix @ outputs
+    matrix = ((vectors * np.maximum(values, 0.0)) @ vectors.T)[np.ix_(kind, kind)]
+    linear = 1 - served[kind] - 2 * matrix @ outputs
     constant = outputs.sum() - demand - outputs @ (matrix @ outputs + linear)
     return QuadraticForm(matrix, linear, constant)

@@ -44,6 +44,7 @@ DEFAULTS: dict[str, dict[str, float | None]] = {
         "output": 0.0,
         "reactive_output": 0.0,
         "voltage": 1.0,
+        "reactive_ratio": 0.0,
     },
 }
 """Each table's columns, with the value that stands for one left out. None is required."""
@@ -78,7 +79,7 @@ def shape_faults(network: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _table_faults(name: str, table: Mapping[str, Any]) -> Iterator[str]:
-    known = [*DEFAULTS[name], *[PERIOD_LOADS] * (name == "buses")]
+    known = [*DEFAULTS[name], *[PERIOD_LOADS, "name"] * (name == "buses")]
     yield from _unknown(f"network.{name}", table, known)
     first = next(iter(DEFAULTS[name]))
     for column, default in DEFAULTS[name].items():
@@ -93,6 +94,15 @@ def _table_faults(name: str, table: Mapping[str, Any]) -> Iterator[str]:
             yield f"{place} has {len(values):,} values, and the limit is {MOST_ROWS:,}"
         elif isinstance(table.get(first), list | tuple) and len(values) != len(table[first]):
             yield f"{place} has {len(values)} values, and {first} has {len(table[first])}"
+
+
+def bus_names(buses: Mapping[str, Any]) -> list[str]:
+    """Their names, or else their numbers."""
+    names = buses.get("name", [f"{number:.0f}" for number in buses["number"]])
+    is_text = isinstance(names, list | tuple) and set(map(type, names)) <= {str}
+    if "name" in buses and not (is_text and len(set(names)) == len(names) == len(buses["number"])):
+        raise CaseError("network.buses.name must have a name of its own for each bus")
+    return list(names)
 
 
 def arrays(network: Mapping[str, Any]) -> dict[str, Columns]:

@@ -23,6 +23,7 @@ DEFAULT_AREAS = (
     "extensions",
     "heat",
     "commitment",
+    "scigrid",
     "pglib",
 )
 AREAS = (*DEFAULT_AREAS, "dynamic")
@@ -38,7 +39,7 @@ def chosen_jobs(argument):
     except re.error as error:
         sys.exit(f"{pattern} is not a regular expression: {error}")
     jobs = importlib.import_module(f"benchmarks.{area}").jobs()
-    if not (chosen := [job for job in jobs if wanted.search(job.work)]):
+    if not (chosen := [job for job in jobs if wanted.search(job.work)]) and pattern:
         sys.exit(f"no row of {area} matches {pattern}")
     return chosen
 

@@ -4,7 +4,7 @@ import pytest
 from conformance.helpers import shipped
 from crosscheck.networks import as_case, network
 from extended.cases import BATTERY, budgeted, committed, pair, stored, triangle, two_areas
-from support import two_units
+from support import DATA, two_units
 
 import dispatchkit
 from dispatchkit import ConstraintType, CostCurve, LossModel, Solver, testing
@@ -72,6 +72,10 @@ class TestKron(testing.LossModelTests):
 
 class TestAc(testing.LossModelTests):
     loss_model, case = "ac", congested()
+
+
+class TestAcWithADispatchableLoad(testing.LossModelTests):
+    loss_model, case = "ac", dispatchkit.load(DATA / "files" / "curtailed_load_ac_a.m")
 
 
 class TestRamps(testing.ConstraintTests):

@@ -18,8 +18,8 @@ from dispatchkit import Case, CaseError, DispatchError, Unit
     ("first", "words"),
     [
         ({"linear": float("nan")}, "linear must be a finite number"),
-        ({"p_max": float("inf")}, "p_max must be a finite number"),
-        ({"p_max": 10**400}, "p_max must be a finite number"),
+        ({"p_max": float("nan")}, "p_max must be a finite number"),
+        ({"linear": 10**400}, "linear must be a finite number"),
         ({"p_min": "10"}, "p_min must be a number"),
         ({"p_min": True}, "p_min must be a number"),
         ({"p_min": None}, "p_min is missing"),

@@ -59,6 +59,7 @@ SPELLINGS = {
     "script": TEXT.partition("\n")[2],
     "names": TEXT + "mpc.bus_name = {\n'50% ]';\n'it''s; {';\n};\nmpc.bus_name{1} = \"x\";\nend",
     "helpers": TEXT + "define_constants;\n[PQ, PV, ...\n REF] = idx_bus;\nkv = mpc.bus(1, 10)';",
+    "saved and shown": TEXT + "save('copy.mat', 'mpc');\ndisp(mpc.bus)",
     "after return": TEXT + "return;\nmpc.bus = [];",
     "exponents": TEXT.replace("\t250\t", "\t2.5D+2\t").replace("\t-300\t", "\t-Inf\t"),
     "version 1": TEXT.replace("mpc = ", "[baseMVA, bus, gen, branch, areas, gencost] = ").replace(
@@ -92,6 +93,7 @@ def test_every_spelling_gives_the_same_case(content):
         "eval('mpc.bus = []')",
         "x = evalc('mpc.bus = []');",
         "rescale_loads",
+        "disp(evalc('mpc.bus(1) = 2'))",
     ],
 )
 def test_code_that_could_change_the_data_is_refused_with_its_line(statement):
@@ -113,6 +115,7 @@ def test_code_that_could_change_the_data_is_refused_with_its_line(statement):
         ("];\nmpc.gen =", "\nmpc.gen =", "line 4: a bracket opens and never closes"),
         ("mpc.gencost", "mpc.costs", "no generator costs"),
         ("2\t0\t0\t3\t0\t1\t0;", "", "gencost has 5 rows for 6 generators"),
+        ("'2'", "'3'", "only versions 1 and 2"),
         ("= 100;", "= 0;", "baseMVA must be one number above zero"),
         ("= 100;", "= " + "[" * 99, "nest more than 32 deep"),
         (TEXT, "x = 1", "not a MATPOWER case"),
@@ -136,10 +139,9 @@ def test_all_faults_come_at_once():
 def test_polynomials():
     assert with_cost(2, 0, 0, 2, 14, 3) == dispatchkit.Unit("G1", 10, 250, linear=14, constant=3)
     assert with_cost(2, 0, 0, 4, 0, 1, 2, 3).quadratic == 1
-    with pytest.raises(
-        dispatchkit.CaseError, match="unit G1: the cost is a polynomial of degree 3"
-    ):
-        with_cost(2, 0, 0, 4, 1e-6, 1, 2, 3)
+    assert with_cost(2, 0, 0, 4, 1e-6, 1, 2, 3).extra == {"cubic": 1e-6}
+    with pytest.raises(dispatchkit.CaseError, match="G1: the cost is a polynomial of degree 4"):
+        with_cost(2, 0, 0, 5, 1e-9, 0, 1, 2, 3)
 
 
 @pytest.mark.parametrize(
@@ -176,6 +178,34 @@ def test_what_is_left_out_is_said(cli, tmp_path):
     assert (outcome.json["demand"], len(outcome.json["outputs"])) == (240, 4)
     for part in ("1 isolated bus", "60 MW", "1 DC line(s) are ignored", "interface limits"):
         assert part in outcome.err
+
+
+def test_version_1_has_solved_flows_where_version_2_has_angle_limits():
+    ppc = {**awkward(), "version": "1"}
+    ppc["branch"][:, 11:13] = 100, 12
+    for content in saved({"mpc": ppc}), m_text(ppc).replace("'2'", "'1'"):
+        assert "angle_min" not in read(content).network["branches"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "% low high price\nunits = [\n10 80 14; % coal\n5 60 23];\nB = [1 0; 0 1];\nplot(units)",
+        "10 80 14\n5 60 23\n",
+        "Pmin = [10 5];\nPmax = [80; 60];\nprice = [14, 23];\nPd = 100;",
+    ],
+)
+def test_plain_matlab_numbers(text, tmp_path):
+    (tmp_path / "units.m").write_text(text)
+    columns = None if "Pmin" in text else "p_min,p_max,linear"
+    case = dispatchkit.load(tmp_path / "units.m", columns=columns, demand=100)
+    assert dispatchkit.solve(case).cost == pytest.approx(80 * 14 + 20 * 23)
+
+
+def test_a_plain_matrix_that_code_changes_is_refused(tmp_path):
+    (tmp_path / "units.m").write_text("units = [10 80 14; 5 60 23];\nunits(:, 3) = 2;")
+    with pytest.raises(dispatchkit.CaseError, match="line 2: it changes units"):
+        dispatchkit.load(tmp_path / "units.m", columns="p_min,p_max,linear")
 
 
 def test_mat_files_that_cannot_be_read():

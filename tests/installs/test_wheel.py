@@ -1,5 +1,8 @@
 """The package as a user gets it: built, and installed away from the checkout."""
 
+import subprocess
+import sys
+import tarfile
 import tomllib
 import zipfile
 from pathlib import Path
@@ -65,3 +68,13 @@ def test_every_entry_point_loads(clean, source):
     names, faults = clean.run("python", "-c", script).stdout.splitlines()
     assert faults == "[]"
     assert sorted(names.split()) == sorted(project["entry-points"]["dispatchkit"])
+
+
+def test_the_source_distribution_has_all_that_its_tests_need(source, tmp_path):
+    command = [sys.executable, "-m", "build", "--sdist", "--no-isolation", "-o", tmp_path]
+    subprocess.run(command, cwd=source, capture_output=True, check=True)
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    needed = [*source.glob("tests/**/*"), *source.glob("docs/**/*"), source / "tox.ini"]
+    files = [path for path in needed if path.is_file() and "__pycache__" not in path.parts]
+    assert {path.relative_to(source).as_posix() for path in files} <= packed

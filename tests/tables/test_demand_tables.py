@@ -70,7 +70,8 @@ def test_offsets_carry_a_profile_over_a_change_of_clocks():
     stamps = ["2024-10-27T01:00:00+02:00", "2024-10-27T02:00:00+02:00", "2024-10-27T02:00:00+01:00"]
     found = read("demand", "\n".join(f"{stamp},5" for stamp in stamps))
     assert (found["timestamps"], found["period_hours"]) == (stamps, 1)
-    assert "clocks changed" in refusal("demand", "\n".join(f"{stamp[:19]},5" for stamp in stamps))
+    a_week_early = "\n".join(f"{stamp[:19].replace('27', '20')},5" for stamp in stamps)
+    assert "clocks changed" in refusal("demand", a_week_early)
 
 
 @pytest.mark.parametrize("layout", ["long", "calendar", "wide"])
@@ -97,14 +98,14 @@ def test_days_with_numbered_hours(layout):
         (profile("%F %R").replace("02-01 00:30", "01-30 00:30"), "row 5.*earlier"),
         (profile("%F %R").replace("02-01 00:30", "02-30 00:30"), "row 5.*not a date"),
         (profile("%F %R").replace("00:30", "00:30Z"), "row 5.*offset"),
-        (profile("01/02/2024 %H:%M"), "row 2.*ambiguous.*--date-order"),
+        (profile("01/02/2024 01:%M").rsplit("\n", 2)[0], "row 2.*ambiguous.*--date-order"),
         (profile("%H:%M").replace("435", ""), "row 3, demand: the cell is empty"),
         ("hour,load\n1,5\n2,5\n4,5\n5,5", "row 4: a gap"),
         ("load\n5\n6\n\n7", "row 4: a gap"),
         ("load\n5\nn/a\n7", "row 3.*not a number"),
         ("load\n950\n1.263", "row 3.*--decimal"),
         ("950,5\n800,5", "--decimal"),
-        ("hour,north,south\n1,5,6\n2,5,6", "--demand-column, from 'north', 'south'"),
+        ("hour,north,south\n1,5,6\n2,5,6", "from 'north', 'south': pass --demand-column"),
         ("load (%)\n50\n60", "must be in MW"),
         ("load", "no demand"),
     ],
@@ -164,5 +165,5 @@ def test_no_period_or_clock_is_dropped(text, words):
 
 
 def test_too_many_rows_are_refused(monkeypatch):
-    monkeypatch.setattr("dispatchkit_plugins.formats.tables.series.MAX_ROWS", 3)
+    monkeypatch.setattr("dispatchkit_plugins.formats.tables.demand.series.MAX_ROWS", 3)
     assert "more than 3 rows" in refusal("demand", "1\n5\n3\n4")

@@ -67,7 +67,7 @@ def test_schedules(text):
 
 
 def test_a_papers_table_of_methods():
-    assert "--dispatch-column, from 'Proposed method', 'PSO [14]'" in refusal(
+    assert "from 'Proposed method', 'PSO [14]': pass --dispatch-column" in refusal(
         "dispatch", PAPER, unit_names=NAMES
     )
     assert dispatch(PAPER, dispatch_column="proposed") == {"outputs": [OUTPUTS], "cost": "8194.4"}

@@ -53,6 +53,7 @@ def test_a_demand_file_sets_the_periods(tmp_path):
     [
         ("=SUM(A1)", "<b>", "[red]"),
         ("-2+3", "@home", "'=x"),
+        ("a;=1+1;b", "b;'=2", 'c;"@x'),
         ("3", "1", "2"),
         ("period", "cost", "Total"),
         ("Süd; 1", 'the "big", one', "#REF!"),
@@ -79,6 +80,15 @@ def test_text_never_becomes_a_formula(tmp_path):
     dispatchkit.save(table, tmp_path / "t.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
     assert [(cell.value, cell.data_type) for cell in sheet[2]] == [("=SUM(A1)", "s"), (-1.5, "n")]
+
+
+@pytest.mark.parametrize("name", ["a;=1+1;b", 'a;"=1+1"', "a\t+1", "a\n@x", " =1"])
+@pytest.mark.parametrize("separator", ",;\t")
+def test_text_stays_text_under_any_list_separator(tmp_path, name, separator):
+    dispatchkit.save(dispatchkit.Table("", ["x", name], [[1, name]]), tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open(newline="") as file:
+        cells = [cell.strip('" ') for row in csv.reader(file, delimiter=separator) for cell in row]
+    assert not any(cell.startswith(tuple("=+@")) for cell in cells)
 
 
 @pytest.mark.parametrize("dispatch", ["393.17,334.60,122.23", "G3=122.23 G1=393.17 G2=334.60"])

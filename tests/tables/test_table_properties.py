@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tables.tools import SAMPLES, read, refusal, workbook
 
 from dispatchkit import CaseError
-from dispatchkit_plugins.formats.tables import grid
+from dispatchkit_plugins.formats.tables.cells import grid
 
 quick = settings(max_examples=150)
 

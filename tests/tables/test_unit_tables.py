@@ -1,11 +1,12 @@
 import pytest
 from tables.tools import SAMPLES, WOOD, File, read, refusal, wood
 
-from dispatchkit import CaseError, case_names, load
+from dispatchkit import CaseError, case_names, load, solve
 
 ROW = "{name},{p_min},{p_max},{quadratic},{linear},{constant}"
 BACKWARDS = "{name},{p_min},{p_max},{constant},{linear},{quadratic}"
 SPACED = ROW.replace(",", " ")
+TERMS = ("quadratic", "linear", "constant")
 ABC = "unit,pmin,pmax,a,b,c"
 
 
@@ -95,7 +96,15 @@ def test_every_layout_gives_the_same_units(text):
         (wood(ABC + ",fuel price", ROW + ",2"), "in money, or in heat"),
         (wood("unit,pmin,pmax,a (MBtu/MW2h),b,c"), "no column for fuel_price"),
         (wood(ABC + ",d", ROW + ",1e-7"), "what 'd' stands for"),
-        (wood(ABC + ",cubic", ROW + ",1e-7"), "cubic costs are not supported"),
+        (wood(ABC + ",status", ROW + ",1").replace("561,1", "561,#REF!"), "'#REF!' is not 1 or 0"),
+        (wood(ABC + ",status", ROW + ",mothballed"), "'mothballed' is not 1 or 0"),
+        (wood(ABC + ",zone", ROW + ",-").replace("561,-", "561,#N/A"), "cannot read '#N/A'"),
+        (wood(ABC + ",=A1", ROW + ",3"), "a heading cannot be read: the formula"),
+        (wood(ABC + "\n=A1,=B1,=C1,=D1,=E1,=F1"), "row 2.*never calculated"),
+        (wood(ABC + ",commit,Cold start cost", ROW + ",yes,90"), "'Cold start cost': cannot tell"),
+        (wood(ABC + ",heat.max", ROW + ",50"), "--heat-demand"),
+        ("name,p_nom,p_nom_extendable,marginal_cost\nA,5,True,1", "capacity expansion"),
+        ("name,p_nom,e_sum_max,marginal_cost\nA,5,90,1", "e_sum_max is set"),
         (wood(ABC + ",reserve (%)", ROW + ",2"), "percentage is not converted"),
         (wood("Table 2. Emission coefficients\n" + ABC), "no column for linear"),
         (wood("F = 0.5 a P^2 + b P + c\n" + ABC), "row 1: this formula halves"),
@@ -104,7 +113,7 @@ def test_every_layout_gives_the_same_units(text):
         ("min,max,Average heat rate,fuel price\n1,9,8+0.004P,2", "the whole cost"),
         ("min,max,Incremental cost\n1,9,8+0.004P+0.1P^2", "straight line"),
         ("p_nom,p_max_pu,marginal_cost\nbig,0.5,8", "big. is not a number"),
-        (wood(ABC + ",ramp (MW/period)", ROW + ",2"), "cannot tell what 'ramp"),
+        (wood(ABC + ",ramp (MW/period)", ROW + ",2"), "'ramp .*: cannot tell what it holds"),
         (wood("unit,pmin,pmax,a (×10^3),b,c"), "multiply or divide"),
         (wood("unit,pmin (kW),pmax (kW),a,b,c"), "limits are not in MW"),
         (wood("unit,floor,pmax,a,b,c"), "no column for p_min; not recognised: 'floor'"),
@@ -112,7 +121,7 @@ def test_every_layout_gives_the_same_units(text):
         (wood(ABC + ",max", ROW + ",5"), "could both be p_max"),
         (wood(ABC).replace(".", ","), "row 2: 8 cells for 6 columns"),
         (wood(ABC.replace(",", " "), SPACED, "G4 50 200 7.9 78"), "row 5: 5 cells"),
-        ("min;max;linear\n100;1.200;7", "could be 1.200 or 1200; pass --decimal"),
+        ("min;max;linear\n1;1.200;7", "could be 1.200 or 1200; pass --decimal"),
         (wood(ABC).replace("561", "n/a"), "'n/a' is not a number"),
         (ABC, "no units follow"),
         ("", "no table of units"),
@@ -320,6 +329,23 @@ def test_published_systems_read_back_from_bare_letters(system, ends):
             "name,p_nom,p_min_pu,p_max_pu,marginal_cost,ramp_limit_up\nA,600,0.4,0.9,8,0.1",
             {"p_min": 240, "p_max": 540, "ramp_up": 60},
         ),
+        ("min,max,price,cubic\n1,9,8,1e-7", {"cubic": 1e-7}),
+        ("min,max,price,ramp\n40%,600,8,Inf", {"p_min": 240, "ramp_up": float("inf")}),
+        ("min,max,cost_points\n1,9,[[1 5] [9 50]]", {"cost_points": [[1, 5], [9, 50]]}),
+        (
+            "min,max,price,Commit,Min up time (h),Start-up cost,Initial status\n1,9,8,yes,3,90,-2",
+            {"commit": {"min_up": 3, "start_costs": 90, "initial_hours": -2}},
+        ),
+        (
+            "min,max,price,commit.start_costs\n1,9,8,[[0, 5], [3, 9]]",
+            {"commit": {"start_costs": [[0, 5], [3, 9]]}},
+        ),
+        # 100 MW at 12,000 Btu/kWh, then 100 more at 8,000, for 2 a MMBtu and 1 a MWh.
+        (
+            "PMin,PMax,Fuel Price,Output_pct_0,Output_pct_1,Output_pct_2,HR_avg_0,HR_incr_1,"
+            "HR_incr_2,VOM\n100,200,2,0.5,1,NA,12000,8000,NA,1",
+            {"cost_points": [[100, 2500], [200, 4200]]},
+        ),
         ("All powers in kW\nmin,max,price ($/MWh)\n1000,9000,8", {"p_min": 1, "p_max": 9}),
         ("Prices in kWh\nmin,max,price ($/MWh)\n1000,9000,8", {"p_max": 9000}),
         ("min,max,a (x0.001),b,c\n150,600,1.562,7.92,561", {"quadratic": 0.001562}),
@@ -334,3 +360,35 @@ def test_published_systems_read_back_from_bare_letters(system, ends):
 def test_what_headings_and_titles_imply(text, expected):
     first = units(text.replace("G2,100,400,0.00194,7.85,310\nG3,50,200,0.00482,7.97,78\n", ""))[0]
     assert {field: first[field] for field in expected} == expected
+
+
+def test_times_and_start_costs_count_only_beside_a_column_for_commitment():
+    text = "min,max,price,Min up time,commit\n1,9,8,3,yes\n1,9,8,3,no"
+    assert [unit.get("commit") for unit in units(text)] == [{"min_up": 3}, None]
+    assert [unit.get("commit") for unit in units(text, columns="commit=-")] == [None, None]
+
+
+def test_a_table_with_heat_gives_the_published_optimum(tmp_path):
+    case, lines = load("chp4"), []
+    keys = ["region", "max", "quadratic", "linear", "cross"]
+    for unit in case.to_dict()["units"]:
+        own = [unit.get(key, 0) for key in ("name", "p_min", "p_max", *TERMS)]
+        lines.append([*own, *[unit.get("heat", {}).get(key, "") for key in keys]])
+    header = ["Unit", "Pmin", "Pmax", *TERMS, *[f"heat.{key}" for key in keys]]
+    (tmp_path / "chp.csv").write_text("\n".join(";".join(map(str, x)) for x in [header, *lines]))
+    read_back = load(tmp_path / "chp.csv", demand=200, heat_demand=115, decimal="point")
+    assert solve(read_back).cost == pytest.approx(case.known_optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "linear"),
+    [
+        ("min,max,Marginal cost,Offer 2\n1,9,8,5", "Offer 2=linear", 5),
+        ("min,max,cost,b\n1,9,3+2P,5", "b=linear", 5),
+        ("min,max,heat rate,fuel price,price\n1,9,10,2,7", "heat rate=heat_rate", 20),
+        ("min,max,price,price\n1,9,8,5", "column 4=linear", 5),
+        ("p_nom,marginal_cost,sign\n9,8,5", "sign=linear", 5),
+    ],
+)
+def test_a_named_column_wins_over_any_guess(text, columns, linear):
+    assert units(text, columns=columns)[0]["linear"] == linear

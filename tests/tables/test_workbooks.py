@@ -57,7 +57,7 @@ def test_sheets_for_losses_and_demand_are_found_by_title():
 
 def test_sheets_are_chosen_by_name_or_number():
     data = workbook(Winter=UNITS, Summer=UNITS[:3], X=LOSSES, Y=[["demand", 500]])
-    assert "--sheet, from 'Winter', 'Summer'" in refusal("case", data)
+    assert "from 'Winter', 'Summer': pass --sheet" in refusal("case", data)
     assert "no sheet 'Spring'" in refusal("case", data, sheet="Spring")
     assert read("case", data, sheet="summer")["units"] == WOOD[:2]
     case = read("case", data, sheet="1", loss_sheet="X", demand_sheet="Y", base_mva=1)

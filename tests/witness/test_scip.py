@@ -1,4 +1,5 @@
 import math
+import signal
 import subprocess
 import sys
 
@@ -161,3 +162,27 @@ def test_nothing_is_printed():
     code = f"import dispatchkit as d; assert {solve}.verified"
     process = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert (process.stdout, process.stderr) == (b"", b"")
+
+
+def test_ctrl_c_reaches_the_users_handler_and_leaves_the_best_dispatch(monkeypatch, capfd):
+    from dispatchkit_plugins.solvers.scip.interrupts import Listener
+
+    pressed, hear = [], Listener.eventexec
+
+    def press_once_there_is_a_dispatch(listener, event):
+        if listener.model.getNSols() and not listener.was_pressed:
+            signal.raise_signal(signal.SIGINT)
+        hear(listener, event)
+
+    def handler(*_):
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Listener, "eventexec", press_once_there_is_a_dispatch)
+    usual = signal.signal(signal.SIGINT, handler)
+    try:
+        result = dk.solve(dk.load("sinha40"), "scip", time_limit=60)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert (result.status, "interrupt" in result.message, pressed) == ("feasible", True, [True])
+    assert capfd.readouterr().out == ""

@@ -44,20 +44,21 @@ def checks(case: Case, dispatch: Dispatch, position: int, rules: Rules) -> Itera
         f"{name} being on or off", np.minimum(np.abs(on - 0.0), np.abs(on - 1.0)), measure=""
     )
     history, own = replay(on > 0.5, rules, case.period_hours), [position]
-    before = np.append(case.units[position].p_previous or 0.0, outputs[:-1])
+    before = np.append(case.column("p_previous")[position], outputs[:-1])
     for key, applies, excess in (
         ("min_up", history.stops, rules.min_up - history.hours_before),
         ("min_down", history.starts, rules.min_down - history.hours_before),
         ("start_limit", history.starts, outputs - rules.start_limit),
-        ("stop_limit", history.stops, before - rules.stop_limit),
+        ("stop_limit", history.stops, np.fmax(before - rules.stop_limit, -np.inf)),
+        ("start_minimum", history.starts, rules.start_minimum - outputs),
+        ("stop_minimum", history.stops, np.fmax(rules.stop_minimum - before, -np.inf)),
     ):
-        time: dict[str, Any] = {
-            "measure": "h",
-            "tolerance": 10 * ROUNDING_HOURS * case.period_hours,
-        }
-        yield Check(
-            key, np.where(applies, excess, -np.inf), units=own, **time if "min" in key else {}
-        )
+        excess = np.where(applies, excess, -np.inf)
+        if key in ("min_up", "min_down"):
+            tolerance = 10 * ROUNDING_HOURS * case.period_hours
+            yield Check(key, excess, units=own, measure="h", tolerance=tolerance)
+        else:
+            yield Check(key, excess, units=own)
     if rules.start_costs:
         yield Charge(history.start_costs / case.period_hours, name="starts")
     if rules.stop_cost:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatchkit import Case, Cost, Equation, Inequality, Output, Switch, Variable
+from dispatchkit import Case, Cost, Equation, Inequality, Output, Switch, Unit, Variable
 
 from .rules import ROUNDING_HOURS, Rules
 
@@ -46,16 +46,7 @@ def statements(case: Case, position: int, rules: Rules) -> Iterator[Any]:
     yield Inequality(f"min_up of {name}", _recent(start, range(up)) - on, -1.0 * must_run)
     yield Inequality(f"min_down of {name}", _recent(stop, range(down)) + on, 1.0 - must_rest)
 
-    output, most = Output(position), max(unit.p_max, 0)
-    if rules.start_limit < most:
-        yield Inequality(
-            f"start_limit of {name}", output - most * on + (most - rules.start_limit) * start
-        )
-    if initial > 0 and (unit.p_previous or 0) > rules.stop_limit:
-        yield Inequality(f"stop_limit of {name}", stop, np.where(period > 0, np.inf, 0))
-    if rules.stop_limit < most:
-        before = output.previous() - most * on.previous() + (most - rules.stop_limit) * stop
-        yield Inequality(f"stop_limit of {name}", before, np.where(period > 0, 0, np.inf))
+    yield from _switching_limits(unit, Output(position), rules, on, start, stop, period == 0)
 
     # The costs of solvers are hourly, and a start is paid for once.
     yield Cost(stop, rules.stop_cost / hours)
@@ -63,6 +54,30 @@ def statements(case: Case, position: int, rules: Rules) -> Iterator[Any]:
     coldest = rules.start_cost(longest_off)
     yield Cost(start, coldest / hours)
     yield from _warm_starts(name, rules, start, stop, coldest, range(down, count), hours)
+
+
+def _switching_limits(
+    unit: Unit,
+    output: Output,
+    rules: Rules,
+    on: Variable,
+    start: Variable,
+    stop: Variable,
+    is_first: Any,
+) -> Iterator[Inequality]:
+    """The limits on the output in the period of a start, and in the one before a stop."""
+    for sign, word, usual in (1, "limit", max(unit.p_max, 0)), (-1, "minimum", unit.p_min):
+        at_start, at_stop = getattr(rules, f"start_{word}"), getattr(rules, f"stop_{word}")
+        if sign * at_start < sign * usual:
+            beyond = output - usual * on + (usual - at_start) * start
+            yield Inequality(f"start_{word} of {unit.name}", sign * beyond)
+        if sign * at_stop < sign * usual:
+            beyond = output.previous() - usual * on.previous() + (usual - at_stop) * stop
+            yield Inequality(
+                f"stop_{word} of {unit.name}", sign * beyond, np.where(is_first, np.inf, 0)
+            )
+        if unit.p_previous is not None and sign * at_stop < sign * unit.p_previous:
+            yield Inequality(f"stop_{word} of {unit.name}", stop, np.where(is_first, 0, np.inf))
 
 
 def _recent(variable: Variable, lags: Any) -> Any:

@@ -26,6 +26,8 @@ class Rules(NamedTuple):
     stop_cost: float = 0.0
     start_limit: float = math.inf
     stop_limit: float = math.inf
+    start_minimum: float = -math.inf
+    stop_minimum: float = -math.inf
 
     @property
     def start_steps(self) -> Any:

@@ -18,6 +18,8 @@ from .fields import Fields, Matrix
 _BUS_TYPE, _GEN_STATUS, _P_MAX, _P_MIN, _BRANCH_STATUS, _DC_STATUS = 1, 7, 8, 9, 10, 2
 _RAMPS, _ANGLE_LIMITS = slice(16, 19), slice(11, 13)
 _LOAD_BUS, _REFERENCE_BUS, _ISOLATED_BUS = 1, 3, 4
+_Q_MAX, _Q_MIN = 3, 4
+_NO_LIMIT_MW = 1e12
 _LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "gencost": 4}
 _NETWORK_COLUMNS = {
     "buses": ("bus", (0, 2, 3, 4, 5, 7, 8)),
@@ -34,6 +36,8 @@ _EXTENSIONS = {
 
 
 def case_data(fields: Fields, source: Source) -> dict[str, Any]:
+    if fields.version not in (1, 2):
+        raise CaseError(f"its version is {fields.version}, and only versions 1 and 2 are known")
     if faults := list(_table_faults(fields.matrices)):
         raise CaseError(faults)
     bus, gen, branch = (fields.matrices[name] for name in ("bus", "gen", "branch"))
@@ -64,6 +68,8 @@ def case_data(fields: Fields, source: Source) -> dict[str, Any]:
         raise CaseError([*faults, *_unit_faults(units)])
     network: dict[str, Any] = {"base_mva": fields.matrices["baseMVA"].values.item()}
     references = bus.values[bus.values[:, _BUS_TYPE] == _REFERENCE_BUS, 0]
+    for note in _shared_references(references, columns["branches"]) if len(references) > 1 else ():
+        source.note(note)
     if (references := references[np.isin(references, columns["generators"]["bus"])]).size:
         network["reference_bus"] = int(references[0])
     for note in _notes(fields, units, isolated):
@@ -149,15 +155,44 @@ def _network_columns(
         for table, (name, picked) in _NETWORK_COLUMNS.items()
     }
     branches, generators = columns["branches"], columns["generators"]
-    branches["rating"][branches["rating"] == np.inf] = 0.0
+    branches["rating"][branches["rating"] >= _NO_LIMIT_MW] = 0.0
     branches["tap"][branches["tap"] == 0] = 1.0
     angles = np.clip(rows["branch"][:, _ANGLE_LIMITS], -360, 360)
     angles[~angles.any(axis=1) | (fields.version == 1)] = (-360, 360)
     branches["angle_min"], branches["angle_max"] = angles.T
     generators["unit"] = np.array(names, dtype=object)
+    generators["reactive_ratio"] = _reactive_ratios(rows["gen"])
+    generators["reactive_output"][generators["reactive_ratio"] != 0] = 0.0
     load_buses = rows["bus"][rows["bus"][:, _BUS_TYPE] == _LOAD_BUS, 0]
     generators["voltage"][np.isin(generators["bus"], load_buses)] = 0.0
     return columns
+
+
+def _reactive_ratios(gen: Array) -> Array:
+    """A dispatchable load keeps the power factor of its limits, as in MATPOWER's makeAvl."""
+    is_load = (gen[:, _P_MIN] < 0) & (gen[:, _P_MAX] == 0)
+    q_min, q_max = gen[:, _Q_MIN], gen[:, _Q_MAX]
+    with np.errstate(all="ignore"):
+        ratios = np.where(q_min == 0, q_max, np.where(q_max == 0, q_min, 0.0)) / gen[:, _P_MIN]
+    return np.where(is_load & np.isfinite(ratios), ratios, 0.0) + 0.0
+
+
+def _shared_references(references: Array, branches: tables.Columns) -> Iterator[str]:
+    """MATPOWER holds each reference bus at its own angle, which limits the flow between them."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    ends = np.concatenate((references, branches["from_bus"], branches["to_bus"]))
+    buses, places = np.unique(ends, return_inverse=True)
+    own, links = places[: len(references)], places[len(references) :].reshape(2, -1)
+    graph = coo_matrix((np.ones(links.shape[1]), tuple(links)), (len(buses),) * 2)
+    islands = connected_components(graph, directed=False)[1][own]
+    for island in np.flatnonzero(np.bincount(islands) > 1)[:5]:
+        names = " and ".join(f"{bus:.0f}" for bus in references[islands == island][:5])
+        yield (
+            f"the reference buses {names} are in one island; only one angle is held here, while "
+            "MATPOWER holds them all, so its flows and cost may differ"
+        )
 
 
 def _notes(fields: Fields, units: list[dict[str, Any]], isolated: Any) -> Iterator[str]:
@@ -171,5 +206,7 @@ def _notes(fields: Fields, units: list[dict[str, Any]], isolated: Any) -> Iterat
     for name, meaning in _EXTENSIONS.items():
         if fields.version > 1 and name in fields.others:
             yield f"{meaning} in mpc.{name} are ignored"
+    if phases := sorted(name for name in fields.others if name.endswith("3p") or name == "buslink"):
+        yield f"the three-phase tables {', '.join(phases)} are ignored, with their loads and units"
     if count := sum("ramp_up" in unit for unit in units):
         yield f"{count} unit(s) have ramp limits, which hold between periods but not from Pg"

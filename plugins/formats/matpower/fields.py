@@ -25,7 +25,7 @@ class Matrix:
 
 @attrs.define
 class Fields:
-    """Version 1 of the format has loose variables in place of a struct, and fewer columns."""
+    """Version 1 of the format has fewer columns, and often loose variables in place of a struct."""
 
     version: int
     matrices: dict[str, Matrix] = attrs.field(factory=dict)

@@ -15,6 +15,7 @@ from .fields import READ, Fields, Matrix
 
 _MOST_NESTING = 32
 _MOST_STATEMENTS = 100_000
+_MOST_VALUES = 5_000_000
 _MOST_FAULTS = 200
 
 # A continued line ends in this: white space to a statement, and still a line to count.
@@ -27,7 +28,11 @@ _BRACKET_OR_END = re.compile(r"[\[\](){}]|[;,\n][;,\s]*+")
 _FUNCTION = re.compile(r"function\s*+(?:\[([\w\s,]*+)\]|(\w++))\s*+=[\w\s(),]*+")
 _ASSIGNMENT = re.compile(r"([A-Za-z\[][^=]*+)=(?!=)(.*)", re.S)
 _TARGET = re.compile(r"(\w++)\s*+(?:\.\s*+(\w++))?\s*+([.({].*)?", re.S)
-_HARMLESS = re.compile(r"define_constants|clc|clear( all)?|close all|format \w+|end(function)?")
+_HARMLESS = re.compile(
+    r"define_constants|clc|clear( all)?|close all|format \w+|end(function)?"
+    r"|(save|savecase|disp|display|fprintf|printf|warning)\b[^=]*+"
+)
+_VERSION = re.compile(r"""\s*+['"]?([0-9])['"]?\s*+""")
 _RUNS_TEXT = re.compile(r"\b(?:eval|evalc|evalin|assignin)\b")
 _DIGITS_ONLY = re.compile(r"[-+.,;0-9eE\s]*+")
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[ed][-+]?[0-9]++)?|inf|nan)", re.I)
@@ -42,12 +47,13 @@ def _without_block_comments(text: str) -> str:
     return "".join(parts) + ("" if depth else text[start:])
 
 
-def _code(text: str) -> str:
+def code_of(text: str) -> str:
     """The text without comments and with its strings emptied, each line still in its place."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace(_JOIN, " ")
     stand_ins = {"'": "''", '"': "''", ".": _JOIN}
     return _NOT_CODE.sub(
-        lambda found: stand_ins.get(found[0][0], ""), _without_block_comments(text)
+        lambda found: found[0] if _VERSION.fullmatch(found[0]) else stand_ins.get(found[0][0], ""),
+        _without_block_comments(text),
     )
 
 
@@ -55,7 +61,7 @@ def _line_ends(code: str) -> int:
     return code.count("\n") + code.count(_JOIN)
 
 
-def _statements(code: str) -> Iterator[tuple[int, str]]:
+def statements(code: str) -> Iterator[tuple[int, str]]:
     """Each statement with the line on which it starts."""
     code += "\n"
     line, start, position, depth = 1, 0, 0, 0
@@ -90,7 +96,7 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
         line += 1
 
 
-def _matrix(name: str, value: str, line: int) -> Matrix:
+def read_matrix(name: str, value: str, line: int) -> Matrix:
     line += _line_ends(value[: len(value) - len(value.lstrip())])
     body = value.strip()
     if body.startswith("[") and body.endswith("]"):
@@ -99,6 +105,8 @@ def _matrix(name: str, value: str, line: int) -> Matrix:
         raise CaseError(f"line {line}: {name} must be plain numbers, not {_quoted(body)}")
     if body.count(";") > MOST_ROWS or body.count("\n") > 2 * MOST_ROWS:
         raise CaseError(f"line {line}: {name} is above the limit of {MOST_ROWS:,} rows")
+    if len(body.replace(",", " ").split(None, _MOST_VALUES)) > _MOST_VALUES:
+        raise CaseError(f"line {line}: {name} is above the limit of {_MOST_VALUES:,} values")
     if not (rows := list(_rows(body, line))):
         return Matrix(name, np.empty((0, 0)))
     lines, cells = zip(*rows, strict=True)
@@ -138,7 +146,7 @@ class _Script:
         if parts is None and target.startswith("["):
             changes = not {self.struct, *READ}.isdisjoint(re.findall(r"\w+", target))
         elif parts is None:
-            if _HARMLESS.fullmatch(statement):
+            if _HARMLESS.fullmatch(statement) and not _RUNS_TEXT.search(statement):
                 return
             raise CaseError(f"line {line}: {_quoted(statement)} is code, which is never run")
         elif self.struct and parts[1] != self.struct:
@@ -147,11 +155,13 @@ class _Script:
             changes = bool(self.assigned) or value.strip() not in ("struct", "struct()", "[]")
         elif (name := parts[2] if self.struct else parts[1]) not in READ:
             self.fields.others.add(name)
+            if name == "version" and (version := _VERSION.fullmatch(value)):
+                self.fields.version = int(version[1])
             changes = False
         elif not (changes := name in self.assigned or not target.endswith(name) or bool(parts[3])):
             self.assigned.add(name)
             start = line + _line_ends(statement[: len(statement) - len(value)])
-            self.fields.matrices[name] = _matrix(name, value, start)
+            self.fields.matrices[name] = read_matrix(name, value, start)
             return
         if changes or _RUNS_TEXT.search(value):
             raise CaseError(
@@ -160,12 +170,16 @@ class _Script:
             )
 
 
+def is_matpower(text: str) -> bool:
+    return bool(re.search(r"^[^%#\n]*?\b(?:mpc|gencost|baseMVA)\b", text.replace("\r", "\n"), re.M))
+
+
 def read_fields(text: str) -> Fields:
-    code = _code(text)
+    code = code_of(text)
     script = _Script("mpc" if re.search(r"\bmpc\b", code) else None)
     faults: list[str] = []
     try:
-        for count, (line, statement) in enumerate(_statements(code)):
+        for count, (line, statement) in enumerate(statements(code)):
             if statement == "return" or len(faults) >= _MOST_FAULTS:
                 break
             if count >= _MOST_STATEMENTS:

@@ -57,6 +57,13 @@ class _Array:
         names = [packed[at : at + width] for at in range(0, len(packed), width or 1)]
         return {name.partition(b"\0")[0].decode("latin-1"): next(self.rest)[1] for name in names}
 
+    def digit(self) -> int | None:
+        """The one digit that a text or a number holds."""
+        if self.flags & 0xFF in _NUMERIC_CLASSES:
+            return int(np.nan_to_num(self.matrix("version").values.sum()).clip(0, 9))
+        text = bytes(next(self.rest)[1]).strip(b"\0")
+        return int(text) if len(text) == 1 and text.isdigit() else None
+
     def _lengths(self) -> list[int]:
         return np.frombuffer(self.shape[:16], f"{self.order}u4").tolist()  # type: ignore[no-any-return]
 
@@ -103,7 +110,10 @@ def _fields(data: memoryview, order: str) -> Fields:
     matrices = {
         name: _Array(members[name], order).matrix(name) for name in READ if members.get(name)
     }
-    return Fields(2 if cases or "version" in loose else 1, matrices, set(members) - set(READ))
+    version = 2 if cases else 1
+    if members.get("version"):
+        version = _Array(members["version"], order).digit() or 2
+    return Fields(version, matrices, set(members) - set(READ))
 
 
 def read_fields(data: bytes) -> Fields:

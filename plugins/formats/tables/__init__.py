@@ -19,7 +19,9 @@ _COLUMNS = _text("columns", "What a unit table's columns hold: all in order, or 
 _SHEET = _text("sheet", "The workbook's sheet of units, by name or number.")
 _LOSS_SHEET = _text("loss_sheet", "The sheet of loss coefficients, or none.")
 _DEMAND_SHEET = _text("demand_sheet", "The sheet of demand, or none.")
-_DEMAND_COLUMN = _text("demand_column", "The heading of the demand, among several columns.")
+_DEMAND_COLUMN = _text("demand_column", "The heading of the demand, or several to add up: A,B.")
+_DEMAND_ROWS = _text("demand_rows", "Rows by zone or bus: HEADING adds all, HEADING=A,B those.")
+_HEAT_DEMAND = Option("heat_demand", None, "MWth for a unit table: a number, or a [list].")
 _DISPATCH_SHEET = _text("dispatch_sheet", "The sheet of a dispatch to check.")
 _DISPATCH_COLUMN = _text("dispatch_column", "The heading of the dispatch to check, among several.")
 _DECIMAL = _text("decimal", "The decimal mark, where a table leaves it open.", "point", "comma")
@@ -27,6 +29,7 @@ _DATE_ORDER = _text("date_order", "How to read 01/02/2024.", "day-first", "month
 _BASE_MVA = Option(
     "base_mva", None, "The base of per-unit tables; 1 for losses in 1/MW.", kind=float, minimum=1e-6
 )
+UNIT_OPTIONS = (_COLUMNS, _HEAT_DEMAND)
 
 
 def _lazy(module: str, function: str) -> Callable[..., Any]:
@@ -38,9 +41,9 @@ def _lazy(module: str, function: str) -> Callable[..., Any]:
 
 def dispatchkit_readers() -> Iterator[Reader]:
     losses = (_LOSS_SHEET, _BASE_MVA)
-    demand = (_DEMAND_SHEET, _DEMAND_COLUMN, _DATE_ORDER)
+    demand = (_DEMAND_SHEET, _DEMAND_COLUMN, _DEMAND_ROWS, _DATE_ORDER)
     readers: list[tuple[str, Any, str, tuple[Option, ...]]] = [
-        ("table", "case", "A table of units", (_COLUMNS, _SHEET, *losses, *demand)),
+        ("table", "case", "A table of units", (*UNIT_OPTIONS, _SHEET, *losses, *demand)),
         ("loss-table", "losses", "B, B0 and B00", losses),
         ("demand-table", "demand", "A demand profile", demand),
         ("dispatch-table", "dispatch", "Outputs to check", (_DISPATCH_SHEET, _DISPATCH_COLUMN)),
@@ -50,7 +53,7 @@ def dispatchkit_readers() -> Iterator[Reader]:
         yield Reader(
             name,
             kind,
-            _SUFFIXES,
+            _SUFFIXES if kind == "case" else (*_SUFFIXES, ".m"),
             read,
             description=description,
             options=(*options, _DECIMAL),

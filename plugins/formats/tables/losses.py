@@ -1,22 +1,21 @@
 """A table of B-coefficients: B, and B0 and B00 where they are given."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from attrs import Factory, define
 
 from dispatchkit import CaseError
 
-from .grid import CellError, Faults, Grid, Row, counts_up, is_remark, quote, tidy
-from .headings import key, typed
-from .measures import with_powers
-from .numbers import Numbers, is_number, plain, scaled
-from .text import split_text
+from .cells.grid import Grid, Row, Settings, counts_up, flag, is_remark, quote, tidy
+from .cells.headings import key, typed
+from .cells.measures import with_powers
+from .cells.numbers import Numbers, is_number, plain, scaled
+from .cells.text import split_text
 
 # A B of this size in 1/MW loses a tenth of a 100 MW unit's output, so a larger one is per unit.
 _LARGEST_IN_MW_TERMS = 1e-3
-_IN_ORDER = "in the case's order"
 
 _PARTS = {
     "B": re.compile("b(?:ij|mn|matrix|coefficients?)?"),
@@ -58,11 +57,11 @@ class _Part:
         self.rows = [Row(row.number, row.cells[start:]) for row, start in pairs]
 
 
-def split_matrix(text: str, decimal: str | None) -> Grid:
+def split_matrix(text: str, settings: Settings) -> Grid:
     """Like any table, but also as MATLAB, Python or LaTeX writes a matrix."""
     text = plain(text)
     if not _AS_CODE.search(text):
-        return split_text(text, decimal)
+        return split_text(text, settings)
     lines: list[tuple[int, list[str]]] = []
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         line = with_powers(line.replace("\\times", "*"))
@@ -75,54 +74,40 @@ def split_matrix(text: str, decimal: str | None) -> Grid:
         line = re.sub(r"\\(?:left|right|quad)|[\\$&]|\.\.\.", " ", line)
         for piece in re.split(r"[\n\[\];]", _MULTIPLIER.sub(r"\n\g<0>\n", line)):
             cells = re.split(
-                r",?\s+|,$" if decimal == "comma" else r"[,\s]+", piece.strip("(), \t")
+                r",?\s+|,$" if settings.decimal == "comma" else r"[,\s]+", piece.strip("(), \t")
             )
             is_values = 2 * sum(map(is_number, cells)) >= len(cells)
             lines.append((number, cells if is_values else [piece]))
-    return Grid(tidy(lines), " ")
+    return Grid(tidy(lines), settings, " ")
 
 
-def read_losses(
-    grid: Grid,
-    note: Callable[[str], None],
-    *,
-    unit_names: Sequence[str],
-    base_mva: float | None,
-    decimal: str | None,
-) -> dict[str, Any]:
-    cells = (cell for row in grid.rows for cell in row.cells)
-    numbers = Numbers(cells, note, decimal, presume_point=grid.separator != ";")
+def read_losses(grid: Grid, unit_names: Sequence[str]) -> dict[str, Any]:
+    numbers = Numbers(grid, (cell for row in grid.rows for cell in row.cells))
     parts, words = _parts(grid)
-    faults = Faults()
 
     def values(row: Row, factor: float) -> list[float]:
-        found = []
-        for position, cell in enumerate(row.cells, 1):
-            try:
-                found.append(scaled(numbers.value(cell), factor))
-            except CellError as error:
-                faults.add(f"{grid.place(row.number)}, value {position}: {error}")
-        return found
+        return [
+            scaled(grid.read(numbers.value, cell, row.number, f"value {position}") or 0.0, factor)
+            for position, cell in enumerate(row.cells, 1)
+        ]
 
     _split_unlabelled(parts, grid)
     read = {name: [values(row, part.factor) for row in part.rows] for name, part in parts.items()}
-    faults.raise_any()
-    matrix = _square(read["B"], parts["B"].rows, grid, note)
-    losses: dict[str, Any] = {"B": matrix}
+    grid.raise_faults()
+    losses: dict[str, Any] = {"B": (matrix := _square(read["B"], parts["B"].rows, grid))}
     for name, size in (("B0", len(matrix)), ("B00", 1)):
         flat = [value for row in read[name] for value in row]
         if flat and len(flat) != size:
-            place = grid.place(parts[name].rows[0].number)
-            faults.add(f"{place}: {name} has {len(flat)} values, and needs {size}")
+            grid.fault(
+                f"{name} has {len(flat)} values, and needs {size}", parts[name].rows[0].number
+            )
         elif flat:
             losses[name] = flat if name == "B0" else flat[0]
-    faults.raise_any()
-    base = _base(base_mva, words, matrix, note)
-    by_name = _sort_by_labels(losses, grid, unit_names)
-    note(
-        f"read {', '.join(losses)} for {len(matrix)} units "
-        f"{'by their names' if by_name else _IN_ORDER}, "
-        f"on a base of {base:g} MVA"
+    grid.raise_faults()
+    base = _base(words, matrix, grid)
+    order = "by their names" if _sort_by_labels(losses, grid, unit_names) else "in the case's order"
+    grid.note(
+        f"read {', '.join(losses)} for {len(matrix)} units {order}, on a base of {base:g} MVA"
     )
     return {"base_mva": base, **losses}
 
@@ -166,8 +151,8 @@ def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:
         if multiplier := _MULTIPLIER.search(label):
             exponent = int(next(filter(None, multiplier.groups())))
             if exponent > 0 or part.factor != 1:
-                place = grid.place(row.number)
-                raise CaseError(f"{place}: cannot tell how {quote(label)} applies; multiply it out")
+                cause = f"cannot tell how {quote(label)} applies; multiply it out"
+                raise grid.refusal(cause, row.number)
             part.factor = 10.0**exponent
         numbers_the_units = not parts["B"].rows and counts_up(row.cells[start:])
         if start < len(row.cells) and not numbers_the_units:
@@ -180,7 +165,7 @@ def _parts(grid: Grid) -> tuple[dict[str, _Part], str]:
     _check_order(header, parts["B"].rows, grid)
     for name, part in parts.items():
         if part.label and not part.rows:
-            raise CaseError(f"{grid.place(part.label)}: {name} has no values that can be read")
+            raise grid.refusal(f"{name} has no values that can be read", part.label)
         part.drop_labels(aligned=not grid.spaced)
     matrix = parts["B"].rows = _without_numbering(parts["B"].rows)
     if len(header.filled) > 2 and _PARTS["B0"].fullmatch(key(header.cells[-1])):
@@ -209,9 +194,7 @@ def _check_order(header: Row, rows: list[Row], grid: Grid) -> None:
     down = [row.filled[0] for row in rows]
     shared = set(down) & set(header.filled)
     if [one for one in header.filled if one in shared] != [one for one in down if one in shared]:
-        raise CaseError(
-            f"{grid.place(header.number)}: the columns are not in the order of the rows"
-        )
+        raise grid.refusal("the columns are not in the order of the rows", header.number)
 
 
 def _without_numbering(rows: list[Row]) -> list[Row]:
@@ -231,26 +214,20 @@ def _split_unlabelled(parts: dict[str, _Part], grid: Grid) -> None:
     rows, rest = rows[:size], rows[size:]
     parts["B"].rows = rows
     if rest and parts["B"].factor != 1:
-        raise CaseError(
-            f"{grid.place(rest[0].number)}: cannot tell whether the multiplier of B holds here "
-            "too; label the rows B0 and B00"
-        )
+        cause = "cannot tell whether the multiplier of B holds here too; label the rows B0 and B00"
+        raise grid.refusal(cause, rest[0].number)
     for name, length in (("B0", size), ("B00", 1)):
         if rest and len(rest[0].cells) == length and not parts[name].rows:
             parts[name].rows = [rest.pop(0)]
     if rest:
-        raise CaseError(
-            f"{grid.place(rest[0].number)}: after the {size} rows of B there can only be "
-            f"a row of {size} values for B0 and one value for B00"
-        )
+        cause = f"after the {size} rows of B can only come {size} values for B0 and one for B00"
+        raise grid.refusal(cause, rest[0].number)
 
 
-def _square(
-    matrix: list[list[float]], rows: list[Row], grid: Grid, note: Callable[[str], None]
-) -> list[list[float]]:
+def _square(matrix: list[list[float]], rows: list[Row], grid: Grid) -> list[list[float]]:
     size, lengths = len(matrix), [len(row) for row in matrix]
     if size > 1 and lengths in (list(range(1, size + 1)), list(range(size, 0, -1))):
-        note("B is given as a triangle, and is mirrored")
+        grid.note("B is given as a triangle, and is mirrored")
         if lengths[0] == 1:
             return [[matrix[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
         return [[matrix[min(i, j)][abs(i - j)] for j in range(size)] for i in range(size)]
@@ -263,22 +240,20 @@ def _square(
     return matrix
 
 
-def _base(
-    given: float | None, words: str, matrix: list[list[float]], note: Callable[[str], None]
-) -> float:
+def _base(words: str, matrix: list[list[float]], grid: Grid) -> float:
     match = _BASE.search(words)
     stated = float(match[1] or match[2]) if match else 1.0 if _IN_MW_TERMS.search(words) else None
-    if given is not None:
+    if (given := grid.settings.base_mva) is not None:
         if stated not in (None, given):
-            note(f"the file speaks of a base of {stated:g} MVA, but --base-mva is {given:g}")
+            grid.note(f"the file speaks of a base of {stated:g} MVA, but --base-mva is {given:g}")
         return given
     if stated is not None:
         return stated
     small = max(abs(value) for row in matrix for value in row) < _LARGEST_IN_MW_TERMS
     if small and not re.search(r"\bp\.?u\b|per.unit", words):
-        note("no --base-mva is given and B is small, so it is taken to be in 1/MW, not per unit")
+        grid.note("no base is given and B is small, so it is taken to be in 1/MW; see --base-mva")
         return 1.0
     raise CaseError(
-        "the base of the loss coefficients is not given; pass --base-mva 100 if they are "
-        "per unit on 100 MVA, or --base-mva 1 if B is in 1/MW"
+        f"the base of the loss coefficients is not given; pass {flag('base-mva', 100)} if they "
+        f"are per unit on 100 MVA, or {flag('base-mva', 1)} if B is in 1/MW"
     )

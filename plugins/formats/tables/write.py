@@ -10,19 +10,20 @@ from typing import Any
 
 from dispatchkit import Table, UsageError, require
 
-from .workbook import MAX_COLUMNS, MAX_ROWS
+from .cells.workbook import MAX_COLUMNS, MAX_ROWS
 
-_STARTS_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# Where lists are parted by semicolons, a spreadsheet starts a new cell inside ours.
+_STARTS_FORMULA = r"""(^|[;\t\r\n]){}(?=['" ]*[=+\-@\t\r])"""
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def escaped(text: str) -> str:
     """Spreadsheets take a cell that starts with an apostrophe as text."""
-    return "'" + text if _STARTS_FORMULA.match(text) else text
+    return re.sub(_STARTS_FORMULA.format(""), r"\1'", text)
 
 
 def unescaped(text: str) -> str:
-    return text[1:] if text.startswith("'") and _STARTS_FORMULA.match(text) else text
+    return re.sub(_STARTS_FORMULA.format("'"), r"\1", text)
 
 
 def write_csv(tables: Sequence[Table]) -> bytes:

@@ -21,6 +21,7 @@ from dispatchkit import (
     UnsupportedError,
 )
 
+from .interrupts import Listener
 from .periods import Balance, Period, Source, periods_of
 
 # SCIP's tolerances are absolute, and suit incremental costs of about this size.
@@ -64,6 +65,7 @@ class Program:
         self.problem = problem
         self.model = Model()
         self.model.hideOutput()
+        self._listener: Listener | None = None
         self.model.setParam("limits/gap", problem.gap)
         # On the kinks of valve points, this heuristic's local solves take seconds and fail.
         self.model.setParam("heuristics/multistart/freq", -1)
@@ -118,9 +120,11 @@ class Program:
         seconds = max(min(seconds, self.problem.time_left()), 0.0)
         if math.isfinite(seconds):
             model.setParam("limits/time", min(model.getSolvingTime() + seconds, model.infinity()))
-        model.optimize()
-        if model.getStatus() == "userinterrupt":
-            raise KeyboardInterrupt
+        self._listener = self._listener or Listener(model)
+        try:
+            self._listener.optimise(model)
+        except KeyboardInterrupt:
+            return "userinterrupt"
         return str(model.getStatus())
 
     def rows_in(self, period: int) -> list[tuple[int, Row]]:

@@ -56,6 +56,7 @@ def _is_proven(problem: Source, point: Point, bound: float) -> bool:
 def _solution(problem: Source, best: Point | None, bound: float, status: str) -> Solution:
     cause = {
         "timelimit": "SCIP stopped at the time limit",
+        "userinterrupt": "SCIP was stopped by an interrupt",
         "memlimit": "SCIP ran out of memory",
     }.get(status, "SCIP reached the limit of its precision")
     if best is None:

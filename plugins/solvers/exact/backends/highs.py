@@ -81,11 +81,9 @@ class LinearProgram:
 
     def _solve(self, options: dict[str, Any], seconds: float) -> LinearAnswer:
         solver = self._loaded({"output_flag": False, "time_limit": seconds, **options})
-        was_interrupted = False
-        if self._integers:
-            was_interrupted = _run_until_interrupt(solver)
-        else:
-            solver.run()
+        was_interrupted = run_apart(solver, is_mip=bool(self._integers))
+        if was_interrupted and not self._integers:
+            raise KeyboardInterrupt
         info, status = solver.getInfo(), solver.getModelStatus()
         nodes = max(info.mip_node_count, 1)
         if status == highspy.HighsModelStatus.kInfeasible:
@@ -115,8 +113,12 @@ class LinearProgram:
         return solver
 
 
-def _run_until_interrupt(solver: Any) -> bool:
-    """HiGHS does not hear Ctrl-C, so it runs in a thread while this one listens."""
+def run_apart(solver: Any, *, is_mip: bool = False) -> bool:
+    """Run HiGHS in a thread of its own, and say whether Ctrl-C was pressed meanwhile.
+
+    HiGHS does not hear Ctrl-C. It also keeps, for each calling thread, the number of workers of its
+    first run, and would refuse a later model of the user's that asks for another number.
+    """
     interrupted, done = threading.Event(), threading.Event()
 
     def ask(event: Any) -> None:
@@ -129,7 +131,8 @@ def _run_until_interrupt(solver: Any) -> bool:
         finally:
             done.set()
 
-    solver.cbMipInterrupt += ask
+    if is_mip:
+        solver.cbMipInterrupt += ask
     threading.Thread(target=run, daemon=True).start()
     while not done.is_set():
         try:

@@ -116,7 +116,20 @@ def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clo
         _loss_hessian(model, point.multipliers / rule.money, can_move, column),
         float(np.abs(x).sum() + np.minimum(high - low, 1.0).sum()),
     )
-    moves, scaled, is_late = _solve(program, clock.seconds_left())
+    answer = None
+    if (
+        model.states
+        and model.periods > 1
+        and rows.is_linear
+        and not (program.curvature.any() or rule.forgiving)
+    ):
+        from .row_generation import Moves, solve_by_row_generation
+
+        own = Moves(variable, low, high, program.slope)
+        if answer := solve_by_row_generation(model, x, own, clock.seconds_left()):
+            steps = None if answer.values is None else (answer.values - x)[can_move]
+            answer = Answer(steps, answer.multipliers[is_kept], answer.is_late)
+    moves, scaled, is_late = answer or _solve(program, clock.seconds_left())
     if is_late:
         clock.expire()
     multipliers[is_kept] = scaled * rule.money

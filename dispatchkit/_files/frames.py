@@ -1,0 +1,165 @@
+"""Cases and demands from pandas. What is not in the case format's own terms goes to the readers."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._display.views import case_table
+from .._errors import CaseError, brief, note
+from .._model.case import CASE_KEYS, Case
+from .._model.frozen import SpareKey
+from .._model.schema import case_from_dict, unit_names_in
+from .._model.unit import UNIT_FIELDS
+from .._pipeline.binding import claims_of
+from .._plugin.kinds import Reader
+from .._plugin.registry import default_registry
+from .reading import Reading, faults_in
+from .source import Source
+
+_NEVER_BLANK = ("p_min", "p_max", "quadratic", "linear", "constant")
+_REST = "dispatchkit"
+"""The key in a frame's `attrs` under which the rest of its case travels."""
+
+
+def frame_from_case(case: Case) -> Any:
+    frame, data = case_table(case).to_pandas(), case.to_dict()
+    data.pop("known_optimum", None)
+    # As text, since pandas copies `attrs` in every operation.
+    frame.attrs[_REST] = json.dumps({**data, "units": case.unit_names})
+    return frame
+
+
+def case_from_frame(frame: Any, demand: Any, rest: dict[str, Any]) -> Case:
+    if not hasattr(frame, "iloc") or frame.ndim != 2:
+        raise CaseError(f"expected a pandas DataFrame, not {brief(frame)}")
+    registry = default_registry()
+    options = {option.name for reader in registry.all(Reader) for option in reader.options}
+    options = (options & rest.keys()) - {*CASE_KEYS}
+    reading = Reading(registry, None, {key: rest[key] for key in options})
+    rest = {
+        key: rest[key] for key in rest if key not in options or key in claims_of(registry).sections
+    }
+    if demand is not None:
+        is_open = rest.keys().isdisjoint(("period_hours", "timestamps"))
+        profile = (
+            profile_of(demand, is_open, reading) if hasattr(demand, "iloc") else {"demand": demand}
+        )
+        rest = {"timestamps": None, **profile, **rest}
+    source = reading.source(frame)
+    source.period_hours = rest.get("period_hours")
+    return case_from_dict({**frame_data(frame, reading, source, keeps_keys=True), **rest})
+
+
+def frame_data(
+    frame: Any, reading: Reading, source: Source, *, keeps_keys: bool = False
+) -> dict[str, Any]:
+    """With `keeps_keys`, a column that cannot be read may be for a plugin that is loaded later."""
+    claimed = {*UNIT_FIELDS, *claims_of(reading.registry).unit_fields}
+    is_own = frame.columns.is_unique and {"p_min", "p_max"} <= set(frame.columns)
+    is_own &= "columns" not in reading.options
+    records = _records(frame) if frame.columns.is_unique else []
+    is_text = (
+        isinstance(value, str) for own in records for key, value in own.items() if key != "name"
+    )
+    try:
+        if is_own and set(frame.columns) <= set(UNIT_FIELDS) and not any(is_text):
+            data: dict[str, Any] = {"units": records}
+        else:
+            data = _through_the_reader(frame, records, reading, source, is_own)
+    except CaseError:
+        if not (is_own and (keeps_keys or set(frame.columns) <= claimed)):
+            raise
+        data = {"units": records}
+    return {**_carried(frame, unit_names_in(data)), **data}
+
+
+def _records(frame: Any) -> list[dict[Any, Any]]:
+    is_named = "name" not in frame.columns and (
+        frame.index.name or frame.index.dtype.kind not in "iu"
+    )
+    units = []
+    for label, row, blank in zip(
+        frame.index, frame.to_dict("records"), np.asarray(frame.isna()), strict=True
+    ):
+        curve_elsewhere = any(isinstance(row.get(key), list) for key in ("fuels", "cost_points"))
+        # A blank cost is more likely a slip than a free unit, so it is left to be reported.
+        unit = {
+            key: value
+            for (key, value), absent in zip(row.items(), blank, strict=True)
+            if not absent or (key in _NEVER_BLANK and not curve_elsewhere)
+        }
+        units.append({"name": str(label), **unit} if is_named else unit)
+    return units
+
+
+def _through_the_reader(
+    frame: Any, records: list[dict[Any, Any]], reading: Reading, source: Source, is_own: bool
+) -> dict[str, Any]:
+    """A file's cell holds no list or table, so those are added afterwards, as are plugins' keys."""
+    known = {*UNIT_FIELDS, *claims_of(reading.registry).unit_fields}
+    nested = {
+        key for own in records for key, value in own.items() if key in known and _is_nested(value)
+    }
+    flat = reading.source(frame.drop(columns=list(nested))) if nested else source
+    flat.period_hours = source.period_hours
+    data = dict(reading.read("case", flat))
+    source.unit_places, units = flat.unit_places, data["units"]
+    read = {*UNIT_FIELDS, *[key for unit in units for key in unit]} - nested
+    by_name = {str(own.get("name")): own for own in records}
+    for position, unit in enumerate(units):
+        own = records[position] if len(units) == len(records) else by_name.get(unit["name"])
+        if own is None and nested:
+            with faults_in(source.name):
+                raise CaseError(f"cannot tell which row has the {min(nested)} of {unit['name']}")
+        for key, value in (own or {}).items():
+            is_plain = _is_nested(value) or isinstance(value, str | int | float)
+            if key in nested or (is_own and key not in read and is_plain and value != np.inf):
+                unit[key if key in known else SpareKey(key)] = value
+    return data
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list | tuple | Mapping | np.ndarray)
+
+
+def _carried(frame: Any, names: list[str]) -> dict[str, Any]:
+    """The rest of the case that the frame came from, while its units are still the same."""
+    rest: dict[str, Any] = json.loads(frame.attrs.get(_REST, "{}"))
+    if rest.pop("units", names) == names:
+        return rest
+    kept = ("format", "name", "source", "demand", "period_hours", "timestamps")
+    if lost := [key for key in rest if key not in kept]:
+        note(f"the DataFrame's units have changed, so its {' and '.join(lost)} must be given anew")
+    return {key: rest[key] for key in kept if key in rest}
+
+
+def profile_of(demand: Any, reads_index: bool, reading: Reading | None = None) -> dict[str, Any]:
+    """The `demand` of a Series or a DataFrame, with the periods that its times imply."""
+    reading, index = reading or Reading(default_registry(), None, {}), demand.index
+    if demand.ndim == 2:
+        profile = dict(reading.read("demand", reading.source(demand)))
+        return profile if reads_index else {"demand": profile["demand"]}
+    is_timed = index.nlevels > 1 or (len(index) and re.search(r"\d:\d\d|\d{4}-\d\d", str(index[0])))
+    if not (reads_index and is_timed):
+        return {"demand": demand.to_numpy()}
+    if index.dtype.kind == "m":
+        index = (index.total_seconds() / 3600).rename("hour")
+    positions = list(range(1, len(index) + 1))
+    try:
+        times = type(demand)(positions, index, name="demand")
+        profile = reading.read("demand", reading.source(times))
+        if profile["demand"] != positions:
+            raise CaseError("its times do not rise")
+    except CaseError as error:
+        advice = "to take it without its index, pass its to_numpy() and set period_hours"
+        raise CaseError(f"the index of the demand: {error.faults[0]}; {advice}") from None
+    return {
+        **({"period_hours": 1.0} if len(index) > 1 else {}),
+        **profile,
+        "demand": demand.to_numpy(),
+    }

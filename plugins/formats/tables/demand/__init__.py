@@ -1,0 +1,1 @@
+"""A demand profile, read in this order: `series`, `regions`, `clocks` and `profile`."""

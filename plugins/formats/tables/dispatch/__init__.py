@@ -1,0 +1,1 @@
+"""A dispatch that is to be checked."""

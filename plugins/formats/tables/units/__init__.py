@@ -1,0 +1,1 @@
+"""A table of units, read in this order: `layout`, `roles` and `build`."""

@@ -1,0 +1,41 @@
+"""Ctrl-C stays Python's. SCIP's own handler would print to standard output, and hide it."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from typing import Any
+
+from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
+
+
+class Listener(Eventhdlr):  # type: ignore[misc]
+    """Python runs a signal's handler only between its own instructions, so SCIP calls this."""
+
+    def __init__(self, model: Any) -> None:
+        self.was_pressed = False
+        model.setParam("misc/catchctrlc", False)
+        model.includeEventhdlr(self, "interrupt", "stops the search after Ctrl-C")
+
+    def eventinit(self) -> None:
+        events = SCIP_EVENTTYPE.LPSOLVED | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.PRESOLVEROUND
+        self.model.catchEvent(events, self)
+
+    def eventexec(self, event: Any) -> None:
+        if self.was_pressed:
+            self.model.interruptSolve()
+
+    def optimise(self, model: Any) -> None:
+        """Search, and then hand any Ctrl-C to whoever was to have it."""
+        usual = signal.getsignal(signal.SIGINT)
+        if not callable(usual) or threading.current_thread() is not threading.main_thread():
+            model.optimize()
+            return
+        self.was_pressed = False
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "was_pressed", True))
+        try:
+            model.optimize()
+        finally:
+            signal.signal(signal.SIGINT, usual)
+        if self.was_pressed:
+            usual(signal.SIGINT, None)
