@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ._arrays import TOLERANCE_MW, Array
 from ._display.table import Table
 from ._errors import CaseError, DispatchError, PluginError, UnsupportedError, UsageError, require
-from ._files.load import case_names, load, load_result
+from ._files.load import case_names, load
 from ._files.save import save
 from ._files.source import Source
 from ._model.case import Case
@@ -46,6 +46,7 @@ from ._problem.rows import LazyRows, Row, Terms
 from ._problem.solution import Solution, Solutions
 from ._problem.statements import Balance, Cost, Equation, Exclusive, Inequality, Switch, Total
 from ._problem.states import StateLimits
+from ._saved import load_result
 
 if TYPE_CHECKING:
     from ._audit import Audit, check

@@ -12,6 +12,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
+FIGURE = re.compile(r"<?\d[\d.,e+-]*|\([-+=]\)|--+")
 each_page = pytest.mark.parametrize("page", PAGES, ids=[str(p.relative_to(ROOT)) for p in PAGES])
 
 # Python blocks share one namespace, as a notebook's cells do, in a process of their own.
@@ -24,6 +25,8 @@ for cell in sys.stdin:
 
 
 def assert_shows(expected, printed, example):
+    if "# figures vary" in example:
+        expected, printed = (FIGURE.sub("0", text) for text in (expected, printed))
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     assert doctest.OutputChecker().check_output(expected, printed, flags), f"{example}\n{printed}"
 

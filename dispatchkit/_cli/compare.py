@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,19 @@ from .._files.save import writer_for
 from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry
 from .._study import Comparison, compare
+from .._study.columns import COLUMNS
+from .._study.comparison import DEFAULT_WITHIN
 from .._study.runner import DEFAULT_TIME_LIMIT
 from . import flags, output
 
 _HELP = """Run solvers side by side, and check their proofs against each other.
 
-Each CASE is a file or the name of a shipped case. Gaps are to the proven optimum. A study that
+Each CASE is a file or the name of a shipped case. Runs are measured from the optimum. A study that
 is stopped resumes when the same command is given again. The exit code is 1 if a verified
 dispatch contradicts a proof."""
+_PASSED_ON = (
+    *("gap", "time_limit", "evaluations", "against", "within", "table_columns", "workers", "dask"),
+)
 _SUFFIXES = {"csv": ".csv", "markdown": ".md", "latex": ".tex"}
 
 
@@ -53,7 +58,8 @@ def _params(registry: Registry) -> list[click.Parameter]:
     def choice(name: str, kind: type[Solver | LossModel], default: str) -> click.Option:
         names = ", ".join(one.name for one in registry.all(kind))
         text = f"One of {names}. Repeatable; by default, {default}."
-        return flags.flag(name, "NAME[:KEY=VALUE,...]", text, multiple=True)
+        metavar = f"{'[LABEL=]' * (kind is Solver)}NAME[:KEY=VALUE,...]"
+        return flags.flag(name, metavar, text, multiple=True)
 
     def number(name: str, least: int, text: str, default: int | None = None) -> click.Option:
         return flags.flag(name, "N", text, type=click.IntRange(least), default=default)
@@ -71,6 +77,19 @@ def _params(registry: Registry) -> list[click.Parameter]:
         flags.flag(
             "time-limit", "S", limit, type=float, default=DEFAULT_TIME_LIMIT, show_default=True
         ),
+        flags.budget_flag(),
+        flags.flag(
+            "against", "LABEL", "Test the others against this solver; by default the first."
+        ),
+        flags.flag(
+            "within",
+            "RATIO",
+            "A run this close to the optimum is a success.",
+            type=float,
+            default=DEFAULT_WITHIN,
+            show_default=True,
+        ),
+        flags.flag("table-columns", "NAME,...", f"Any of {', '.join(COLUMNS)}."),
         flags.flag("store", "FILE", "Keep every run here, for this study and later ones."),
         number("workers", 1, "Runs at once; by default one a core, up to 8."),
         flags.flag("dask", "ADDRESS", "Run on this Dask scheduler, or on a 'local' cluster."),
@@ -87,15 +106,30 @@ def _study(registry: Registry, given: dict[str, Any], store: Path | None) -> Com
     with output.working() as progress:
         return compare(
             cases,
-            [flags.named_options(text, Solver, registry) for text in given["solver"]] or None,
+            _solvers(given["solver"], registry),
             loss_models=[flags.loss_entry(text, registry) for text in given["loss_model"]] or None,
             seeds=range(given["seed"], given["seed"] + given["seeds"]),
             options=flags.key_values(given["option"]),
             store=store,
             progress=progress,
             registry=registry,
-            **{key: given[key] for key in ("gap", "time_limit", "workers", "dask")},
+            **{key: given[key] for key in _PASSED_ON},
         )
+
+
+def _solvers(texts: Sequence[str], registry: Registry) -> Any:
+    """As `compare` takes them: a list, or a mapping if any has a label."""
+    labels, variants = [], []
+    for text in texts:
+        head, colon, options = text.partition(":")
+        label, equals, name = head.rpartition("=")
+        labels.append(label.strip() if equals else text)
+        variants.append(flags.named_options(name.strip() + colon + options, Solver, registry))
+    if labels == list(texts):
+        return variants or None
+    if not all(labels) or len(set(labels)) < len(labels):
+        raise UsageError("each solver needs a label of its own")
+    return dict(zip(labels, variants, strict=True))
 
 
 @contextlib.contextmanager
@@ -103,7 +137,7 @@ def _store(given: dict[str, Any]) -> Iterator[Path | None]:
     """The user's store, or one in the cache folder that lasts until the study is reported."""
     own = None if given["store"] else _cached_store(given)
     path = Path(given["store"]) if given["store"] else own
-    if path and given["output"] and path.resolve() == Path(given["output"]).resolve():
+    if path and path.resolve() in [Path(name).resolve() for name in given["output"]]:
         raise UsageError("--store and --output need different files")
     try:
         yield path

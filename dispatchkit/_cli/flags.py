@@ -94,6 +94,11 @@ def run_flags() -> list[click.Parameter]:
     ]
 
 
+def budget_flag() -> click.Parameter:
+    text = "Stop a solver once it has priced this many dispatches, with the best so far."
+    return flag("evaluations", "N", text, type=click.IntRange(1))
+
+
 def key_values(pairs: Iterable[str]) -> dict[str, str]:
     values = {}
     for pair in pairs:

@@ -27,7 +27,12 @@ _SECONDS_BETWEEN_LOG_LINES = 5.0
 def output_flags() -> list[click.Parameter]:
     return [
         flag("json", None, "Print one JSON object in place of the tables."),
-        flag("output", "FILE", "Also write a .json, .csv, .xlsx, .md or .tex file."),
+        flag(
+            "output",
+            "FILE",
+            "Also write a .json, .csv, .xlsx, .md or .tex file. Repeatable.",
+            multiple=True,
+        ),
     ]
 
 
@@ -37,8 +42,8 @@ def plot_flag() -> click.Parameter:
 
 def check_outputs(registry: Registry, given: dict[str, Any]) -> None:
     """Refuse a file that cannot be written now, before the work is done."""
-    if given.get("output"):
-        writer_for(given["output"], registry)
+    for path in given.get("output", ()):
+        writer_for(path, registry)
     if given.get("plot"):
         from .._plots import check_plot_path
 
@@ -50,8 +55,8 @@ def emit(
 ) -> None:
     """Save a result or a list of tables if --output asks, and print it, through any `writer`."""
     try:
-        if given.get("output"):
-            save(item, given["output"], registry=registry)
+        for path in given.get("output", ()):
+            save(item, path, registry=registry)
     finally:
         show(_text(item, given["json"], writer))
 

@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from .._display.table import Table, format_cell
+from .._errors import UsageError
 from .._files.reading import faults_in
 from .._model.case import Case
 from .._model.result import Result, Sweep
@@ -29,10 +30,13 @@ def command(registry: Registry) -> click.Command:
             if given["rolling"] or given["look_ahead"] is not None:
                 from .._pipeline.rolling import roll
 
+                if given["evaluations"]:
+                    raise UsageError("--evaluations is a budget for one solve, not a rolling run")
                 ahead = given["look_ahead"] or 0
                 result = roll(case, look_ahead=ahead, progress=progress, **arguments)
             else:
-                result = solve(case, progress=progress, **arguments)
+                budget = given["evaluations"]
+                result = solve(case, evaluations=budget, progress=progress, **arguments)
         if given["trace"] and not given["json"]:
             output.show(f"{_trace_table(result)}\n")
         return finish(result, case, registry, given)
@@ -40,6 +44,7 @@ def command(registry: Registry) -> click.Command:
     params = [
         *flags.case_flags(registry),
         *flags.solver_flags(registry),
+        flags.budget_flag(),
         flags.flag("rolling", None, "Solve the periods in turn, each from the one before."),
         flags.flag("look-ahead", "N", "Roll, seeing this many further periods.", type=int),
         flags.flag("trace", None, "Show the solver's iterations."),

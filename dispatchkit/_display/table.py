@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -25,18 +25,29 @@ def _rows(rows: Any) -> tuple[tuple[Any, ...], ...]:
     return tuple([tuple(map(_cell, row)) for row in rows])
 
 
+def _texts(texts: Iterable[str]) -> tuple[str, ...]:
+    return (texts,) if isinstance(texts, str) else tuple(texts)
+
+
+def _places(places: Iterable[tuple[int, int]]) -> frozenset[tuple[int, int]]:
+    return frozenset(places)
+
+
 @attrs.frozen
 class Table:
     """Rows of text, numbers and None, for unknown.
 
     `formats` has a format such as ".3f" for any column. It is for display: files of data keep
-    every digit.
+    every digit. `notes` are sentences to go below it, and `bold` has the row and column, from 0,
+    of each cell to set in bold.
     """
 
     title: str
     columns: tuple[str, ...] = attrs.field(converter=as_tuple)
     rows: tuple[tuple[Any, ...], ...] = attrs.field(converter=_rows)
     formats: Mapping[str, str] = attrs.field(factory=dict)
+    notes: tuple[str, ...] = attrs.field(default=(), converter=_texts, kw_only=True)
+    bold: frozenset[tuple[int, int]] = attrs.field(default=(), converter=_places, kw_only=True)
 
     def cells(self) -> list[list[str]]:
         """The rows as display text, not yet escaped for any medium."""
@@ -67,18 +78,26 @@ class Table:
             return padding + text if right else text + padding
 
         body = ["  ".join(map(padded, line, widths, numeric)).rstrip() for line in lines]
+        body += map(_one_line, self.notes)
         return "\n".join([_one_line(self.title), *body] if self.title else body)
 
     def _repr_html_(self) -> str:
         from html import escape
 
-        def row(tag: str, cells: Sequence[str]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in cells)}</tr>"
+        def row(tag: str, cells: Sequence[str], place: int = -1) -> str:
+            texts = [
+                f"<b>{escape(text)}</b>" if (place, column) in self.bold else escape(text)
+                for column, text in enumerate(cells)
+            ]
+            return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"
 
         shown = attrs.evolve(self, rows=self.rows[:_NOTEBOOK_ROWS])
-        body = [row("td", cells) for cells in shown.cells()]
+        body = [row("td", cells, place) for place, cells in enumerate(shown.cells())]
         if len(self.rows) > _NOTEBOOK_ROWS:
             body.append(row("td", [f"and {len(self.rows) - _NOTEBOOK_ROWS} more rows"]))
+        if self.notes:
+            cell = f'<td colspan="{len(self.columns)}" style="text-align: left">'
+            body.append(f"<tr>{cell}{escape(' '.join(self.notes))}</td></tr>")
         # The classes keep a notebook from typesetting a user's dollar signs as mathematics.
         return (
             f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(self.title)}</caption>'

@@ -165,6 +165,7 @@ def _summary(result: Result) -> Iterator[tuple[str, Any]]:
         **{key: value for key, value in result.details.items() if isinstance(value, float | str)},
         "solver": result.solver,
         "iterations": result.iterations,
+        "evaluations": result.evaluations if result.improvements else None,
         "status": result.status,
         "message": result.message,
     }

@@ -10,12 +10,11 @@ from typing import Any
 
 from .._errors import CaseError, UsageError, brief, suggestion
 from .._model.case import Case
-from .._model.result import Result, Sweep
 from .._model.schema import case_from_dict, check_format, unit_names_in
 from .._pipeline.binding import bind, claims_of
 from .._plugin.registry import Registry, default_registry
 from .foreign import refusal_by_content
-from .reading import FilePath, Reading, faults_in
+from .reading import Reading, faults_in
 from .source import Source
 
 
@@ -111,17 +110,3 @@ def _located(name: str) -> str:
         return name
     hint = suggestion(name, case_names()) or "; `dispatchkit cases` lists the shipped ones"
     raise CaseError(f"there is no file or shipped case {brief(name)}{hint}")
-
-
-def load_result(path: FilePath, *, registry: Registry | None = None) -> Any:
-    """Read a Result, a Sweep or a Comparison that was saved as JSON."""
-    reading = Reading(registry or default_registry(), None, {})
-    source = reading.source(path)
-    with faults_in(source.name):
-        data = reading.read("case", source, ".json")
-        check_format(data, "result")
-        if data.get("kind") == "comparison":
-            from .._study import Comparison
-
-            return Comparison.from_dict(data)
-        return (Sweep if data.get("kind") == "sweep" else Result).from_dict(data)

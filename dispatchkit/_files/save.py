@@ -59,6 +59,8 @@ def rendered(item: Any, writer: Writer) -> bytes:
         item = [item]
     if isinstance(item, Sequence):
         content = item if writer.kind == "table" else tables_to_dict(item)
+    elif writer.for_pages and callable(getattr(item, "report", None)):
+        content = item.report()
     else:
         content = item.tables() if writer.kind == "table" else item.to_dict()
     return guarded(writer, lambda: writer.write(content))

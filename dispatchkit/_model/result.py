@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, sealed
 from .._errors import CaseError, brief
 from .delegates import delegates
-from .frozen import as_tuple, thaw
+from .frozen import as_tuple, freeze, thaw
 from .schema import EXTENDED_FORMAT, FORMAT, check_format
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def _by_name(given: Any) -> Mapping[str, Any]:
 
 
 _EXTENDED_KEYS = ("variables", "balance_prices", "other_costs")
+_EFFORT_KEYS = ("stopped_by", "improvements")
 
 
 class _Saved:
@@ -84,10 +85,12 @@ class _Saved:
         if isinstance(self, Result):
             data.update(rows=[attrs.asdict(row) for row in self.rows], gap=self.gap)
         data["variables"] = [attrs.asdict(variable) for variable in self.variables]
-        is_extended = any(data.get(key) for key in _EXTENDED_KEYS)
-        for key in () if is_extended else _EXTENDED_KEYS:
-            data.pop(key, None)
-        version = EXTENDED_FORMAT if is_extended else FORMAT
+        version = FORMAT
+        for keys in _EXTENDED_KEYS, _EFFORT_KEYS:
+            if any(data.get(key) for key in keys):
+                version = EXTENDED_FORMAT
+            else:
+                data = {key: value for key, value in data.items() if key not in keys}
         return {"format": version, "kind": type(self).__name__.lower(), **thaw(data)}
 
     @classmethod
@@ -157,6 +160,12 @@ class Result(_Saved):
     details: Mapping[str, Any] = attrs.field(factory=dict)
     """What constraint types add, such as `emission` or `bus_prices`."""
     trace: tuple[Mapping[str, Any], ...] = attrs.field(default=(), converter=as_tuple)
+
+    stopped_by: str = ""
+    """What ended the solver: "budget", "time limit", "interrupt", or a rule of its own such as
+    "patience". It is empty if the solver ran to its end."""
+    improvements: tuple[tuple[int, float], ...] = attrs.field(default=(), converter=freeze)
+    """Under a budget, each evaluation that lowered the least verified cost, with that cost."""
 
     @status.validator
     def _is_status(self, _: object, value: object) -> None:

@@ -16,7 +16,7 @@ from .unit import UNIT_FIELDS, Unit, given_fields
 FORMAT = 1
 """The version of the case and result files that every release reads."""
 EXTENDED_FORMAT = 2
-"""That of a case with further sections, and of a result with variables, prices or other costs."""
+"""That of a comparison, and of a case or a result that has keys which format 1 lacks."""
 
 _SECTIONS: dict[str, Callable[[Any], Any]] = {
     "losses": as_losses,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from .._arrays import TOLERANCE_MW, Array
 from .._errors import UnsupportedError, UsageError, brief, megawatts, note
 from .._plugin.kinds import Solver
 from .._plugin.registry import describe_failure
+from .._problem.evaluations import CountedCosts
 from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
+from .._problem.periods import Periods, feasible_schedule, repaired
 from .._problem.problem import Problem
+from .._problem.schedule import ONE_PERIOD_ONLY, ScheduleProblem
 from .._problem.solution import Solution, Solutions
 from .compile import AnyModel
 from .exchanges import Margins, cheaper_schedule, margins_at
-from .schedules import Periods, feasible_schedule, repaired
 
 _SAMPLED_CLAIMS = 50
 _BOUND_TOLERANCE = 1e-6
@@ -29,18 +32,32 @@ class FalseClaimError(Exception):
 
 def attempt(solver: Solver, options: dict[str, Any], model: AnyModel) -> Solution:
     """The solver's answer in standard form. A crash or a false claim leaves only a message."""
-    function = solver.solve if isinstance(model, Problem) else solver.solve_horizon
-    if isinstance(model, ExtendedModel):
-        function = solver.solve_extended
-    assert function is not None
     try:
-        return _vetted(solver, model, _standard(function(model, **options), model))
+        return _vetted(solver, model, _standard(_answer(solver, options, model), model))
     except (UnsupportedError, UsageError):
         raise
     except FalseClaimError as error:
         return Solution(message=f"{solver.name} made a false claim: {error}")
     except (Exception, SystemExit) as error:
         return Solution(message=f"{solver.name} stopped with {describe_failure(error)}")
+
+
+def _answer(solver: Solver, options: dict[str, Any], model: AnyModel) -> Any:
+    if isinstance(model, ExtendedModel):
+        assert solver.solve_extended is not None
+        return solver.solve_extended(model, **options)
+    if isinstance(model, Horizon) and solver.solve_horizon is not None:
+        return solver.solve_horizon(model, **options)
+    is_counted = model.evaluations_left() < math.inf and not solver.proves
+    if isinstance(model, Problem):
+        counted = is_counted and CountedCosts.of(model.costs, model._run.count)
+        return solver.solve(model.replace(costs=counted) if counted else model, **options)
+    answer = solver.solve(ScheduleProblem(model, is_counted), **options)
+    claim = answer if isinstance(answer, Solution) else Solution(answer)
+    if claim.outputs is not None and np.size(claim.outputs) != model.lower.size:
+        raise UnsupportedError(ONE_PERIOD_ONLY)
+    outputs = None if claim.outputs is None else np.reshape(claim.outputs, model.lower.shape)
+    return claim.replace(outputs=outputs, price=None, row_prices=None)
 
 
 def attempt_batch(
@@ -88,6 +105,7 @@ def _standard(answer: Any, model: AnyModel) -> Solution:
         iterations=None if claim.iterations is None else int(claim.iterations),
         message=str(claim.message),
         trace=[dict(step) for step in claim.trace],
+        stopped_by=str(claim.stopped_by),
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array, Indices
-from .schedules import RIVAL_TOLERANCE_MW, Periods
+from .._problem.periods import RIVAL_TOLERANCE_MW, Periods
 
 _Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from .._plugin.kinds import Solver
 from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.losses import over_columns
@@ -17,6 +18,12 @@ from .._problem.rows import Row, Terms
 from .._problem.solution import Solution
 
 _MOST_ROWS_ON_A_HORIZON = 2000
+
+
+def serves(solver: Solver, model: ExtendedModel) -> bool:
+    """Whether the solver gets the restated model in place of this one."""
+    prefers_extended = len(model.lower) > 1 and solver.solve_extended and not solver.solve_horizon
+    return not prefers_extended and accepts(model)
 
 
 def accepts(model: ExtendedModel) -> bool:

@@ -21,6 +21,13 @@ from .compile import Compiled, compile_case
 from .selection import Method, method_of, obstacle, ranked, refusal
 
 DEFAULT_GAP = 1e-7
+
+
+class _DefaultSeed(int):
+    """A caller who gives no seed keeps control of the global generators."""
+
+
+DEFAULT_SEED: int = _DefaultSeed(0)
 SolverChoice: TypeAlias = str | Solver | Callable[..., Any] | None
 LossChoice: TypeAlias = str | LossModel | Callable[..., Any] | Mapping[str, Any] | None
 T = TypeVar("T")
@@ -38,26 +45,44 @@ class Request:
 
     def by_best_method(self, compiled: Compiled, whole: bool, work: Callable[[Method], T]) -> T:
         """Do the work with the named solver, or else the best one that does not refuse."""
-        reasons = {}
+        reasons, is_named = {}, self.solver is not None
         for solver in [self.solver] if self.solver else ranked(self.registry):
-            reason = obstacle(solver, compiled, self.registry, whole)
+            reason = obstacle(solver, compiled, self.registry, whole, as_schedule=is_named)
             if reason is None:
                 try:
-                    return work(method_of(solver, self.options, self.registry))
+                    return self.by_solver(solver, compiled, work)
                 except UnsupportedError as error:
                     reason = str(error).rstrip(".")
             reasons[solver.name] = reason
         raise refusal(reasons, compiled, self.registry, whole)
 
+    def by_solver(self, solver: Solver, compiled: Compiled, work: Callable[[Method], T]) -> T:
+        method = method_of(solver, self.options, self.registry)
+        if solver.proves and not solver.stochastic:
+            return work(method)  # Seeding would take as long as a small proof.
+        with compiled.model._run.global_generators():
+            return work(method)
 
-def start_run(seed: int, gap: float, time_limit: float | None, progress: Progress | None) -> Run:
+
+def start_run(
+    seed: int,
+    gap: float,
+    time_limit: float | None,
+    progress: Progress | None,
+    evaluations: int | None = None,
+) -> Run:
     if not isinstance(seed, Integral) or seed < 0:
         raise UsageError(f"the seed must be a whole number from 0, not {brief(seed)}")
     if not isinstance(gap, Real) or not 0 <= gap < 1:
         raise UsageError(f"the gap must be at least 0 and below 1, not {brief(gap)}")
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit <= math.inf):
         raise UsageError(f"the time limit must be above 0 seconds, not {brief(time_limit)}")
-    return Run(int(seed), float(gap), time_limit, progress)
+    is_whole = isinstance(evaluations, Real) and evaluations >= 1 and evaluations % 1 == 0
+    if evaluations is not None and (not is_whole or isinstance(evaluations, bool)):
+        raise UsageError(f"evaluations must be a whole number from 1, not {brief(evaluations)}")
+    run = Run(int(seed), float(gap), time_limit, progress, evaluations and int(evaluations))
+    run.seeds_global_generators = seed is not DEFAULT_SEED
+    return run
 
 
 def make_request(

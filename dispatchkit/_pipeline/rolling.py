@@ -24,7 +24,7 @@ from .._problem.run import Progress
 from .._problem.solution import Solution
 from . import windows
 from .compile import Compiled
-from .request import DEFAULT_GAP, LossChoice, SolverChoice, make_request, start_run
+from .request import DEFAULT_GAP, DEFAULT_SEED, LossChoice, SolverChoice, make_request, start_run
 from .search import search
 from .selection import Method, obstacle
 from .verdict import judge
@@ -44,7 +44,7 @@ def roll(
     demand: Sequence[float] | None = None,
     loss_model: LossChoice = None,
     options: Mapping[str, Any] | None = None,
-    seed: int = 0,
+    seed: int = DEFAULT_SEED,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     progress: Progress | None = None,

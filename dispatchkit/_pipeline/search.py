@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._arrays import TOLERANCE_MW
+from .._arrays import TOLERANCE_MW, Array
 from .._errors import UnsupportedError
 from .._plugin.kinds import ConstraintType
+from .._problem.evaluations import SolverStopped
 from .._problem.extended import ExtendedModel
+from .._problem.horizon import Horizon
 from .._problem.problem import Problem
+from .._problem.schedule import ScheduleProblem
 from .._problem.solution import Solution
 from .claims import attempt, out_of_reach, own_bound
 from .compile import AnyModel, Compiled
 from .lazy_rows import LazyRounds
 from .selection import Method
+from .verdict import verify_values
 
 M = TypeVar("M", bound=AnyModel)
 
 _SECONDS_TO_FINISH = 0.2
 """Rounds may start this long past the time limit, since only the last gives a dispatch."""
+_BUDGET_SHARE_OF_A_ROUND = 0.05
+"""Rounds that only find rows get this much of the evaluations left, and the last gets the rest."""
 
 
 def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tuple[M, Solution]:
@@ -35,6 +42,10 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
         return model, _solve_once(method, compiled, model)
     rounds = LazyRounds(compiled, model, first, method.solver.takes_states)
     bound, run = -np.inf, model._run
+    if run.best is not None:
+        run.best.verifies = functools.partial(_verifies, compiled)
+    if run.budget < math.inf and not method.solver.proves:
+        return _search_within_budget(method, compiled, rounds)
     while True:
         # Each round leaves time for the next. All are relaxations, so all their bounds hold.
         share = 1.0 if rounds.is_last or compiled.is_convex else 0.5
@@ -50,12 +61,42 @@ def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tupl
             return model, Solution(lower_bound=solution.lower_bound, message=message)
 
 
+def _verifies(compiled: Compiled, outputs: Array) -> bool:
+    return bool(verify_values(compiled, outputs.reshape(compiled.model.lower.shape)).passed.all())
+
+
+def _search_within_budget(
+    method: Method, compiled: Compiled, rounds: LazyRounds[M]
+) -> tuple[M, Solution]:
+    """A heuristic would spend its whole budget on the first round, which has no rows yet."""
+    run, has_grown = rounds.model._run, True
+    assert run.best is not None
+    while has_grown and run.time_left() > 0:
+        with run.step(0.5 * run.time_left(), share=_BUDGET_SHARE_OF_A_ROUND):
+            answer = _solve_once(method, compiled, rounds.model).outputs
+        tried = [one for one in (answer, run.best.rejected) if one is not None]
+        shape = rounds.model.lower.shape
+        has_grown = sum(rounds.add_violated(one.reshape(shape)) for one in tried) > 0
+    return rounds.with_named_prices(_solve_once(method, compiled, rounds.model))
+
+
 def _solve_once(method: Method, compiled: Compiled, model: AnyModel) -> Solution:
     if isinstance(model, ExtendedModel):
         from . import reduction
 
-        if (len(model.lower) == 1 or method.solver.solve_horizon) and reduction.accepts(model):
+        if reduction.serves(method.solver, model):
             return reduction.invert(model, _solve_once(method, compiled, reduction.apply(model)))
+    if (best := model._run.best) is not None and isinstance(model, Problem):
+        best.problem = model
+    elif best is not None and isinstance(model, Horizon) and not method.solver.solve_horizon:
+        best.problem = ScheduleProblem(model)
+    try:
+        return _solve_in_parts(method, compiled, model)
+    except SolverStopped:
+        return Solution(message=f"{method.solver.name} priced no dispatch within every limit")
+
+
+def _solve_in_parts(method: Method, compiled: Compiled, model: AnyModel) -> Solution:
     if not isinstance(model, Problem):
         with model._run.interruptible():
             return attempt(method.solver, method.options, model)

@@ -13,6 +13,7 @@ from .._plugin.options import Option, settle
 from .._plugin.registry import Registry
 from .._problem.extended import ExtendedModel
 from .._problem.features import FEATURES
+from .._problem.schedule import ONE_PERIOD_ONLY
 from .compile import Compiled
 
 
@@ -52,18 +53,25 @@ def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> M
     return Method(solver, own(solver.options), splitters, registry)
 
 
-def obstacle(solver: Solver, compiled: Compiled, registry: Registry, whole: bool) -> str | None:
-    """Why the solver cannot take the problem; `whole` asks for all its periods at once."""
+def obstacle(
+    solver: Solver, compiled: Compiled, registry: Registry, whole: bool, as_schedule: bool = False
+) -> str | None:
+    """Why the solver cannot take the problem; `whole` asks for all its periods at once.
+
+    With `as_schedule`, a solver for one period may be handed them all as a ScheduleProblem.
+    """
     is_extended = compiled.extension is not None and not _reduces(solver, compiled, whole)
     if compiled.extension is not None and is_extended and solver.solve_extended is None:
         return f"it does not support {listing(compiled.extension.sources)}"
-    if whole and solver.solve_horizon is None and not is_extended:
-        return "it takes one period at a time, as `solve --rolling` and `sweep` do"
+    one_period_only = solver.solve_horizon is None and not is_extended
+    if whole and one_period_only and (solver.proves or not as_schedule):
+        return ONE_PERIOD_ONLY
     handled = solver.supports | ({"losses"} if "general-losses" in solver.supports else set())
     missing = [feature for feature in compiled.features if feature not in handled]
-    if missing and not (whole or is_extended):
+    if missing and (one_period_only or not (whole or is_extended)):
         split = {splitter.feature for splitter in splitters_for(solver, registry)}
-        missing = [feature for feature in missing if feature not in split]
+        # A schedule is not split, but its repair keeps out of the zones.
+        missing = [feature for feature in missing if feature not in ({"zones"} if whole else split)]
     if missing:
         reason = f"it does not support {' or '.join(_named(name, compiled) for name in missing)}"
         # A solver that declares nothing is most likely new, and its author is the reader.
@@ -79,9 +87,7 @@ def _reduces(solver: Solver, compiled: Compiled, whole: bool) -> bool:
     assert isinstance(model, ExtendedModel)
     if len(model.lower) > 1 and not whole and not windows.spanning(model):
         model = windows.window(model, model.lower[:0], 1)
-    if len(model.lower) > 1 and solver.solve_horizon is None and solver.solve_extended:
-        return False
-    return reduction.accepts(model)
+    return reduction.serves(solver, model)
 
 
 def _named(feature: str, compiled: Compiled) -> str:
@@ -108,7 +114,8 @@ def refusal(
     able = [
         solver.name
         for solver in ranked(registry)
-        if solver.name not in reasons and not obstacle(solver, compiled, registry, whole)
+        if solver.name not in reasons
+        and not obstacle(solver, compiled, registry, whole, solver.stochastic)
     ]
     lines = [f"{name} cannot solve this case: {reason}." for name, reason in reasons.items()]
     advice = f"Solvers that support it: {', '.join(able)}." if able else "No solver here can."

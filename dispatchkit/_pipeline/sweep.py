@@ -23,7 +23,15 @@ from .._problem.statements import Equation, Inequality, Total
 from .binding import bind
 from .claims import attempt_batch
 from .compile import Compiled
-from .request import DEFAULT_GAP, LossChoice, Request, SolverChoice, make_request, start_run
+from .request import (
+    DEFAULT_GAP,
+    DEFAULT_SEED,
+    LossChoice,
+    Request,
+    SolverChoice,
+    make_request,
+    start_run,
+)
 from .selection import Method
 from .solve import solve_request
 from .verdict import NETWORK_UNUSED, within_gap
@@ -40,7 +48,7 @@ def sweep(
     *,
     loss_model: LossChoice = None,
     options: Mapping[str, Any] | None = None,
-    seed: int = 0,
+    seed: int = DEFAULT_SEED,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     progress: Progress | None = None,

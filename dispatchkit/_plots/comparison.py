@@ -1,120 +1,183 @@
-"""A comparison: how far each run ends from the reference cost, and how it got there."""
+"""A comparison: how the solvers' costs fall with their evaluations, and where they end."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.cbook import boxplot_stats
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from .._arrays import Array
 from .._study import Comparison
 from .._study.records import Reference, Trial
-from .._study.summary import grouped
-from .style import INK, LITERAL, colours, dress, label, legend, new_figure, say_empty
+from .._study.summary import grouped, is_cut_short
+from .style import INK, LITERAL, colours, dress, label, new_figure, say_empty
 
-_MOST_SETTINGS = 24
-_MOST_TRACES = 20
-# A smaller gap is drawn as none, since the scale is logarithmic.
-_LEAST_GAP = 1e-8
+_MOST_CASES = 24
+_POINTS_OF_A_CURVE = 300
+_LABEL_WIDTH = 26
+_LEAST_RELATIVE_RANGE = 1e-6
+"""A narrower axis would magnify rounding."""
+_OPTIMUM: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.0, "zorder": 1}
+
+BySolver = dict[str, list[Trial]]
 
 
 def draw_comparison(comparison: Comparison) -> Figure:
-    settings = grouped(comparison.runs, lambda run: (run.case, run.loss_model))
+    cases = grouped(comparison.runs, lambda run: (run.case, run.loss_model))
     references = {(one.case, one.loss_model): one for one in comparison.references}
     solvers = list(dict.fromkeys(run.solver for run in comparison.runs))
     palette = dict(zip(solvers, colours(len(solvers)), strict=True))
-    shown = list(settings)[:_MOST_SETTINGS]
-    rest = f"The first {len(shown)} of {len(settings)} cases and loss models" * (
-        shown != [*settings]
-    )
-    height = max(2.6, 1.2 + 0.28 * len(solvers))
-    figure = new_figure(11, 0.4 + height * max(len(shown), 1), "Comparison of solvers", rest)
-    for setting, (left, right) in zip(
-        shown, figure.subplots(max(len(shown), 1), 2, squeeze=False), strict=False
-    ):
-        reference = references[setting]
-        by_solver = grouped(settings[setting], lambda run: run.solver)
-        left.set_title(_title(reference), fontsize=10, loc="left", **LITERAL)
-        against = "the proven optimum" if reference.status == "optimal" else "the best found"
-        _draw_gaps(left, by_solver, palette)
-        dress(left, f"cost above {against}", grid="x")
-        _draw_convergence(right, by_solver, palette, reference)
-        dress(right, "iteration", "distance from that cost", "both")
+    shown = list(cases)[:_MOST_CASES]
+    rest = f"The first {len(shown)} of {len(cases)} cases and loss models" * (shown != [*cases])
+    height = max(3.0, 1.3 + 0.36 * len(solvers))
+    figure = new_figure(10, 0.8 + height * max(len(shown), 1), "Comparison of solvers", rest)
+    grid = figure.add_gridspec(max(len(shown), 1), 2)
+    key: dict[str, Artist] = {}
+    for row, case in enumerate(shown):
+        reference, by_solver = references[case], grouped(cases[case], lambda run: run.solver)
+        # One point is no curve, and most methods that are not random price only their answer.
+        curves = {
+            solver: runs
+            for solver, runs in by_solver.items()
+            if any(len(run.improvements) > 1 for run in runs)
+        }
+        panels = [
+            figure.add_subplot(at)
+            for at in ([grid[row, 0], grid[row, 1]] if curves else [grid[row, :]])
+        ]
+        panels[0].set_title(_title(reference), fontsize=10, loc="left", **LITERAL)
+        if curves:
+            key |= _draw_convergence(panels[0], curves, palette, reference)
+        _draw_final_costs(panels[-1], by_solver, palette, reference)
+    if key:
+        key["middle half of the runs"] = Patch(color=INK, alpha=0.2)
+    if any(references[case].status == "optimal" for case in shown):
+        key["proven optimum"] = Line2D([], [], **_OPTIMUM)
+    _draw_key(figure, key)
     return figure
 
 
 def _title(reference: Reference) -> str:
-    name = f"{label(reference.case, 28)}, losses {label(reference.loss_model)}"
-    return f"{name}: {reference.status if reference.cost is None else f'{reference.cost:.10g}'}"
+    name = label(reference.case, 28)
+    name += f", losses {label(reference.loss_model, 16)}" * (reference.loss_model != "none")
+    return name + {"optimal": "", "feasible": " (no optimum is proven)"}.get(
+        reference.status, f" ({reference.status})"
+    )
 
 
-def _gap_scale(axis: Axis, largest: float) -> tuple[float, float]:
-    """Mark powers of ten as percentages, and give the limits that hold them."""
-    top = int(np.ceil(np.log10(max(largest, 1e-2))))
-    powers = range(-6, top + 2, 2 if top < 6 else top // 2)
-    names = [f"{10.0 ** (power + 2):g}%" for power in powers]
-    axis.set_ticks([_LEAST_GAP, *[10.0**power for power in powers]], ["≈ 0", *names])
-    axis.set_minor_locator(NullLocator())
-    return _LEAST_GAP / 2, 2 * 10.0**top
+def _best_so_far(run: Trial, evaluations: Array) -> Array:
+    """Infinite until the run has a verified dispatch."""
+    when, costs = np.array(run.improvements, dtype=float).reshape(-1, 2).T
+    return np.append(np.inf, costs)[np.searchsorted(when, evaluations, side="right")]
 
 
-def _draw_gaps(axes: Axes, by_solver: dict[str, list[Trial]], palette: dict[str, Any]) -> None:
-    axes.set_xscale("log")
-    names, largest = [], 0.0
-    for row, (solver, runs) in enumerate(by_solver.items()):
-        gaps = [max(run.gap, _LEAST_GAP) for run in runs if run.gap is not None]
-        spread = np.linspace(-0.2, 0.2, len(gaps)) if len(gaps) > 1 else np.zeros(len(gaps))
-        axes.plot(gaps, row + spread, "o", color=palette[solver], mec=INK, mew=0.5, alpha=0.85)
-        verified = sum(run.cost is not None for run in runs)
-        remark = f" ({verified} of {len(runs)} verified)" if verified else f" ({runs[0].status})"
-        names.append(label(solver, 30) + remark * (verified < len(runs)))
-        largest = max([largest, *gaps])
-    axes.set_xlim(_gap_scale(axes.xaxis, largest))
-    axes.set_yticks(range(len(names)), names, **LITERAL)
-    axes.set_ylim(len(names) - 0.5, -0.5)
+def _quartiles(costs: Array) -> Array:
+    """Of each column. One is NaN where too few of the runs have a cost yet."""
+    with np.errstate(invalid="ignore"):
+        found: Array = np.quantile(np.minimum(costs, 1e300), [0.25, 0.5, 0.75], axis=0)
+    return np.where(found < 1e200, found, np.nan)
 
 
 def _draw_convergence(
-    axes: Axes, by_solver: dict[str, list[Trial]], palette: dict[str, Any], reference: Reference
-) -> None:
-    """Distances are unsigned, since an iterate out of balance may cost less than the optimum."""
-    entries: list[tuple[Artist, str]] = []
-    largest, longest = 0.0, 1.0
-    for solver, runs in by_solver.items():
-        for rank, run in enumerate(_traced(runs) if reference.cost else ()):
-            iterations, costs = np.array(run.convergence).T
-            distances = np.maximum(np.abs(costs / reference.cost - 1), _LEAST_GAP)
-            look: dict[str, Any] = {"linewidth": 0.7, "alpha": 0.3}
-            if rank == 0:
-                look = {"linewidth": 1.8, "marker": "." if len(costs) < 20 else "", "zorder": 3}
-            [line] = axes.plot(iterations, distances, color=palette[solver], **look)
-            if rank == 0:
-                entries.append((line, solver))
-            largest, longest = max(largest, distances.max()), max(longest, iterations.max())
-    if not entries:
-        say_empty(axes, "no traces to show")
-        axes.set_xticks([])
-        return
-    axes.set_yscale("log")
-    axes.set_ylim(_gap_scale(axes.yaxis, largest))
-    if longest > 30:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set_title("Convergence, with each solver's best run in bold", fontsize=9, loc="left")
-    legend(axes, entries)
-
-
-def _traced(runs: Sequence[Trial]) -> list[Trial]:
-    """The first runs that kept a trace, after the cheapest of them all."""
-    traced = [run for run in runs if run.convergence]
-    best = min(traced, key=lambda run: np.inf if run.cost is None else run.cost, default=None)
-    return (
-        [] if best is None else [best, *[run for run in traced if run is not best]][:_MOST_TRACES]
+    axes: Axes, by_solver: BySolver, palette: dict[str, Any], reference: Reference
+) -> dict[str, Artist]:
+    lines: dict[str, Artist] = {}
+    medians, last = [], max(run.evaluations or 1 for runs in by_solver.values() for run in runs)
+    # The first hundredth is mostly the random start, which would squeeze all that follows.
+    first = max(
+        1.0, min(max(run.evaluations or 1 for run in own) for own in by_solver.values()) / 100
     )
+    for solver, runs in by_solver.items():
+        end = max(run.evaluations or 1 for run in runs)
+        evaluations = np.geomspace(first, end, _POINTS_OF_A_CURVE).round()
+        low, median, high = _quartiles(np.array([_best_so_far(run, evaluations) for run in runs]))
+        axes.fill_between(evaluations, low, high, color=palette[solver], alpha=0.2, linewidth=0)
+        [lines[solver]] = axes.plot(evaluations, median, color=palette[solver], linewidth=1.6)
+        medians += [*low[np.isfinite(low)], *median[np.isfinite(median)]]
+    if reference.status == "optimal" and reference.cost is not None:
+        axes.axhline(reference.cost, **_OPTIMUM)
+        medians.append(reference.cost)
+    axes.set_xscale("log")
+    axes.set_xlim(first, max(last, 2 * first))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if medians:
+        axes.set_ylim(_padded(medians))
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+    dress(axes, "evaluations", "least cost so far", "both")
+    return lines
+
+
+def _draw_final_costs(
+    axes: Axes, by_solver: BySolver, palette: dict[str, Any], reference: Reference
+) -> None:
+    names, every = [], []
+    for row, (solver, runs) in enumerate(by_solver.items()):
+        costs = [run.cost for run in runs if run.cost is not None]
+        if len(costs) > 1:
+            _draw_box(axes, costs, row, palette[solver])
+        if len(set(costs)) == 1:
+            axes.plot(costs[:1], [row], "D", color=palette[solver], mec=INK, mew=0.5)
+        name = textwrap.fill(label(solver, 2 * _LABEL_WIDTH), _LABEL_WIDTH)
+        if len(costs) < len(runs):
+            name += (
+                f"\n({len(costs)} of {len(runs)} verified)" if costs else f"\n({runs[0].status})"
+            )
+        elif cut := sum(map(is_cut_short, runs)):
+            name += f"\n({cut} of {len(runs)} cut short)"
+        names.append(name)
+        every += costs
+    if reference.status == "optimal" and reference.cost is not None:
+        axes.axvline(reference.cost, **_OPTIMUM)
+        every.append(reference.cost)
+    if every:
+        axes.set_xlim(_padded(every))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+    else:
+        say_empty(axes, "no verified dispatch")
+        axes.set_xticks([])
+    axes.set_yticks(range(len(names)), names, **LITERAL)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    dress(axes, "final cost", grid="x")
+
+
+def _draw_box(axes: Axes, costs: list[float], row: int, colour: Any) -> None:
+    """Tukey's box plot. matplotlib's own has changed how it is turned on its side."""
+    [box] = boxplot_stats(costs)
+    axes.plot([box["whislo"], box["whishi"]], [row, row], color=INK, linewidth=0.8, marker="|")
+    shape: dict[str, Any] = {"height": 0.5, "color": colour, "edgecolor": INK, "linewidth": 0.8}
+    axes.barh(row, box["iqr"], left=box["q1"], zorder=3, **shape)
+    axes.plot([box["med"]] * 2, [row - 0.25, row + 0.25], color=INK, linewidth=1.6, zorder=4)
+    axes.plot(box["fliers"], [row] * len(box["fliers"]), "o", mfc="none", mec=INK, ms=4, mew=0.6)
+
+
+def _padded(costs: list[float]) -> tuple[float, float]:
+    least, most = min(costs), max(costs)
+    span = max(most - least, _LEAST_RELATIVE_RANGE * abs(most)) or 1.0
+    return least - 0.05 * span, least + 1.05 * span
+
+
+def _draw_key(figure: Figure, key: dict[str, Artist]) -> None:
+    if not key:
+        return
+    names = [label(name, 2 * _LABEL_WIDTH) for name in key]
+    columns = max(1, 110 // (max(map(len, names)) + 8))
+    shown = figure.legend(
+        list(key.values()),
+        ["-"] * len(key),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
+    # Set afterwards, because a legend may drop a name that starts with an underscore.
+    for text, name in zip(shown.get_texts(), names, strict=True):
+        text.set(text=name, fontsize=9, **LITERAL)

@@ -205,6 +205,7 @@ class Writer:
 
     By `kind`, it takes a case as plain data; a case or any result as plain data, in which
     None stands for an unknown value; or a sequence of Tables. `requires` is as for a Solver.
+    One that is `for_pages` gets a comparison's `report` in place of its `tables`.
     """
 
     name: str = attrs.field(converter=_name)
@@ -212,6 +213,7 @@ class Writer:
     suffixes: tuple[str, ...] = attrs.field(converter=_names)
     write: Callable[[Any], bytes]
     description: str = attrs.field(default="", kw_only=True)
+    for_pages: bool = attrs.field(default=False, kw_only=True)
     requires: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import Array, Indices, sealed
+from .._arrays import TOLERANCE_MW, Array, Indices, sealed
 from .costs import Costs, pieces_within
 from .curves import Curve
 from .losses import Losses, loss_of
@@ -157,9 +157,23 @@ class ExtendedModel(Running):
 
     def violation(self, values: Array) -> float:
         """The largest miss of any limit, in MW. Within TOLERANCE_MW, the values verify."""
-        from .repair import largest_miss
-
-        return largest_miss(self, values)
+        rise, whole = np.diff(values, axis=0), values[:, self.integer]
+        misses: list[Any] = [
+            *(self.lower - values, values - self.upper),
+            *(rise - self.step_up, -rise - self.step_down),
+            *(np.abs(whole - whole.round()), self.constraints.excess(values)),
+            *[values[:, pair].min(axis=1) for pair in self.exclusive],
+        ]
+        for balance in self.balances:
+            misses.append(np.abs(values @ balance.weights - balance.loss(values) - balance.demands))
+        for column, gaps in self.gaps.items():
+            misses += [np.minimum(values[:, column] - a, b - values[:, column]) for a, b in gaps]
+        for row in self.rows:
+            own = values if row.period is None else values[row.period]
+            misses.append(row.excess(own) * (TOLERANCE_MW / row.tolerance))
+        if self.states is not None:
+            misses.append(self.states.excess(values))
+        return float(np.max([np.max(miss, initial=0.0) for miss in misses]))
 
     def __repr__(self) -> str:
         sizes = f"{self.units} units, {len(self.names) - self.units} variables"

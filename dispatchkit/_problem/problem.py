@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import TOLERANCE_MW, Array, sealed
 from . import bounds
 from .costs import Costs, pieces_within
+from .evaluations import CountedCosts
 from .losses import Losses
 from .regions import EmptyRangeError, Intervals, between, trimmed
+from .repair import RegionTable, Target, repair
 from .rows import Row
 from .run import Run, Running
 from .states import StateLimits
+
+if TYPE_CHECKING:
+    from .horizon import Horizon
 
 
 def sealed_gaps(gaps: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
@@ -44,6 +50,24 @@ class Problem(Running):
     states: StateLimits | None = None
     _run: Run
 
+    @property
+    def horizon(self) -> Horizon | None:
+        """The Horizon, if this problem stands for a whole schedule. Otherwise it is None."""
+        return None
+
+    @cached_property
+    def _regions(self) -> RegionTable:
+        return RegionTable(self.gaps)
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target(self.demand, self.losses)
+
+    def _stands_in_for(self, whole: Problem) -> bool:
+        if self.horizon or whole.horizon:
+            return False
+        return whole.losses.form is None and self.losses is not whole.losses
+
     def regions(self, unit: int) -> Intervals:
         """The closed intervals in which a unit may run, in rising order."""
         return between(self.lower.item(unit), self.upper.item(unit), self.gaps.get(unit, ()))
@@ -67,16 +91,19 @@ class Problem(Running):
         return attrs.evolve(self, **changes)
 
     def cost(self, outputs: Array) -> Array:
-        """The total cost of each dispatch. Each one counts as an evaluation."""
-        total: Array = self.costs.value(outputs).sum(axis=-1)
-        self._run.evaluations += total.size
+        """The total cost of each dispatch. Each one counts as an evaluation.
+
+        Past a budget of evaluations this does not return: the core ends the solver.
+        """
+        outputs = np.asarray(outputs, dtype=float)
+        price = self.costs.uncounted if isinstance(self.costs, CountedCosts) else self.costs.value
+        total: Array = price(outputs).sum(axis=-1)
+        self._run.count(outputs, total, self)
         return total
 
     def surplus(self, outputs: Array) -> Array:
         """Total output less loss and demand, in MW."""
-        outputs = np.asarray(outputs, dtype=float)
-        surplus: Array = outputs.sum(axis=-1) - self.losses.value(outputs) - self.demand
-        return surplus
+        return self._target.surplus(np.asarray(outputs, dtype=float))
 
     def violation(self, outputs: Array) -> Array:
         """How far each dispatch misses the balance, regions and rows, summed in MW.
@@ -84,9 +111,16 @@ class Problem(Running):
         A row in another measure is scaled by its tolerance, so that a violation within
         `TOLERANCE_MW` always verifies.
         """
-        from .repair import violation
-
-        return violation(self, np.asarray(outputs, dtype=float))
+        outputs = np.asarray(outputs, dtype=float)
+        outside = np.maximum(np.maximum(self.lower - outputs, outputs - self.upper), 0.0)
+        total: Array = outside.sum(axis=-1) + np.abs(self.surplus(outputs))
+        if self.gaps:
+            total = total + self._regions.depth_in_gaps(outputs)
+        for row in self.rows:
+            total = total + np.maximum(row.excess(outputs), 0.0) * (TOLERANCE_MW / row.tolerance)
+        if self.states is not None:
+            total = total + np.maximum(self.states.excess(outputs), 0.0)
+        return total
 
     def repair(self, outputs: Array) -> Array:
         """Nearby dispatches that are inside the regions and meet the balance with losses.
@@ -94,9 +128,8 @@ class Problem(Running):
         Rows are left alone, and where zones leave few ways to meet the demand a dispatch may
         stay out of balance: `violation` shows both.
         """
-        from .repair import repair
-
-        return repair(self, np.asarray(outputs, dtype=float))
+        outputs = np.asarray(outputs, dtype=float)
+        return repair(self._regions, self._target, outputs, self.lower, self.upper)
 
     def sample(self, count: int) -> Array:
         """`count` random dispatches, repaired."""

@@ -3,29 +3,81 @@
 from __future__ import annotations
 
 import math
+import random
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
+
+from .._arrays import Array
+from .evaluations import BestSoFar, SolverStopped
+
+if TYPE_CHECKING:
+    from .problem import Problem
 
 Progress: TypeAlias = Callable[[float, str], None]
 
 
 class Run:
+    """`best` is kept only under a budget or in a study, since it takes time."""
+
     def __init__(
-        self, seed: int, gap: float, time_limit: float | None, progress: Progress | None
+        self,
+        seed: int,
+        gap: float,
+        time_limit: float | None,
+        progress: Progress | None,
+        budget: int | None = None,
     ) -> None:
         self.seed, self.gap, self.progress = seed, gap, progress
         self.started = time.perf_counter()
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.evaluations = 0
+        self.budget: float = math.inf if budget is None else budget
+        self.best = None if budget is None else BestSoFar()
         self.rng: np.random.Generator | None = None
+        self.seeds_global_generators = True
+        self.drew_globally = False
         self.interrupted = False
 
     def time_left(self) -> float:
-        return -1.0 if self.interrupted else self.deadline - time.perf_counter()
+        is_over = self.interrupted or self.evaluations >= self.budget
+        return -1.0 if is_over else self.deadline - time.perf_counter()
+
+    def count(self, outputs: Array, costs: Array, source: Problem | None = None) -> None:
+        """Count the dispatches that were priced, and end a solver that is past its budget."""
+        if self.best is None:
+            self.evaluations += costs.size
+            return
+        allowed, whole = int(min(costs.size, self.budget - self.evaluations)), self.best.problem
+        # A dispatch that balances a stand-in for costly losses is not worth a power flow.
+        if source is None or whole is None or not source._stands_in_for(whole):
+            dispatches = outputs.reshape(-1, outputs.shape[-1])[:allowed]
+            self.best.offer(dispatches, costs.reshape(-1)[:allowed], self.evaluations + 1)
+        self.evaluations += allowed
+        is_late = self.budget < math.inf and time.perf_counter() > self.deadline
+        if allowed < costs.size or is_late:
+            raise SolverStopped
+
+    @contextmanager
+    def global_generators(self) -> Iterator[None]:
+        """Seed `random` and `numpy.random`, and put the caller's states back afterwards."""
+        if not self.seeds_global_generators:
+            yield
+            return
+        callers: Any = random.getstate(), np.random.get_state()
+        random.seed(self.seed)
+        np.random.seed(self.seed % 2**32)
+        seeded, self.seeds_global_generators = _global_states(), False
+        try:
+            yield
+        finally:
+            self.drew_globally |= _global_states() != seeded
+            self.seeds_global_generators = True
+            random.setstate(callers[0])
+            np.random.set_state(callers[1])
 
     @property
     def stopped_by(self) -> str:
@@ -52,15 +104,24 @@ class Run:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
     @contextmanager
-    def step(self, seconds: float, *, quiet: bool = False) -> Iterator[None]:
-        """Give one step of the run an earlier deadline and, if `quiet`, no progress reports."""
-        whole = self.deadline, self.progress
+    def step(self, seconds: float, *, quiet: bool = False, share: float = 1.0) -> Iterator[None]:
+        """Give one step of the run an earlier deadline, and a `share` of the evaluations left.
+
+        If `quiet`, it makes no progress reports.
+        """
+        whole = self.deadline, self.progress, self.budget
         self.deadline = min(self.deadline, time.perf_counter() + seconds)
         self.progress = None if quiet else self.progress
+        if self.budget < math.inf:
+            self.budget = self.evaluations + math.ceil(share * (self.budget - self.evaluations))
         try:
             yield
         finally:
-            self.deadline, self.progress = whole
+            self.deadline, self.progress, self.budget = whole
+
+
+def _global_states() -> object:
+    return random.getstate(), [np.asarray(part).tobytes() for part in np.random.get_state()]
 
 
 class Running:
@@ -86,6 +147,10 @@ class Running:
         """How many dispatches `cost` has priced so far."""
         return self._run.evaluations
 
+    def evaluations_left(self) -> float:
+        """How many more dispatches `cost` may price. Without a budget, it is infinity."""
+        return self._run.budget - self._run.evaluations
+
     def time_left(self) -> float:
         """Seconds until the time limit, or infinity. Negative once the run should stop."""
         return self._run.time_left()
@@ -94,3 +159,7 @@ class Running:
         """Tell whoever watches a long run the share that is done, from 0 to 1."""
         if self._run.progress is not None:
             self._run.progress(done, text)
+
+    def __deepcopy__(self, _: object) -> Self:
+        # Optimisation libraries copy their operators, and a copy would have counters of its own.
+        return self

@@ -20,7 +20,8 @@ class Solution:
     For a Horizon, these and the outputs have a row a period, and `price` a value a period.
     For an ExtendedModel, `outputs` has every column, `price` a column for each balance, and
     `constraint_prices` what one more on the right side of each of its constraints would save.
-    `trace` has a mapping an iteration; a "cost" in it is drawn as convergence.
+    `trace` has a mapping an iteration; `--trace` prints them as a table.
+    `stopped_by` names a rule of the solver's own that ended it early, such as "patience".
     """
 
     outputs: Any = None
@@ -33,6 +34,7 @@ class Solution:
     iterations: int | None = attrs.field(default=None, kw_only=True)
     message: str = attrs.field(default="", kw_only=True)
     trace: Sequence[Mapping[str, Any]] = attrs.field(default=(), kw_only=True)
+    stopped_by: str = attrs.field(default="", kw_only=True)
 
     def replace(self, **changes: Any) -> Solution:
         """A copy with some fields changed."""

@@ -1,4 +1,4 @@
-"""Cross-validation: many solvers on many cases, each run in a process that can be lost."""
+"""Studies: many solvers on many cases, each run in a process that can be lost."""
 
 from .compare import compare
 from .comparison import Comparison

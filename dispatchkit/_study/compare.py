@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 from .._errors import UnsupportedError, UsageError, brief, note
 from .._files.reading import FilePath
@@ -15,27 +15,34 @@ from .._model.frozen import thaw
 from .._pipeline.request import DEFAULT_GAP, LossChoice, SolverChoice, start_run
 from .._plugin.registry import Registry, default_registry
 from .._problem.run import Progress
-from .comparison import Comparison
+from .columns import chosen_columns
+from .comparison import DEFAULT_WITHIN, Comparison, check_statistics
 from .judging import judge
-from .plan import Setting, make_plan
+from .plan import CaseConfig, make_plan
 from .pools import open_pool
 from .records import Reference, Remark, Trial
 from .runner import DEFAULT_TIME_LIMIT, Runner, Task
 from .store import Store
-from .versions import versions_of
+from .versions import file_versions, package_versions
 
 _MOST_SEEDS = 100_000
+
+Variant: TypeAlias = SolverChoice | tuple[SolverChoice, Mapping[str, Any]]
 
 
 def compare(
     cases: Case | FilePath | Iterable[Case | FilePath],
-    solvers: SolverChoice | Iterable[SolverChoice | tuple[SolverChoice, Mapping[str, Any]]] = None,
+    solvers: Variant | Iterable[Variant] | Mapping[str, Variant] = None,
     *,
     loss_models: LossChoice | Iterable[LossChoice] = None,
     seeds: int | Iterable[int] = 1,
     options: Mapping[str, Any] | None = None,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
+    evaluations: int | None = None,
+    against: str | None = None,
+    within: float = DEFAULT_WITHIN,
+    table_columns: Iterable[str] = (),
     store: FilePath | None = None,
     workers: int | None = None,
     dask: Any = None,
@@ -44,11 +51,17 @@ def compare(
 ) -> Comparison:
     """Run each solver on each case under each loss model, and set the answers side by side.
 
-    solvers: as for `solve`, or pairs of a solver and its options; by default, all.
+    solvers: as for `solve`, or pairs of a solver and its options; by default, all. The keys
+        of a mapping are the solvers' labels.
     loss_models: as for `solve`; by default, each case's own.
     seeds: how many, from 0, or the seeds themselves. Only random solvers are repeated.
     options: each goes to every solver that takes it, or else to the cases' plugins.
     time_limit: seconds for each run, or None. A run that goes well past it is stopped.
+    evaluations: the budget of each run, as for `solve`.
+    against: the label of the solver that the others are tested against; by default the first
+        random one.
+    within: a run is a success if its cost is within this ratio of the optimum.
+    table_columns: the columns of the printed tables, such as "best", "median" and "p".
     store: a file that keeps each finished run, and gives back those that still apply.
     workers: how many runs go at once on this machine; by default one a core, up to 8.
     dask: a Client, a scheduler's address, or "local" to start a cluster.
@@ -59,33 +72,41 @@ def compare(
     registry, options = registry or default_registry(), options or {}
     chosen = _seeds(seeds)
     for seed in chosen:
-        start_run(seed, gap, time_limit, progress)
+        start_run(seed, gap, time_limit, progress, evaluations)
     chosen = list(dict.fromkeys(map(int, chosen)))
     limit = math.inf if time_limit is None else float(time_limit)
+    budget, columns = evaluations and int(evaluations), chosen_columns(table_columns)
     plan = make_plan(cases, solvers, loss_models, options, registry)
-    if not plan.settings:
+    if not plan.cases:
         raise _refusal(plan.skipped)
+    check_statistics(against, within, [config.label for config in plan.configs])
     with open_pool(workers, dask) as pool:
-        used = {one.solver for setting in plan.settings for one in setting.entrants}
-        used.update(one.solver for setting in plan.settings for one in setting.referees[:1])
-        models = {setting.loss_model.partition(":")[0] for setting in plan.settings}
-        versions = versions_of(used, models, registry, pool)
-        kept = None if store is None else Store(store, pool.everywhere)
-        runner = Runner(chosen, limit, float(gap), pool, kept, progress)
-        runner.complete(plan.settings)
+        configs = [
+            one for case in plan.cases for one in [*case.configs, *case.reference_solvers[:1]]
+        ]
+        contents = [
+            *[one.pickled for one in configs],
+            *[one for case in plan.cases for one in (case.pickled, case.plugins)],
+        ]
+        versions = package_versions(
+            {name for one in contents if one for name in one.packages}, pool
+        )
+        kept = None if store is None else Store(store)
+        runner = Runner(chosen, limit, budget, float(gap), versions, pool, kept, progress)
+        runner.complete(plan.cases)
 
     runs: list[Trial] = []
     references: list[Reference] = []
     contradictions: list[Remark] = []
     skipped = list(plan.skipped)
-    for setting in plan.settings:
-        if shown := _shown(runner, setting, skipped):
-            # The default solver goes first, so that a proof is credited to it.
-            hidden = [*runner.referee_tasks(setting)]
+    for case in plan.cases:
+        if shown := _shown(runner, case, skipped):
+            hidden = [*runner.reference_tasks(case)]
             tasks = [*hidden, *shown]
             allowances = [runner.outcomes[task].allowance for task in tasks]
             trials = [_trial(runner, task) for task in tasks]
-            judged, reference, refuted = judge(trials, allowances, gap)
+            provers = {task.config.label for task in tasks if task.config.solver.proves}
+            judged, reference, refuted = judge(trials, allowances, provers, gap)
             runs += judged[len(hidden) :]
             references.append(reference)
             contradictions += refuted
@@ -100,7 +121,12 @@ def compare(
         time_limit=thaw(limit),
         gap=float(gap),
         options={key: _plain(value) for key, value in options.items()},
-        versions=versions,
+        versions=versions | file_versions(registry),
+        evaluations=budget,
+        labels={config.label: config.spelling for config in plan.configs if config.spelling},
+        against=against,
+        within=within,
+        table_columns=columns,
     )
 
 
@@ -117,11 +143,11 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | list | dict | None) else brief(value)
 
 
-def _shown(runner: Runner, setting: Setting, skipped: list[Remark]) -> list[Task]:
+def _shown(runner: Runner, case: CaseConfig, skipped: list[Remark]) -> list[Task]:
     """The runs that get a row. A solver that refused every time joins `skipped`."""
     shown = []
-    for entrant in setting.entrants:
-        tasks = runner.tasks(setting, entrant)
+    for config in case.configs:
+        tasks = runner.tasks(case, config)
         if all(runner.outcomes[task].refused for task in tasks):
             trial = _trial(runner, tasks[0])
             names = {"case": trial.case, "loss_model": trial.loss_model, "solver": trial.solver}
@@ -132,17 +158,15 @@ def _shown(runner: Runner, setting: Setting, skipped: list[Remark]) -> list[Task
             costs = {outcome.figures.get("cost") for outcome in outcomes} - {None}
             if len(costs) > 1 and not any(outcome.random for outcome in outcomes):
                 note(
-                    f"{entrant.label} on {setting.case} varies without drawing from problem.rng, "
+                    f"{config.label} on {case.name} varies without drawing from problem.rng, "
                     "so the seeds may not repeat its runs"
                 )
     return shown
 
 
 def _trial(runner: Runner, task: Task) -> Trial:
-    setting = task.setting
-    return runner.outcomes[task].trial(
-        setting.case, setting.loss_model, task.entrant.label, task.seed
-    )
+    case = task.case
+    return runner.outcomes[task].trial(case.name, case.loss_model, task.config.label, task.seed)
 
 
 def _refusal(skipped: Iterable[Remark]) -> UnsupportedError:

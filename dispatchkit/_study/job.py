@@ -9,6 +9,9 @@ import attrs
 
 from .records import Trial
 
+READY = b"<the dispatchkit worker is ready>\n"
+"""A worker's answers follow this. Whatever comes before it was printed as Python started."""
+
 
 @attrs.frozen(kw_only=True)
 class Job:
@@ -18,17 +21,11 @@ class Job:
     plugins: bytes
     solver: bytes
     """The solver or its name, with its options."""
+    imports: tuple[str, ...]
     seed: int
     gap: float
     time_limit: float
-
-
-@attrs.frozen(kw_only=True)
-class Code:
-    """The module files that a worker has loaded, and a digest of the state they were in."""
-
-    files: tuple[str, ...]
-    digest: str
+    evaluations: int | None
 
 
 @attrs.frozen(kw_only=True)
@@ -40,6 +37,8 @@ class Outcome:
     """Whether the run drew from a generator that the seed sets."""
     allowance: float = attrs.field(default=0.0, converter=float)
     """How much cost the dispatch could save by using up the tolerances of verification."""
+    lost: bool = False
+    """Its process was lost. The machine may be to blame, so it is not stored."""
 
     @classmethod
     def failure(cls, message: str, seconds: float | None = None, **rest: Any) -> Outcome:

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import attrs
 
-from .records import Reference, Remark, Trial
+from .records import CORE_BOUND, Reference, Remark, Trial
 
 # A bound from floating-point arithmetic, or from another library, is only this exact.
 _BOUND_ACCURACY = 1e-7
 
 
 def judge(
-    runs: Sequence[Trial], allowances: Sequence[float], gap: float
+    runs: Sequence[Trial], allowances: Sequence[float], provers: Collection[str], gap: float
 ) -> tuple[list[Trial], Reference, list[Remark]]:
     """The runs with their gaps and without refuted claims, the reference, and the refutations.
 
-    `allowances` has the cost that each run could have saved within the tolerances.
+    `allowances` has the cost that each run could have saved within the tolerances. `provers`
+    are the solvers that declare `proves`: any other's bound is the core's.
     """
     ceilings = [
         (run.cost + allowance + _BOUND_ACCURACY * abs(run.cost), run)
@@ -27,9 +28,9 @@ def judge(
     vetted = list(runs)
     refuted: dict[str, Remark] = {}
     if ceilings:
-        ceiling, witness = min(ceilings, key=lambda pair: pair[0])
+        ceiling, cheapest = min(ceilings, key=lambda pair: pair[0])
         for position, run in enumerate(runs):
-            if message := _refutation(run, witness, ceiling):
+            if message := _refutation(run, cheapest, ceiling):
                 vetted[position] = attrs.evolve(
                     run,
                     status="failed" if run.cost is None else "feasible",
@@ -41,13 +42,14 @@ def judge(
                 )
                 refuted.setdefault(run.solver, remark)
     # A solver that was caught out once is not believed on its other seeds either.
-    reference = _reference(vetted, [run for run in vetted if run.solver not in refuted], gap)
+    believed = [run for run in vetted if run.solver not in refuted]
+    reference = _reference(vetted, believed, provers, gap)
     measured = [attrs.evolve(run, gap=_gap(run.cost, reference.cost)) for run in vetted]
     return measured, reference, list(refuted.values())
 
 
-def _refutation(run: Trial, witness: Trial, ceiling: float) -> str | None:
-    found = f"{witness.solver} has a verified dispatch that costs {witness.cost:.10g}"
+def _refutation(run: Trial, cheapest: Trial, ceiling: float) -> str | None:
+    found = f"{cheapest.solver} has a verified dispatch that costs {cheapest.cost:.10g}"
     if run.status == "infeasible":
         return f"it proves the case infeasible, but {found}"
     if run.lower_bound is not None and run.lower_bound > ceiling:
@@ -55,27 +57,34 @@ def _refutation(run: Trial, witness: Trial, ceiling: float) -> str | None:
     return None
 
 
-def _reference(runs: Sequence[Trial], believed: Sequence[Trial], gap: float) -> Reference:
+def _reference(
+    runs: Sequence[Trial], believed: Sequence[Trial], provers: Collection[str], gap: float
+) -> Reference:
     unknown = Reference(case=runs[0].case, loss_model=runs[0].loss_model, status="failed")
-    bounds = [(run.lower_bound, run) for run in believed if run.lower_bound is not None]
-    bound, prover = max(bounds, key=lambda pair: pair[0], default=(None, None))
+    bound = max((run.lower_bound for run in believed if run.lower_bound is not None), default=None)
     costs = [(run.cost, run) for run in runs if run.cost is not None]
     if not costs:
-        for run in believed:
-            if run.status == "infeasible":
-                return attrs.evolve(unknown, status="infeasible", solver=run.solver)
+        if proofs := [run for run in believed if run.status == "infeasible"]:
+            return attrs.evolve(unknown, status="infeasible", solver=_credit(proofs, provers))
         return attrs.evolve(unknown, lower_bound=bound)
     cost, finder = min(costs, key=lambda pair: pair[0])
-    provers = [run for run in believed if run.status == "optimal"]
-    if bound is not None and prover is not None and cost - bound <= gap * abs(cost):
-        provers.append(prover)
+    floor = cost - gap * abs(cost)
+    proofs = [
+        run
+        for run in believed
+        if run.status == "optimal" or (run.lower_bound is not None and run.lower_bound >= floor)
+    ]
     return attrs.evolve(
         unknown,
-        status="optimal" if provers else "feasible",
+        status="optimal" if proofs else "feasible",
         cost=cost,
         lower_bound=None if bound is None else min(bound, cost),
-        solver=(provers[0] if provers else finder).solver,
+        solver=_credit(proofs, provers) if proofs else finder.solver,
     )
+
+
+def _credit(proofs: Sequence[Trial], provers: Collection[str]) -> str:
+    return next((run.solver for run in proofs if run.solver in provers), CORE_BOUND)
 
 
 def _gap(cost: float | None, least: float | None) -> float | None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import os
 import pickle
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -21,7 +22,7 @@ from .._pipeline.request import Request, make_request, start_run
 from .._pipeline.selection import method_of, obstacle, options_for, ranked
 from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry, describe_failure
-from .packing import Parcel, pack_plugins, pack_solver
+from .pickling import Pickled, pickle_plugins, pickle_solver
 from .records import Remark
 from .summary import grouped
 
@@ -29,32 +30,37 @@ _LONGEST_VALUE_IN_LABEL = 24
 
 
 @attrs.frozen(eq=False)
-class Entrant:
-    """A solver with one set of options. Without a parcel, `fault` says why it cannot run."""
+class SolverConfig:
+    """A solver with one set of options. Unless it is `pickled`, `fault` says why not."""
 
     label: str
     solver: Solver
-    parcel: Parcel | None
+    pickled: Pickled | None
     fault: str = ""
+    spelling: str = ""
+    """How the command line names it, if the user gave it a label of their own."""
 
 
 @attrs.frozen(eq=False)
-class Setting:
+class CaseConfig:
     """One case under one loss model, with the solvers that support it."""
 
-    case: str
+    name: str
     loss_model: str
-    parcel: Parcel
-    plugins: Parcel
-    entrants: list[Entrant]
-    referees: list[Entrant]
+    pickled: Pickled
+    plugins: Pickled
+    configs: list[SolverConfig]
+    reference_solvers: list[SolverConfig]
     """The solvers that `solve` would try by default, in its order."""
 
 
 @attrs.frozen
 class Plan:
-    settings: list[Setting]
+    cases: list[CaseConfig]
     skipped: list[Remark]
+    configs: list[SolverConfig]
+    are_named: bool
+    """Whether the user chose the solvers."""
 
 
 def make_plan(
@@ -66,13 +72,13 @@ def make_plan(
     ]
     for case in loaded:
         make_request(case, registry=registry)
-    entrants = _entrants(loaded[0], solvers, options, registry)
-    referees = [_entrant(solver.name, solver, {}, registry) for solver in ranked(registry)]
-    declared = {option.name for one in entrants for option in options_for(one.solver, registry)}
+    configs = _configs(loaded[0], solvers, options, registry)
+    by_default = functools.cache(lambda solver: _config(solver.name, solver, {}, registry))
+    declared = {option.name for one in configs for option in options_for(one.solver, registry)}
     for_cases = {key: value for key, value in options.items() if key not in declared}
     unused = set(for_cases)
     choices = [None] if loss_models is None else _several(loss_models, "loss model")
-    plan = Plan([], [])
+    plan = Plan([], [], configs, solvers is not None)
     for name, case in zip(_case_labels(loaded), loaded, strict=True):
         models = _numbered([_loss_label(case, choice, registry) for choice in choices])
         errors = []
@@ -81,7 +87,7 @@ def make_plan(
                 with faults_in(name):
                     request = make_request(case, None, None, choice, for_cases, registry)
                     unused &= request.options.keys()
-                    _add_setting(plan, name, model, request, entrants, referees)
+                    _add_case(plan, name, model, request, by_default)
             except DispatchError as error:
                 errors.append(error)
                 cause = "; ".join(getattr(error, "faults", [str(error)]))
@@ -106,10 +112,11 @@ def _is_pair(choice: Any) -> bool:
     return isinstance(choice, tuple | list) and len(choice) == 2 and isinstance(choice[1], Mapping)
 
 
-def _entrants(
+def _configs(
     case: Case, solvers: Any, shared: Mapping[str, Any], registry: Registry
-) -> list[Entrant]:
+) -> list[SolverConfig]:
     choices = [solvers] if _is_pair(solvers) else solvers
+    choices = list(solvers.values()) if isinstance(solvers, Mapping) else choices
     labels, variants = [], []
     for choice in _several(ranked(registry) if choices is None else choices, "solver"):
         named, own = choice if _is_pair(choice) else (choice, {})
@@ -123,22 +130,30 @@ def _entrants(
             method_of(solver, options, registry)
         labels.append(_label(solver.name, own))
         variants.append((solver, options))
-    named_variants = zip(_numbered(labels), variants, strict=True)
-    return [_entrant(label, *variant, registry) for label, variant in named_variants]
+    spellings = _numbered(labels)
+    labels = list(map(str, solvers)) if isinstance(solvers, Mapping) else spellings
+    return [
+        attrs.evolve(_config(label, *variant, registry), spelling=spelling * (spelling != label))
+        for label, spelling, variant in zip(_numbered(labels), spellings, variants, strict=True)
+    ]
 
 
-def _entrant(label: str, solver: Solver, options: dict[str, Any], registry: Registry) -> Entrant:
+def _config(
+    label: str, solver: Solver, options: dict[str, Any], registry: Registry
+) -> SolverConfig:
     try:
         method = method_of(solver, options, registry)
     except UsageError as error:
-        return Entrant(label, solver, None, str(error).partition(": ")[2])
+        return SolverConfig(label, solver, None, str(error).partition(": ")[2])
     settled = dict(method.options)
     for _, own in method.splitters:
         settled.update(own)
     try:
-        return Entrant(label, solver, pack_solver(solver, _given(settled, options), registry))
+        return SolverConfig(
+            label, solver, pickle_solver(solver, _given(settled, options), registry)
+        )
     except Exception as error:
-        return Entrant(label, solver, None, _unsendable(error))
+        return SolverConfig(label, solver, None, _unsendable(error))
 
 
 def _given(settled: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -150,34 +165,41 @@ def _unsendable(error: Exception) -> str:
     return f"it cannot be sent to a worker process: {describe_failure(error)}"
 
 
-def _add_setting(
+def _add_case(
     plan: Plan,
     name: str,
     model: str,
     request: Request,
-    entrants: list[Entrant],
-    referees: list[Entrant],
+    by_default: Callable[[Solver], SolverConfig],
 ) -> None:
-    compiled = request.compile(start_run(0, 0.0, None, None))
-    whole = compiled.is_horizon
+    compiled, registry = request.compile(start_run(0, 0.0, None, None)), request.registry
+
+    def refusal(solver: Solver, as_schedule: bool = False) -> str | None:
+        return obstacle(solver, compiled, registry, compiled.is_horizon, as_schedule)
+
     reasons = {
-        one: obstacle(one.solver, compiled, request.registry, whole) or one.fault
-        for one in (*entrants, *referees)
+        one: refusal(one.solver, plan.are_named or one.solver.stochastic) or one.fault
+        for one in plan.configs
     }
     try:
-        plugins = pack_plugins(request.registry)
+        plugins = pickle_plugins(registry)
     except Exception as error:
         raise UsageError(f"a loss model or constraint type: {_unsendable(error)}") from None
     data = json.dumps(request.case.to_dict(), sort_keys=True)
-    parcel = Parcel(pickle.dumps(request.case), hashlib.sha256(data.encode()).hexdigest())
-    able, judges = ([one for one in some if not reasons[one]] for some in (entrants, referees))
-    if able:
+    losses = compiled.binding.loss_model
+    required = frozenset(losses.requires if losses else ())
+    pickled = Pickled(
+        pickle.dumps(request.case), hashlib.sha256(data.encode()).hexdigest(), required
+    )
+    if able := [one for one in plan.configs if not reasons[one]]:
         if compiled.binding.ignores_network:
             note(f"the network of {name} is not used with the loss model {model}")
-        plan.settings.append(Setting(name, model, parcel, plugins, able, judges))
+        defaults = [by_default(solver) for solver in ranked(registry) if not refusal(solver)]
+        defaults = [one for one in defaults if not one.fault]
+        plan.cases.append(CaseConfig(name, model, pickled, plugins, able, defaults))
     plan.skipped.extend(
         Remark(case=name, loss_model=model, solver=one.label, message=reasons[one])
-        for one in entrants
+        for one in plan.configs
         if reasons[one]
     )
 

@@ -1,4 +1,4 @@
-"""Where jobs go: to this machine, or to a Dask cluster. Either way `crew` runs them."""
+"""Where jobs go: to this machine, or to a Dask cluster. Either way `workers` runs them."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from typing import Any
 import attrs
 
 from .._errors import UsageError, brief, note, require
-from . import crew
-from .job import Code, Job, Outcome
+from .job import Job, Outcome
+from .workers import run_job, stop_study
 
 _MOST_WORKERS_BY_DEFAULT = 8
 _LOOPBACK = "127.0.0.1"
@@ -30,9 +30,9 @@ class Pool:
     """Calls a function on each machine that runs jobs, and gives the answers."""
     study: str = attrs.field(factory=lambda: os.urandom(16).hex())
 
-    def submit(self, job: Job) -> Future[tuple[Outcome, Code | None]]:
+    def submit(self, job: Job) -> Future[Outcome]:
         # Bound in advance, so that Dask does not look through the job for tasks.
-        return self.executor.submit(functools.partial(crew.run_job, self.study, job))
+        return self.executor.submit(functools.partial(run_job, self.study, job))
 
 
 @contextlib.contextmanager
@@ -52,7 +52,7 @@ def open_pool(workers: int | None, dask: Any) -> Iterator[Pool]:
         finally:
             # A cluster that has gone away must not hide the error that says so.
             with contextlib.suppress(Exception):
-                pool.everywhere(crew.dismiss, pool.study)
+                pool.everywhere(stop_study, pool.study)
                 pool.executor.shutdown(wait=False)
 
 

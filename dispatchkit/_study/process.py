@@ -1,7 +1,8 @@
 """A worker process as its parent sees it: one job at a time, and never left behind.
 
 It is a fresh interpreter and not a `multiprocessing` child, so it never runs the user's script
-again, needs no `__main__` guard, and can be started from inside a Dask worker.
+again, needs no `__main__` guard, and can be started from inside a Dask worker. Pool libraries
+do not serve here: a busy worker of theirs outlives a study that is killed.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import threading
 import time
 from typing import Any
 
-from .job import Code, Job, Outcome
+from .job import READY, Job, Outcome
 
 _LEAST_GRACE_SECONDS = 2.0
 _GRACE_SHARE = 0.25
@@ -27,8 +28,8 @@ _POSIX = os.name == "posix"
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 _WORKER = (
-    "import sys, time; started = time.time_ns(); sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
-    f"from {__package__}.worker import serve; serve(started)"
+    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
+    f"from {__package__}.worker import serve; serve()"
 )
 # Its input closes when the parent dies, in whatever way. A thread in the worker could not do
 # this job, since a solver stuck in compiled code may never let that thread run.
@@ -64,8 +65,7 @@ class WorkerProcess:
         # The whole group, to take along whatever a solver has started.
         self._target = -self._process.pid if _POSIX else self._process.pid
         self._guard = _python("-I", "-S", "-c", _GUARD, str(self._target), str(int(_KILL)))
-        self._answers: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-        self._code: Code | None = None
+        self._answers: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
         self._lock, self._stopped = threading.Lock(), False
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -76,45 +76,43 @@ class WorkerProcess:
     def _listen(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as pipe, contextlib.suppress(Exception):
+            # What Python printed as it started, the study's own process has shown already.
+            while (line := pipe.readline()) and not line.endswith(READY):
+                pass
             while True:
                 self._answers.put(pickle.load(pipe))
-        self._answers.put(("gone",))
+        self._answers.put("gone")
 
-    def run(self, job: Job) -> tuple[Outcome, Code | None]:
-        """The outcome and the code that made it, which is unknown if the process was lost."""
+    def run(self, job: Job) -> Outcome:
         assert self._process.stdin is not None
         with contextlib.suppress(OSError, ValueError):
             self._process.stdin.write(pickle.dumps(job))
             self._process.stdin.flush()
         allowed = job.time_limit + max(_LEAST_GRACE_SECONDS, _GRACE_SHARE * job.time_limit)
-        deadline, started, imports = time.monotonic() + _LOADING_SECONDS, None, 0.0
-        while time.monotonic() < deadline + min(imports, _LOADING_SECONDS):
-            match self._next_answer():
-                case ("running",):
-                    started, imports = time.monotonic(), 0.0
-                    deadline = started + allowed
-                case ("imports", seconds):
-                    imports += seconds
-                case ("done", outcome, code):
-                    self._code = code or self._code
-                    return outcome, self._code
-                case ("gone",):
-                    return self._lost(started), None
+        deadline, started = time.monotonic() + _LOADING_SECONDS, None
+        while time.monotonic() < deadline:
+            if isinstance(answer := self._next_answer(), Outcome):
+                return answer
+            if answer == "gone":
+                return self._lost(started)
+            if answer == "running":
+                started = time.monotonic()
+                deadline = started + allowed
         self.stop()
         if started is None:
-            return Outcome.failure(f"its plugins did not load in {_LOADING_SECONDS:g} s"), None
+            return Outcome.failure(f"its plugins did not load in {_LOADING_SECONDS:g} s", lost=True)
         message = (
             f"it was stopped for running past the time limit of {job.time_limit:g} s: "
             "raise the limit, or have it return when problem.time_left() reaches zero"
         )
-        return Outcome.failure(message, time.monotonic() - started), None
+        return Outcome.failure(message, time.monotonic() - started, lost=True)
 
-    def _next_answer(self) -> tuple[Any, ...]:
+    def _next_answer(self) -> Outcome | str:
         try:
             return self._answers.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             # A child of the solver can hold the pipe open after the worker has died.
-            return () if self.alive else ("gone",)
+            return "" if self.alive else "gone"
 
     def _lost(self, started: float | None) -> Outcome:
         seconds = None if started is None else time.monotonic() - started
@@ -123,7 +121,7 @@ class WorkerProcess:
         self.stop()
         code = self._process.returncode
         how = f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
-        return Outcome.failure(f"its process ended with {how}", seconds)
+        return Outcome.failure(f"its process ended with {how}", seconds, lost=True)
 
     def stop(self) -> None:
         with self._lock:

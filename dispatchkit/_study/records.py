@@ -10,6 +10,9 @@ from attrs.converters import optional
 from .._model.frozen import freeze
 from .._model.result import Status
 
+CORE_BOUND = "core"
+"""A Reference's `solver` when only the core's own lower bound proves it."""
+
 
 def _figure() -> Any:
     return attrs.field(default=None, converter=optional(float))
@@ -40,11 +43,16 @@ class Trial:
         default=(), converter=freeze, repr=False
     )
     """Pairs of an iteration, counted from 1, and its cost in the solver's trace."""
+    stopped_by: str = attrs.field(default="", converter=str)
+    improvements: tuple[tuple[int, float], ...] = attrs.field(
+        default=(), converter=freeze, repr=False
+    )
+    """As in a Result."""
 
 
 @attrs.frozen(kw_only=True)
 class Reference:
-    """The least verified cost of a case under one loss model. Gaps are measured from it."""
+    """The least verified cost of a case under one loss model. Runs are measured from it."""
 
     case: str = attrs.field(converter=str)
     loss_model: str = attrs.field(converter=str)
@@ -58,7 +66,7 @@ class Reference:
 
 @attrs.frozen(kw_only=True)
 class Remark:
-    """Why a solver was skipped, or how its proof was contradicted."""
+    """A note on one solver, such as why it was skipped."""
 
     case: str = attrs.field(converter=str)
     loss_model: str = attrs.field(converter=str)

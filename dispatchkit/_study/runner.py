@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
@@ -13,10 +13,11 @@ import attrs
 from .._errors import UsageError, note
 from .._plugin.registry import describe_failure
 from .._problem.run import Progress
-from .job import Code, Job, Outcome
-from .plan import Entrant, Setting
+from .job import Job, Outcome
+from .plan import CaseConfig, SolverConfig
 from .pools import Pool
 from .store import Store
+from .versions import BASICS
 
 DEFAULT_TIME_LIMIT = 10.0
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -24,30 +25,30 @@ _JOBS_AHEAD = 64
 
 
 class Task(NamedTuple):
-    setting: Setting
-    entrant: Entrant
+    case: CaseConfig
+    config: SolverConfig
     seed: int
     time_limit: float
+    evaluations: int | None
 
 
 @attrs.define
 class Runner:
     seeds: Sequence[int]
     time_limit: float
+    evaluations: int | None
     gap: float
+    versions: Mapping[str, str]
     pool: Pool
     store: Store | None
     progress: Progress | None
     outcomes: dict[Task, Outcome] = attrs.field(factory=dict, init=False)
 
-    def complete(self, settings: Sequence[Setting]) -> None:
+    def complete(self, cases: Sequence[CaseConfig]) -> None:
         """Run in rounds, since what one run shows can call for others."""
         resumed = 0
         while tasks := [
-            task
-            for setting in settings
-            for task in self._wanted(setting)
-            if task not in self.outcomes
+            task for case in cases for task in self._wanted(case) if task not in self.outcomes
         ]:
             for task in tasks:
                 if self.store and (outcome := self.store.get(self._key(task))):
@@ -56,63 +57,74 @@ class Runner:
             self._run(deque(task for task in tasks if task not in self.outcomes))
         if self.store and resumed:
             note(f"{resumed} of {len(self.outcomes)} runs were taken from {self.store.path}")
+        elif self.store and self.store.outdated:
+            kept = f"the {self.store.outdated} runs of dispatchkit 1.0.0 in {self.store.path}"
+            note(f"{kept} stay there, but are not used, since its solvers have changed")
 
-    def _wanted(self, setting: Setting) -> Iterator[Task]:
+    def _wanted(self, case: CaseConfig) -> Iterator[Task]:
         tasks = []
-        for entrant in setting.entrants:
-            own = self.tasks(setting, entrant)
+        for config in case.configs:
+            own = self.tasks(case, config)
             # One that draws from a generator of its own shows only by giving another answer.
-            if len(own) == 1 and not entrant.solver.proves:
+            if len(own) == 1 and not config.solver.proves:
                 own += [own[0]._replace(seed=seed) for seed in self.seeds[1:2]]
             tasks += own
         yield from tasks
         if all(task in self.outcomes for task in tasks):
-            yield from self.referee_tasks(setting)
+            yield from self.reference_tasks(case)
 
-    def tasks(self, setting: Setting, entrant: Entrant) -> list[Task]:
+    def tasks(self, case: CaseConfig, config: SolverConfig) -> list[Task]:
         """Every seed if the solver is, or has turned out to be, random; otherwise the first."""
-        tasks = [Task(setting, entrant, seed, self.time_limit) for seed in self.seeds]
+        tasks = [Task(case, config, seed, self.time_limit, self.evaluations) for seed in self.seeds]
         seen = [self.outcomes[task] for task in tasks[:2] if task in self.outcomes]
-        random = entrant.solver.stochastic or any(outcome.random for outcome in seen)
+        random = config.solver.stochastic or any(outcome.random for outcome in seen)
         varies = len(seen) > 1 and seen[0].figures.get("outputs") != seen[1].figures.get("outputs")
         return tasks if random or varies else tasks[:1]
 
-    def referee_tasks(self, setting: Setting) -> Iterator[Task]:
+    def reference_tasks(self, case: CaseConfig) -> Iterator[Task]:
         """The default solver's run, unless it is among those compared.
 
-        A short limit is for the solvers under test, and should not cost them their reference.
+        A short limit or a budget is for the solvers under test, not for their reference.
         """
         limit = max(self.time_limit, DEFAULT_TIME_LIMIT)
-        for referee in setting.referees:
-            twin = next((one for one in setting.entrants if _same(one, referee)), None)
-            outcome = self.outcomes[self.tasks(setting, twin)[0]] if twin else None
+        for reference_solver in case.reference_solvers:
+            twin = next((one for one in case.configs if _same(one, reference_solver)), None)
+            outcome = self.outcomes[self.tasks(case, twin)[0]] if twin else None
+            if outcome and self.evaluations and outcome.figures.get("stopped_by") == "budget":
+                outcome = None
             if outcome is None:
-                yield (task := Task(setting, referee, self.seeds[0], limit))
+                yield (task := Task(case, reference_solver, self.seeds[0], limit, None))
                 outcome = self.outcomes.get(task)
             if outcome is None or not outcome.refused:
                 return
 
     def _key(self, task: Task) -> str:
-        parcels = (task.setting.parcel, task.setting.plugins, task.entrant.parcel)
-        parts = [parcel and parcel.fingerprint for parcel in parcels]
-        return hashlib.sha256(
-            repr([*parts, task.seed, task.time_limit, self.gap]).encode()
-        ).hexdigest()
+        assert task.config.pickled is not None
+        contents = (task.case.pickled, task.case.plugins, task.config.pickled)
+        packages = sorted({*BASICS, *[name for one in contents for name in one.packages]})
+        parts = [
+            *[one.fingerprint for one in contents],
+            *[(name, self.versions.get(name)) for name in packages],
+            *(task.seed, task.time_limit, task.evaluations, self.gap),
+        ]
+        return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
     def _job(self, task: Task) -> Job:
-        assert task.entrant.parcel is not None
+        assert task.config.pickled is not None
         return Job(
-            case=task.setting.parcel.pickled,
-            plugins=task.setting.plugins.pickled,
-            solver=task.entrant.parcel.pickled,
+            case=task.case.pickled.data,
+            plugins=task.case.plugins.data,
+            solver=task.config.pickled.data,
+            imports=task.config.pickled.imports,
             seed=task.seed,
             gap=self.gap,
             time_limit=task.time_limit,
+            evaluations=task.evaluations,
         )
 
     def _run(self, waiting: deque[Task]) -> None:
         total = len(self.outcomes) + len(waiting)
-        running: dict[Future[tuple[Outcome, Code | None]], Task] = {}
+        running: dict[Future[Outcome], Task] = {}
         while waiting or running:
             while waiting and len(running) < self.pool.width + _JOBS_AHEAD:
                 task = waiting.popleft()
@@ -122,21 +134,22 @@ class Runner:
             if self.progress is not None:
                 line = f"{len(self.outcomes)} of {total} runs"
                 if oldest := next(iter(running.values()), None):
-                    line += f"; now {oldest.entrant.label} on {oldest.setting.case}"
+                    line += f"; now {oldest.config.label} on {oldest.case.name}"
                 self.progress(len(self.outcomes) / total, line)
 
-    def _finish(self, task: Task, future: Future[tuple[Outcome, Code | None]]) -> None:
+    def _finish(self, task: Task, future: Future[Outcome]) -> None:
         try:
-            outcome, code = future.result()
+            outcome = future.result()
         except CancelledError:
             raise UsageError("the Dask cluster closed, or cancelled the study") from None
         except Exception as error:
-            outcome, code = Outcome.failure(f"its worker was lost: {describe_failure(error)}"), None
+            outcome = Outcome.failure(f"its worker was lost: {describe_failure(error)}", lost=True)
         self.outcomes[task] = outcome
-        # A run that lost its process is tried again on resuming: the machine may be to blame.
-        if self.store and code:
-            self.store.add(self._key(task), outcome, code)
+        if self.store and not outcome.lost:
+            self.store.add(self._key(task), outcome)
 
 
-def _same(one: Entrant, other: Entrant) -> bool:
-    return bool(one.parcel and other.parcel and one.parcel.fingerprint == other.parcel.fingerprint)
+def _same(one: SolverConfig, other: SolverConfig) -> bool:
+    return bool(
+        one.pickled and other.pickled and one.pickled.fingerprint == other.pickled.fingerprint
+    )

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import attrs
 
@@ -14,44 +13,34 @@ from .._errors import DispatchError, UsageError
 from .._files.reading import FilePath
 from .._files.save import write_atomically
 from .._model.schema import FORMAT
-from .freshness import digests
-from .job import Code, Outcome
+from .job import Outcome
 
 _HEADER = json.dumps({"format": FORMAT, "kind": "runs"}).encode()
 
 
 class Store:
-    """A run is given back only if its key matches and the code that made it is unchanged.
+    """A run is given back only for the same key, which covers all that could change it.
 
-    `everywhere` is the pool's: the code that counts is that of the machines that run jobs.
+    `outdated` counts the runs of release 1.0.0. They stay in the file, and are made again.
     """
 
-    def __init__(self, path: FilePath, everywhere: Callable[..., list[Any]]) -> None:
-        self.path = Path(path)
-        self._listings: dict[str, list[str]] = {}
+    def __init__(self, path: FilePath) -> None:
+        self.path, self.outdated = Path(path), 0
         with self._faults():
             if not self.path.is_file() or not self.path.stat().st_size:
                 write_atomically(path, _HEADER)
-            runs = list(self._read())
-        current = set().union(*everywhere(digests, list(self._listings.values())))
-        self._outcomes = {key: outcome for key, digest, outcome in runs if digest in current}
+            self._outcomes = dict(self._read())
 
     def get(self, key: str) -> Outcome | None:
         return self._outcomes.get(key)
 
-    def add(self, key: str, outcome: Outcome, code: Code) -> None:
-        records: list[dict[str, Any]] = []
-        if code.digest not in self._listings:
-            self._listings[code.digest] = list(code.files)
-            records.append({"code": code.digest, "files": code.files})
-        run = attrs.asdict(outcome, recurse=False)
-        records.append({"code": code.digest, "key": key, "run": run})
+    def add(self, key: str, outcome: Outcome) -> None:
+        record = {"key": key, "run": attrs.asdict(outcome, recurse=False)}
         # Each record starts its own line, so one that a kill tore cannot spoil the next.
-        lines = "".join(f"\n{json.dumps(record)}" for record in records)
         with self._faults(), self.path.open("ab") as file:
-            file.write(lines.encode())
+            file.write(f"\n{json.dumps(record)}".encode())
 
-    def _read(self) -> Iterator[tuple[str, str, Outcome]]:
+    def _read(self) -> Iterator[tuple[str, Outcome]]:
         with self.path.open("rb") as file:
             if file.readline(len(_HEADER) + 2).strip() != _HEADER:
                 raise UsageError(f"{self.path}: this is not a store of runs; name a new file")
@@ -61,13 +50,10 @@ class Store:
                     ValueError, TypeError, KeyError, OverflowError, RecursionError, DispatchError
                 ):
                     record = json.loads(line)
-                    digest = str(record["code"])
-                    if "files" in record:
-                        self._listings[digest] = list(map(str, record["files"]))
-                    else:
-                        outcome = Outcome(**record["run"])
-                        outcome.trial("", "", "", 0)
-                        yield str(record["key"]), digest, outcome
+                    outcome = Outcome(**record["run"])
+                    outcome.trial("", "", "", 0)
+                    self.outdated += "code" in record
+                    yield str(record["key"]), outcome
 
     @contextlib.contextmanager
     def _faults(self) -> Iterator[None]:

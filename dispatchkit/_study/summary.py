@@ -36,6 +36,10 @@ class Summary:
     residual: float | None
     evaluations: float | None
     seconds: float | None
+    median: float | None
+    success_share: float
+    """Of all the runs, those within the study's `within` of the Reference."""
+    cut_short: int
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -45,12 +49,16 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     return groups
 
 
-def summarise(runs: Iterable[Trial]) -> list[Summary]:
+def is_cut_short(run: Trial) -> bool:
+    return run.stopped_by not in ("", "budget")
+
+
+def summarise(runs: Iterable[Trial], within: float) -> list[Summary]:
     groups = grouped(runs, lambda run: (run.case, run.loss_model, run.solver))
-    return list(map(_summary, groups.values()))
+    return [_summary(own, within) for own in groups.values()]
 
 
-def _summary(runs: Sequence[Trial]) -> Summary:
+def _summary(runs: Sequence[Trial], within: float) -> Summary:
     def over(field: str, statistic: Callable[[list[float]], float], least: int = 1) -> float | None:
         known = [value for run in runs if (value := getattr(run, field)) is not None]
         return float(statistic(known)) if len(known) >= least else None
@@ -74,4 +82,7 @@ def _summary(runs: Sequence[Trial]) -> Summary:
         residual=over("residual", max),
         evaluations=over("evaluations", statistics.mean),
         seconds=over("seconds", statistics.mean),
+        median=over("cost", statistics.median),
+        success_share=sum(run.gap is not None and run.gap <= within for run in runs) / len(runs),
+        cut_short=sum(map(is_cut_short, runs)),
     )

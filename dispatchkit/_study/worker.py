@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import importlib
 import math
 import os
 import pickle
-import random
 import sys
-import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
@@ -23,52 +23,37 @@ from .._model.frozen import thaw
 from .._model.result import Result
 from .._pipeline.compile import Compiled
 from .._pipeline.request import Request
-from .._pipeline.selection import Method, method_of
+from .._pipeline.selection import Method
 from .._pipeline.solve import solve_request
 from .._plugin.kinds import Solver
 from .._plugin.registry import Registry, describe_failure
+from .._problem.evaluations import BestSoFar
 from .._problem.run import Run
-from .freshness import LoadedModules
-from .imports import ImportClock
-from .job import Job, Outcome
+from .job import READY, Job, Outcome
 
 T = TypeVar("T")
+
 _CONVERGENCE_POINTS = 100
-_SECONDS_BETWEEN_REPORTS = 0.25
 _COPIED = ("status", "message", "cost", "lower_bound", "residual", "outputs")
-_EFFORT = ("iterations", "evaluations", "seconds")
+_EFFORT = ("iterations", "evaluations", "seconds", "stopped_by", "improvements")
 
 
-def serve(started_ns: int) -> None:
-    """Each answer is a tuple: ("running",), ("imports", seconds) or ("done", outcome, code)."""
+def serve() -> None:
+    """Answer each job with "running" as its clock starts, and then with its Outcome."""
     # The pipes move out of the way, since solvers print and could read.
+    sys.stdout.flush()
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    lock, clock, modules = threading.Lock(), ImportClock(), LoadedModules()
 
-    def send(*message: object) -> None:
-        with lock:
-            answers.write(pickle.dumps(message))
-            answers.flush()
+    def send(answer: Outcome | str) -> None:
+        answers.write(pickle.dumps(answer))
+        answers.flush()
 
-    threading.Thread(target=_report_imports, args=(clock, send), daemon=True).start()
+    answers.write(READY)
     while jobs.peek(1):
-        outcome = _outcome(pickle.load(jobs), clock, send)
-        now = time.time_ns()
-        send("done", outcome, modules.update(started_ns, now))
-        started_ns = now
-
-
-def _report_imports(clock: ImportClock, send: Callable[..., None]) -> None:
-    """Tell the parent of time spent importing, so that it is not taken for a hang."""
-    told = 0.0
-    while True:
-        time.sleep(_SECONDS_BETWEEN_REPORTS)
-        if (untold := clock.seconds() - told) > _SECONDS_BETWEEN_REPORTS / 10:
-            told += untold
-            send("imports", untold)
+        send(_outcome(pickle.load(jobs), send))
 
 
 @attrs.frozen
@@ -77,7 +62,7 @@ class _Chosen(Request):
 
     def by_best_method(self, compiled: Compiled, whole: bool, work: Callable[[Method], T]) -> T:
         assert self.solver is not None
-        return work(method_of(self.solver, self.options, self.registry))
+        return self.by_solver(self.solver, compiled, work)
 
 
 @functools.lru_cache(maxsize=1)
@@ -87,32 +72,36 @@ def _registry(plugins: bytes) -> Registry:
     return registry
 
 
-def _outcome(job: Job, clock: ImportClock, send: Callable[..., None]) -> Outcome:
+@functools.cache
+def _import_ahead(module: str) -> None:
+    # If the solver does need one that fails, its run will say so.
+    with contextlib.suppress(Exception):
+        importlib.import_module(module)
+
+
+def _outcome(job: Job, send: Callable[[str], None]) -> Outcome:
     try:
         registry = _registry(job.plugins)
         solver, options = pickle.loads(job.solver)
         if isinstance(solver, str):
             solver = registry.get(Solver, solver)
         request = _Chosen(pickle.loads(job.case), solver, options, registry)
+        # Compiling once makes the imports of the case's own plugins.
+        request.compile(Run(job.seed, job.gap, None, None))
     except Exception as error:
         return Outcome.failure(f"a worker could not load it: {describe_failure(error)}")
-    # Newcomers' solvers often draw from the global generators, so those repeat too.
-    random.seed(job.seed)
-    np.random.seed(job.seed % 2**32)
-    untouched = _global_draws()
+    for module in ("numpy.random", *job.imports):
+        _import_ahead(module)
     send("running")
-    run = clock.run = Run(job.seed, job.gap, job.time_limit, None)
+    run = Run(job.seed, job.gap, job.time_limit, None, job.evaluations)
+    run.best = BestSoFar()
     try:
         outcome = _reported(solve_request(request, run))
     except UnsupportedError as error:
         outcome = Outcome.failure(str(error), refused=True)
     except BaseException as error:
         outcome = Outcome.failure(describe_failure(error), time.perf_counter() - run.started)
-    return attrs.evolve(outcome, random=run.rng is not None or _global_draws() != untouched)
-
-
-def _global_draws() -> object:
-    return random.getstate(), thaw(np.random.get_state())
+    return attrs.evolve(outcome, random=run.rng is not None or run.drew_globally)
 
 
 def _reported(result: Result) -> Outcome:

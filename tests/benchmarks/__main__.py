@@ -16,6 +16,7 @@ DEFAULT_AREAS = (
     "scale",
     "startup",
     "sweeps",
+    "evaluations",
     "coupling",
     "network",
     "horizon",

@@ -20,6 +20,18 @@ def test_repair_gives_dispatches_that_verify_at_the_cost_that_solvers_see(name, 
     assert dispatchkit.solve(case, given).cost == pytest.approx(problem.cost(repaired)[0, 0])
 
 
+@pytest.mark.parametrize("name", ["gaing6", "gaing15", "korea140", "sinha40"])
+@pytest.mark.parametrize("share", [-0.1, 0.1, 0.5, 0.9, 1.1])
+def test_one_dispatch_is_repaired_as_it_is_in_a_population(name, share):
+    problem = dispatchkit.problem_of(dispatchkit.load(name))
+    least, most = problem.reach()
+    problem = problem.replace(demand=least + share * (most - least))
+    wild = problem.rng.uniform(problem.lower - 50, problem.upper + 50, (60, len(problem.lower)))
+    np.testing.assert_allclose(
+        [problem.repair(one) for one in wild], problem.repair(wild), atol=1e-7
+    )
+
+
 def test_violation_adds_up_in_megawatts():
     problem = dispatchkit.problem_of(two_units(first={"zones": [[50, 80]]}))
     assert problem.violation([[80, 70], [60, 90], [80, 60], [-5, 155]]).tolist() == [0, 10, 10, 5]

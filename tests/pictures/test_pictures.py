@@ -100,20 +100,26 @@ def test_an_infeasible_schedule_shows_its_demand():
     assert top.lines[0].get_ydata().tolist() == [100, 100, 500, 500]
 
 
-def test_a_comparison_shows_gaps_and_convergence():
-    def halves(problem):
-        return dk.Solution([75, 75], trace=[{"cost": 1550.0}, {"cost": 1518.75}])
+def test_a_comparison_shows_medians_final_costs_and_the_optimum():
+    def steps(problem):
+        last = [60, 50, 40][problem._run.seed]
+        problem.cost([[0, 150], [last, 150 - last], [0, 150]])
+        return [last, 150 - last]
 
     def nothing(problem):
         return dk.Solution()
 
-    gaps, convergence = dk.plot(dk.compare(two_units(), [halves, nothing], workers=1)).axes
-    optimum = 4550 / 3
-    assert [name.get_text() for name in gaps.get_yticklabels()] == ["halves", "nothing (failed)"]
-    assert gaps.lines[0].get_xdata() == pytest.approx([1518.75 / optimum - 1])
-    assert convergence.lines[0].get_ydata() == pytest.approx(
-        np.array([1550, 1518.75]) / optimum - 1
-    )
+    solvers = {"steps": dk.Solver("steps", steps, stochastic=True), "a long name " * 9: nothing}
+    figure = dk.compare(two_units(), solvers, seeds=3, workers=1).plot()
+    convergence, final = figure.axes
+    median, optimum = convergence.lines
+    assert median.get_ydata()[[0, -1]] == pytest.approx([1650, 1525])
+    assert optimum.get_ydata()[0] == final.lines[-1].get_xdata()[0] == pytest.approx(4550 / 3)
+    assert final.lines[1].get_xdata() == pytest.approx([1525, 1525])
+    assert final.get_yticklabels()[1].get_text().endswith("(failed)")
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert min(drawn.x0, drawn.y0) >= 0 and drawn.x1 <= figure.get_figwidth()
 
 
 @pytest.mark.parametrize("demand", [150, [150, 160]])

@@ -75,7 +75,7 @@ def test_it_reads_back_equal_from_strict_json(study):
     dispatchkit.save(study, "study.json")
     with open("study.json") as file:
         data = json.load(file, parse_constant=pytest.fail)
-    assert (data["format"], data["kind"]) == (1, "comparison")
+    assert (data["format"], data["kind"]) == (2, "comparison")
     assert Comparison.from_dict(data) == study
     with pytest.raises(dispatchkit.CaseError, match="upgrade"):
         Comparison.from_dict({**data, "format": 3})

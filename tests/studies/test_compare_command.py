@@ -70,9 +70,36 @@ def test_agreeing_that_a_case_is_infeasible_is_no_contradiction(cli):
         (["--store", "a.json", "--output", "a.json"], "different files"),
         (["--store", "missing/runs.jsonl"], "cannot be written"),
         (["--dask", "yes", "--workers", 2], "its own workers"),
+        (["--against", "lamda"], "did you mean 'lambda'"),
+        (["--table-columns", "best,meen"], "did you mean 'mean'"),
+        (["--within", 2], "within must be a ratio"),
+        (["--solver", "A=pso", "--solver", "A=ga"], "a label of its own"),
         (["--dask", "yes"], "or a scheduler"),
     ],
 )
 def test_bad_flags(cli, arguments, message):
     outcome = cli("compare", "wood3", *arguments)
     assert outcome.code == 2 and message in outcome.err
+
+
+def test_the_proof_is_credited_to_the_solver_that_gave_it(cli):
+    outcome = cli("compare", "gaing15", "--solver", "pso", "--solver", "exact", "--seeds", 3)
+    assert "proven by exact" in outcome.out
+    outcome = cli("compare", "wood3", "--solver", "lambda", "--block", "exact", "--block", "scip")
+    assert "proven by dispatchkit's own check" in outcome.out
+
+
+def test_one_command_gives_labelled_tables_on_a_horizon(cli):
+    dispatchkit.save(two_units([150, 200], first={"ramp_up": 10}), "day.json")
+    solvers = ["--solver", "Swarm (n = 10)=pso:population=10", "--solver", "ga", "--against", "ga"]
+    rest = ["--evaluations", 250, "--seeds", 4, "--table-columns", "worst,evaluations"]
+    outcome = cli("compare", "day.json", *solvers, *rest, "--output", "a.md", "--output", "a.json")
+    assert outcome.code == 0
+    lines = [line.split("|")[1:-1] for line in Path("a.md").read_text().splitlines()[2:6]]
+    assert [cell.strip() for cell in lines[0]] == ["solver", "worst", "evaluations"]
+    assert [(row[0].strip(), int(row[2])) for row in lines[2:]] == [
+        ("Swarm (n = 10)", 250),
+        ("ga", 250),
+    ]
+    study = dispatchkit.load_result("a.json")
+    assert (study.against, study.labels) == ("ga", {"Swarm (n = 10)": "pso:population=10"})

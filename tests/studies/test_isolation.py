@@ -121,7 +121,13 @@ def test_importing_is_not_on_the_clock(tmp_path, monkeypatch):
     assert run.status == "feasible" and run.seconds < 3
 
 
-@pytest.mark.slow
+def test_a_sitecustomize_that_prints_does_no_harm(tmp_path, monkeypatch):
+    Path("sitecustomize.py").write_text("import os; os.write(1, b'hello'); print('and welcome')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    (run,) = compare(two_units(), methods.fixed, workers=1).runs
+    assert run.cost == pytest.approx(cost_at(75))
+
+
 def test_a_script_needs_no_main_guard_and_resumes():
     dispatchkit.save(two_units(), "case.json")
     for hash_seed, first, calls in [("1", 0.4, "."), ("2", 0.4, "."), ("2", 0.5, "..")]:

@@ -1,8 +1,9 @@
+import os
 from pathlib import Path
 
 import pytest
 from studies.methods import cost_at
-from support import two_units
+from support import DATA, two_units
 
 import dispatchkit
 
@@ -77,3 +78,28 @@ def test_another_file_is_not_taken_for_a_store(study):
     with pytest.raises(dispatchkit.UsageError, match="not a store of runs"):
         study()
     assert Path("runs").read_text() == "my thesis"
+
+
+def test_a_file_that_is_only_touched_or_a_changed_budget(study):
+    study()
+    os.utime("helper.py", (1, 1))
+    os.utime("mine.py", (1, 1))
+    assert study()[1] == 0
+    assert study(evaluations=10)[1] == 1
+
+
+def test_a_helper_of_a_helper_is_watched(study):
+    Path("helper.py").write_text("from deeper.values import FIRST")
+    Path("deeper").mkdir()
+    Path("deeper/__init__.py").touch()
+    for first in 50, 100:
+        Path("deeper/values.py").write_text(f"FIRST = {first}")
+        assert study()[0].runs[0].cost == pytest.approx(cost_at(first))
+
+
+def test_a_store_of_the_first_release_opens_and_loses_no_line(study, caplog):
+    saved = (DATA / "format1" / "store.jsonl").read_text()
+    Path("runs").write_text(saved)
+    assert study()[1] == 1 and "the 2 runs of dispatchkit 1.0.0" in caplog.text
+    assert study()[1] == 0
+    assert Path("runs").read_text().startswith(saved)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from dispatchkit import FEATURES, Option, Problem, Solution, Solver
@@ -13,7 +14,7 @@ def _solve(problem: Problem, **options: Any) -> Solution:
     from ..population.losses import sparing_losses
     from .breeding import evolve
 
-    return sparing_losses(problem, lambda part: evolve(part, **options))
+    return sparing_losses(problem, partial(evolve, **options))
 
 
 GA = Solver(

@@ -11,13 +11,14 @@ import numpy as np
 
 from dispatchkit import Problem, Solution
 
-from ..population.contest import Contest
+from ..population.evolution import Evolution
 
 Strings: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
 
 
 def evolve(
     problem: Problem,
+    evaluations: float,
     *,
     bits: int,
     crossover: str,
@@ -25,22 +26,22 @@ def evolve(
     mutation_rate: float,
     **size: int,
 ) -> Solution:
-    contest, rng = Contest(problem, **size), problem.rng
+    run, rng = Evolution(problem, evaluations, **size), problem.rng
     resolution = (problem.upper - problem.lower) / (2**bits - 1)
-    pairs = round(crossover_rate * contest.size) // 2
-    strings = rng.integers(2**bits, size=(contest.size, len(problem.unit_names)))
-    ranking = contest.score(problem.lower + resolution * strings).ranking()
-    for _ in contest.generations():
+    pairs = round(crossover_rate * run.size) // 2
+    strings = rng.integers(2**bits, size=(run.size, len(problem.unit_names)))
+    ranking = run.score(problem.lower + resolution * strings).ranking()
+    for _ in run.generations():
         strings = strings[ranking]
         # The strings are now in order, so the lower of two random places wins a tournament.
-        mothers, fathers = strings[rng.integers(contest.size, size=(2, 2, pairs)).min(axis=0)]
+        mothers, fathers = strings[rng.integers(run.size, size=(2, 2, pairs)).min(axis=0)]
         swapped = (mothers ^ fathers) & exchanged_bits(rng, crossover, mothers.shape, bits)
-        survivors = strings[: contest.size - 2 * pairs]
+        survivors = strings[: run.size - 2 * pairs]
         strings = np.vstack([survivors, mothers ^ swapped, fathers ^ swapped])
         # The best survivor is spared, so that the population never loses ground.
         mutate(rng, strings[min(len(survivors), 1) :], bits, mutation_rate)
-        ranking = contest.score(problem.lower + resolution * strings).ranking()
-    return contest.solution()
+        ranking = run.score(problem.lower + resolution * strings).ranking()
+    return run.solution()
 
 
 def exchanged_bits(

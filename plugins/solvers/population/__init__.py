@@ -6,6 +6,18 @@ from dispatchkit import Option
 
 SIZE_OPTIONS = (
     Option("population", 100, "how many dispatches are kept", minimum=2),
-    Option("generations", 200, "the most generations", minimum=1),
-    Option("patience", 100, "stop after this many generations with no gain", minimum=1),
+    Option(
+        "generations",
+        None,
+        "the most generations; by default 200, or as many as a budget of evaluations allows",
+        kind=int,
+        minimum=1,
+    ),
+    Option(
+        "patience",
+        None,
+        "stop after this many generations with no gain; by default 100, or never under a budget",
+        kind=int,
+        minimum=1,
+    ),
 )

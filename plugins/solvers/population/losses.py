@@ -6,23 +6,37 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dispatchkit import Array, DispatchError, Losses, Problem, QuadraticForm, Solution
+from dispatchkit import (
+    Array,
+    DispatchError,
+    Losses,
+    Problem,
+    QuadraticForm,
+    Solution,
+    UnsupportedError,
+)
 
 from ..start import starting_point
-from .contest import Scored
-from .rows import toward_rows
+from .evolution import Scored
+from .rows import repaired
 
 _ROUNDS = 3
 _PROBE_SHARE = 0.02
 
 
-def sparing_losses(problem: Problem, search: Callable[[Problem], Solution]) -> Solution:
+def sparing_losses(problem: Problem, search: Callable[[Problem, float], Solution]) -> Solution:
     """Search on a quadratic fit of the losses, made exact at the best dispatch before each round.
 
-    Only the winner of a round is balanced with the true model.
+    Only the winner of a round is balanced with the true model. `search` takes a problem and the
+    evaluations that it may use.
     """
-    if problem.losses.form is not None:
-        return search(problem)
+    if (problem.horizon or problem).losses.form is not None:
+        return search(problem, problem.evaluations_left())
+    if problem.horizon:
+        raise UnsupportedError(
+            "under a loss model with no quadratic form, it takes one period at a time, "
+            "as `solve --rolling` and `sweep` do"
+        )
     best = Scored.of(problem, problem.repair(starting_point(problem)[None]))
     matrix = _curvature(problem, best.outputs[0])
     rounds: list[Solution] = []
@@ -31,9 +45,11 @@ def sparing_losses(problem: Problem, search: Callable[[Problem], Solution]) -> S
         linear = problem.losses.gradient(anchor) - 2 * matrix @ anchor
         constant = problem.losses.value(anchor) - anchor @ matrix @ anchor - linear @ anchor
         fitted = Losses.from_form(QuadraticForm(matrix, linear, constant))
-        rounds.append(search(problem.replace(losses=fitted)))
+        # One evaluation is kept for the winner.
+        share = max(np.floor(problem.evaluations_left() / (_ROUNDS - len(rounds))) - 1, 1)
+        rounds.append(search(problem.replace(losses=fitted), share))
         try:
-            balanced = toward_rows(problem, problem.repair(rounds[-1].outputs[None]))
+            balanced = repaired(problem, rounds[-1].outputs[None])
         except DispatchError:
             continue  # The true model has no value there, as when a power flow diverges.
         best, anchor = best.best_with(Scored.of(problem, balanced)), balanced[0]

@@ -10,7 +10,19 @@ _STEPS = 6
 _SHARE_OF_TOLERANCE = 0.01
 
 
-def toward_rows(problem: Problem, outputs: Array) -> Array:
+def repaired(problem: Problem, wanted: Array) -> Array:
+    outputs, horizon = problem.repair(wanted), problem.horizon
+    if horizon is None:
+        return _toward_rows(problem, outputs)
+    if not horizon.rows:
+        return outputs
+    schedules = outputs.reshape(len(outputs), *horizon.lower.shape)
+    for period in range(len(horizon.demands)):
+        schedules[:, period] = _toward_rows(horizon.period(period), schedules[:, period])
+    return problem.repair(schedules.reshape(outputs.shape))
+
+
+def _toward_rows(problem: Problem, outputs: Array) -> Array:
     """Take Newton steps onto each dispatch's most broken row, along the power balance."""
     if not problem.rows:
         return outputs

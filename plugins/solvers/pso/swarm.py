@@ -6,11 +6,12 @@ import numpy as np
 
 from dispatchkit import Problem, Solution
 
-from ..population.contest import Contest
+from ..population.evolution import Evolution
 
 
 def fly(
     problem: Problem,
+    evaluations: float,
     *,
     inertia_start: float,
     inertia_end: float,
@@ -19,19 +20,19 @@ def fly(
     max_speed: float,
     **size: int,
 ) -> Solution:
-    contest, rng = Contest(problem, **size), problem.rng
-    own_best = contest.score(problem.sample(contest.size))
+    run, rng = Evolution(problem, evaluations, **size), problem.rng
+    own_best = run.score(problem.sample(run.size))
     position = own_best.outputs
     limit = max_speed * (problem.upper - problem.lower)
     velocity = rng.uniform(-limit, limit, position.shape)
-    for done in contest.generations():
+    for done in run.generations():
         inertia = inertia_start - (inertia_start - inertia_end) * done  # Equation 30.
         velocity = (  # Equation 28.
             inertia * velocity
             + cognitive * rng.random(position.shape) * (own_best.outputs - position)
-            + social * rng.random(position.shape) * (contest.leader.outputs - position)
+            + social * rng.random(position.shape) * (run.leader.outputs - position)
         )
         velocity = np.clip(velocity, -limit, limit)
-        moved = contest.score(position + velocity)  # Equation 29, then the repair.
+        moved = run.score(position + velocity)  # Equation 29, then the repair.
         position, own_best = moved.outputs, own_best.best_with(moved)
-    return contest.solution()
+    return run.solution()

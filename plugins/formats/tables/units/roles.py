@@ -121,6 +121,8 @@ class Roles:
                 is_rival = first.heading.rank == rank or (field in TERMS and _is_guessed(first))
                 if first is not column and is_rival and is_share(first) == is_share(column):
                     self._refuse(column, f"it and {quote(first.label)} could both be {field}")
+        for field in "block_output", "block_rate":
+            self.several[field].sort(key=lambda one: int(re.sub(r"\D", "", one.label[:80]) or 0))
         self._grid.raise_faults()
 
     def _capacity(self) -> UnitColumn:

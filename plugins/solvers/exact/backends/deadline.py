@@ -18,10 +18,13 @@ T = TypeVar("T")
 _LARGE_FROM_ENTRIES = 100_000
 _SAFE_SECONDS_AN_ENTRY = 5e-5
 """With this much time, a step that cannot be stopped is well within a tenth of the limit."""
+_ANSWER_FOLLOWS = b"<the answer follows>"
+"""Whatever comes before this was printed, as by a sitecustomize module."""
 _WORKER = (
     "import pickle, sys, time; sys.path[:] = pickle.load(sys.stdin.buffer);"
     "solve, deadline = pickle.load(sys.stdin.buffer);"
-    "pickle.dump(solve(max(deadline - time.time(), 0.0)), sys.stdout.buffer)"
+    "answer = pickle.dumps(solve(max(deadline - time.time(), 0.0))); sys.stdout.flush();"
+    f"sys.stdout.buffer.write({_ANSWER_FOLLOWS!r} + answer)"
 )
 
 
@@ -39,4 +42,5 @@ def within_seconds(solve: Callable[[float], T], seconds: float, entries: int) ->
     except OSError:
         return solve(seconds)
     # Where no second interpreter can run, a late answer is better than none.
-    return solve(seconds) if done.returncode else pickle.loads(done.stdout)
+    answer = done.stdout.partition(_ANSWER_FOLLOWS)[2]
+    return solve(seconds) if done.returncode else pickle.loads(answer)

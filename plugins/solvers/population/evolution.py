@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,9 +11,10 @@ import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Array, Problem, Solution, UnsupportedError
 
-from .rows import toward_rows
+from .rows import repaired
 
 _MOST_CELLS = 5_000_000
+_GENERATIONS, _PATIENCE = 200, 100
 _APPRECIABLE = 1e-9
 # Far enough inside the verifier's tolerance that a search cannot profit from it.
 _FEASIBLE_MW = TOLERANCE_MW / 10
@@ -27,10 +29,13 @@ class Scored:
     violation: Array
 
     @staticmethod
-    def of(problem: Problem, outputs: Array) -> Scored:
+    def of(problem: Problem, outputs: Array, most: float = math.inf) -> Scored:
+        """Only the first `most` are priced, and the others rank last."""
         violation = problem.violation(outputs)
         missed = np.where(violation <= _FEASIBLE_MW, 0.0, np.nan_to_num(violation, nan=np.inf))
-        return Scored(outputs, problem.cost(outputs), missed)
+        priced, costs = int(min(most, len(outputs))), np.full(len(outputs), np.inf)
+        costs[:priced], missed[priced:] = problem.cost(outputs[:priced]), np.inf
+        return Scored(outputs, costs, missed)
 
     def ranking(self) -> Any:
         """The positions from best to worst."""
@@ -50,31 +55,44 @@ class Scored:
         )
 
 
-class Contest:
-    """One run of a population method. `leader` holds the best dispatch scored so far."""
+class Evolution:
+    """One run of a population method, which may price `evaluations` dispatches.
 
-    def __init__(self, problem: Problem, population: int, generations: int, patience: int) -> None:
+    `leader` holds the best dispatch scored so far.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        evaluations: float,
+        population: int,
+        generations: int | None,
+        patience: int | None,
+    ) -> None:
         if population * len(problem.unit_names) > _MOST_CELLS:
             raise UnsupportedError(
                 f"a population of {population} for {len(problem.unit_names)} units is more than "
                 f"{_MOST_CELLS:,} outputs; lower the option population"
             )
         self.problem, self.size = problem, population
-        self._generations, self._patience = generations, patience
+        self._left, has_budget = evaluations, evaluations < math.inf
+        affordable = math.ceil(evaluations / population) - 1 if has_budget else _GENERATIONS
+        self._generations = min(generations or affordable, affordable if has_budget else math.inf)
+        self._patience = patience or (math.inf if has_budget else _PATIENCE)
         self.leader = Scored(problem.lower[None], np.array([np.inf]), np.array([np.inf]))
         self.trace: list[dict[str, float]] = []
-        self._message = ""
+        self._message = self._stopped_by = ""
 
     def score(self, wanted: Array) -> Scored:
-        problem = self.problem
-        scored = Scored.of(problem, toward_rows(problem, problem.repair(wanted)))
+        scored = Scored.of(self.problem, repaired(self.problem, wanted), self._left)
+        self._left = max(self._left - len(wanted), 0)
         self.leader = self.leader.best_with(scored.take(scored.ranking()[:1]))
         return scored
 
     def generations(self) -> Iterator[float]:
         """Yield the share of the run that is done, once for each generation to be made."""
         idle = 0
-        for generation in range(self._generations):
+        for generation in range(int(self._generations)):
             if self.problem.time_left() <= 0:
                 self._message = f"Stopped at the time limit, after {generation} generations."
                 return
@@ -85,7 +103,9 @@ class Contest:
             self.problem.report((generation + 1) / self._generations, f"best {now_cost:.10g}")
             gained = now_violation < violation or cost - now_cost > _APPRECIABLE * abs(cost)
             idle = 0 if gained else idle + 1
-            if idle >= self._patience:
+            if idle >= self._patience and generation + 1 < self._generations:
+                self._message = f"The last {idle} generations brought no gain."
+                self._stopped_by = "patience"
                 return
 
     def solution(self) -> Solution:
@@ -94,4 +114,5 @@ class Contest:
             iterations=len(self.trace),
             trace=self.trace,
             message=self._message,
+            stopped_by=self._stopped_by,
         )

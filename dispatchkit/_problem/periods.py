@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array, Indices, sealed
-from .._problem.horizon import Horizon
-from .._problem.losses import Losses
-from .._problem.problem import Problem
-from .._problem.regions import EmptyRangeError
+from .horizon import Horizon
+from .losses import Losses, losses_at
+from .problem import Problem
+from .repair import RegionTable, Target, repair
 
 RIVAL_TOLERANCE_MW = TOLERANCE_MW / 1000
 """A schedule must be this near to feasible before it counts against a solver's claim."""
 
 _NEWTON_STEPS = 4
+_MOST_PASSES = 8
 _LEAST_DELIVERY = 1e-9
 _NO_STEP_LIMIT = sealed(np.inf)
 
@@ -35,12 +38,37 @@ class Periods:
             self.step_up = self.step_down = _NO_STEP_LIMIT
         self.all = np.arange(len(self.demands))
 
+    @cached_property
+    def regions(self) -> RegionTable:
+        return RegionTable(self.model.gaps)
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        losses = self.model.losses
+        return [Target(demand, losses_at(losses, demand)) for demand in self.demands.tolist()]
+
+    @cached_property
+    def within_reach(self) -> tuple[Array, Array]:
+        """Each period's limits, narrowed to the outputs that the other periods' limits allow."""
+
+        def ceiling(upper: Array, step: Array) -> Array:
+            """The least over later periods s of upper[s] + (s - t)·step."""
+            limited = np.isfinite(step)
+            travel = self.all[:, None] * np.where(limited, step, 0.0)
+            later = np.minimum.accumulate((upper + travel)[::-1])[::-1] - travel
+            return np.where(limited, np.minimum(later, upper), upper)
+
+        def both_ways(upper: Array, fall: Array, rise: Array) -> Array:
+            return ceiling(ceiling(upper, fall)[::-1], rise)[::-1]
+
+        lower = -both_ways(-self.lower, self.step_up, self.step_down)
+        return lower, both_ways(self.upper, self.step_down, self.step_up)
+
     def _losses_by_period(self, at: Indices) -> list[Losses]:
         """The losses in each of these periods. It is empty if the model's own hold in all."""
-        losses = self.model.losses
-        if losses.at_demand is None or isinstance(self.model, Problem):
+        if self.model.losses.at_demand is None or isinstance(self.model, Problem):
             return []
-        return [losses.at_demand(demand) for demand in self.demands[at].tolist()]
+        return [self.targets[period].losses for period in at.tolist()]
 
     def surplus(self, outputs: Array, at: Indices) -> Array:
         if each := self._losses_by_period(at):
@@ -68,13 +96,8 @@ class Periods:
         return outputs
 
     def zone_and_row_miss(self, outputs: Array, at: Indices) -> Array:
-        """The largest breach of a gap or a row by each dispatch, in MW."""
-        miss = np.zeros(outputs.shape[:-1])
-        gaps = [(unit, *gap) for unit, own in self.model.gaps.items() for gap in own]
-        if gaps:
-            units, starts, ends = zip(*gaps, strict=True)
-            zoned = outputs[..., units]
-            miss = np.minimum(zoned - starts, ends - zoned).max(axis=-1, initial=0.0)
+        """By how many MW each dispatch is inside gaps, or past its worst row."""
+        miss = self.regions.depth_in_gaps(outputs)
         if self.model.states is not None:
             miss = np.maximum(miss, self.model.states.during(at).excess(outputs))
         places: dict[int, list[int]] = {}
@@ -90,75 +113,62 @@ class Periods:
     def miss(self, schedule: Array) -> Array:
         """Each period's largest breach, in MW, of its balance, its limits or the step into it."""
         outside = np.maximum(self.lower - schedule, schedule - self.upper)
-        rise = schedule[1:] - schedule[:-1]
+        rise = np.diff(schedule, axis=-2)
         too_fast = np.maximum(rise - self.step_up, -rise - self.step_down)
-        outside[1:] = np.maximum(outside[1:], too_fast)
+        outside[..., 1:, :] = np.maximum(outside[..., 1:, :], too_fast)
         unbalanced = np.abs(self.surplus(schedule, self.all))
         within = np.maximum(unbalanced, self.zone_and_row_miss(schedule, self.all))
-        miss: Array = np.maximum(outside.max(axis=1), within)
+        miss: Array = np.maximum(outside.max(axis=-1), within)
         return miss
+
+
+def repair_schedules(periods: Periods, wanted: Array, span: range | None = None) -> Array:
+    """Repair each period within a ramp of the one before it, for a population of schedules.
+
+    A period whose demand is out of the ramps' reach meets it all the same. A pass in the other
+    direction then moves its neighbour to fit, and so on until no ramp is broken.
+    """
+    (lower, upper), table = periods.within_reach, periods.regions
+    order, rise, fall = span or range(len(lower)), periods.step_up, periods.step_down
+    schedules, pending = wanted.copy(), np.arange(len(wanted))
+    for _ in range(_MOST_PASSES):
+        own, breaks_a_ramp, before = schedules[pending], np.zeros(len(pending), dtype=bool), None
+        for period in order:
+            target, floor, ceiling = periods.targets[period], lower[period], upper[period]
+            if before is None:
+                outputs = repair(table, target, own[:, period], floor, ceiling)
+            else:
+                low, high = np.maximum(before - fall, floor), np.minimum(before + rise, ceiling)
+                outputs = repair(table, target, own[:, period], low, high)
+                (stuck,) = (np.abs(target.surplus(outputs)) > RIVAL_TOLERANCE_MW).nonzero()
+                if stuck.size:
+                    outputs[stuck] = repair(table, target, outputs[stuck], floor, ceiling)
+                    breaks_a_ramp[stuck] = True
+            own[:, period] = before = outputs
+        schedules[pending], pending = own, pending[breaks_a_ramp]
+        if not pending.size:
+            break
+        order, rise, fall = order[::-1], fall, rise
+    return schedules
 
 
 def feasible_schedule(periods: Periods) -> Array | None:
     """A schedule repaired from one that loads all units alike. None proves nothing."""
-    lower, upper = _ranges_that_lead_on(periods)
+    lower, upper = periods.within_reach
     width = upper - lower
     share = -periods.surplus(lower, periods.all) / np.maximum(width.sum(axis=1), TOLERANCE_MW)
     wanted = lower + np.clip(share, 0.0, 1.0)[:, None] * width
     if len(wanted) > 2:
         # Most claims of infeasibility are true, so start where failure is likeliest.
         worst = max(int(periods.miss(wanted).argmax()), 1)
-        before = _repaired_period(periods, worst - 1, wanted, None, lower, upper)
-        if before is None or _repaired_period(periods, worst, wanted, before, lower, upper) is None:
+        pair = repair_schedules(periods, wanted[None], range(worst - 1, worst + 1))[0]
+        if periods.miss(pair)[worst] > RIVAL_TOLERANCE_MW:
             return None
-    return _repaired_in_turn(periods, wanted, lower, upper)
+    return repaired(periods, wanted)
 
 
 def repaired(periods: Periods, wanted: Array) -> Array | None:
     """A feasible schedule near `wanted`, which is itself if it can be. None proves nothing."""
-    if periods.miss(wanted).max() <= RIVAL_TOLERANCE_MW:
-        return wanted
-    return _repaired_in_turn(periods, wanted, *_ranges_that_lead_on(periods))
-
-
-def _repaired_in_turn(periods: Periods, wanted: Array, lower: Array, upper: Array) -> Array | None:
-    schedule, before = np.empty_like(wanted), None
-    for period in range(len(wanted)):
-        before = _repaired_period(periods, period, wanted, before, lower, upper)
-        if before is None:
-            return None
-        schedule[period] = before
-    return schedule if periods.miss(schedule).max() <= RIVAL_TOLERANCE_MW else None
-
-
-def _repaired_period(
-    periods: Periods, period: int, wanted: Array, before: Array | None, lower: Array, upper: Array
-) -> Array | None:
-    """One period's dispatch, within a step of the outputs `before` it."""
-    model, low, high = periods.model, lower[period], upper[period]
-    if before is not None:
-        low = np.maximum(low, before - periods.step_down)
-        high = np.minimum(high, before + periods.step_up)
-    try:
-        problem = model.period(period).narrow(low, high) if isinstance(model, Horizon) else model
-    except EmptyRangeError:
-        return None
-    if problem is None:
-        return None
-    outputs = problem.repair(wanted[period])
-    return outputs if problem.violation(outputs) <= RIVAL_TOLERANCE_MW else None
-
-
-def _ranges_that_lead_on(periods: Periods) -> tuple[Array, Array]:
-    """Each period's limits, narrowed to the outputs from which all later ones are in reach."""
-    if len(periods.all) == 1:
-        return periods.lower, periods.upper
-
-    def ceiling(upper: Array, step: Array) -> Array:
-        """The least over later periods s of upper[s] + (s - t)·step."""
-        limited = np.isfinite(step)
-        travel = periods.all[:, None] * np.where(limited, step, 0.0)
-        later = np.minimum.accumulate((upper + travel)[::-1])[::-1] - travel
-        return np.where(limited, np.minimum(later, upper), upper)
-
-    return -ceiling(-periods.lower, periods.step_up), ceiling(periods.upper, periods.step_down)
+    if periods.miss(wanted).max() > RIVAL_TOLERANCE_MW:
+        wanted = repair_schedules(periods, wanted[None])[0]
+    return wanted if periods.miss(wanted).max() <= RIVAL_TOLERANCE_MW else None
