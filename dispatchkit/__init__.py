@@ -9,7 +9,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._arrays import TOLERANCE_MW, Array
-from ._display.table import Table
 from ._errors import CaseError, DispatchError, PluginError, UnsupportedError, UsageError, require
 from ._files.load import case_names, load
 from ._files.save import save
@@ -17,8 +16,8 @@ from ._files.source import Source
 from ._model.case import Case
 from ._model.delegates import delegates as _delegates
 from ._model.result import Result, RowResult, Sweep, VariableResult
+from ._model.table import Table
 from ._model.unit import Emission, Fuel, Unit
-from ._pipeline.checks import Charge, Check, Dispatch, Injection
 from ._pipeline.solve import problem_of, solve
 from ._plugin.decorators import constraint, cost_curve, loss_model, solver
 from ._plugin.kinds import (
@@ -33,6 +32,7 @@ from ._plugin.kinds import (
 )
 from ._plugin.options import Option
 from ._plugin.registry import Registry, register
+from ._problem.checks import Charge, Check, Dispatch, Injection
 from ._problem.costs import Costs
 from ._problem.curves import Curve
 from ._problem.effects import Exclusion, ExtraLoad, Limits, Steps, Surcharge
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from ._plots import plot
     from ._study import Comparison, compare
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Loaded on first use, since a plain solve should not wait for them.
 _LAZY = {
@@ -80,13 +80,9 @@ def _on_first_call(module: str, name: str) -> Any:
 vars(_delegates).update(
     (name, _on_first_call(module, name))
     for module, names in {
-        "_display.views": (
-            "case_summary",
-            "case_table",
-            "result_tables",
-            "result_text",
-            "status_counts",
-        ),
+        "_display.cases": ("case_summary", "case_tables", "case_text"),
+        "_display.results": ("result_tables", "result_text", "status_counts"),
+        "_display.trace": ("trace_tables",),
         "_files.frames": ("case_from_frame", "frame_from_case", "profile_of"),
         "_model.schema": ("case_from_dict", "case_to_dict"),
         "_plots": ("plot",),

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
-from support import SHARED
 
 from dispatchkit._cli.main import run
 
@@ -37,14 +36,6 @@ def cli(capsys):
         return Outcome(code, *capsys.readouterr())
 
     return invoke
-
-
-@pytest.fixture
-def shared():
-    """The reference folder, for tests marked `shared`."""
-    if not SHARED.is_dir():
-        pytest.skip("the reference folder ../shared, which holds the MATPOWER cases, is absent")
-    return SHARED
 
 
 @pytest.fixture

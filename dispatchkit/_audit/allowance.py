@@ -14,9 +14,9 @@ import numpy as np
 
 from .._arrays import ROUNDING_MW, Array
 from .._pipeline.binding import Binding
-from .._pipeline.checks import labels_of
 from .._pipeline.guard import guarded
 from .._pipeline.verify import Verification, verify
+from .._problem.checks import labels_of
 from .._problem.losses import Losses, losses_at
 from .given import Given
 

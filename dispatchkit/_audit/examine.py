@@ -16,16 +16,17 @@ from .._files.reading import Reading
 from .._model.case import Case
 from .._model.result import Result
 from .._pipeline.binding import bind
-from .._pipeline.checks import label_of
 from .._pipeline.request import DEFAULT_GAP, LossChoice, make_request
 from .._pipeline.solve import solve
 from .._pipeline.verify import Verification, verify
 from .._plugin.registry import Registry
+from .._problem.checks import label_of
 from .._problem.costs import costs_of
 from .._problem.run import Progress
 from .allowance import Allowances
-from .audit import Audit, Violation
+from .audit import Audit
 from .digits import last_place
+from .findings import Violation
 from .given import Given, read_given
 
 DEFAULT_SECONDS = 10.0

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from .._arrays import Array
-from .._display.views import heading_of
+from .._display.results import heading_of
 from .._errors import CaseError, UsageError, brief, listing, suggestion
 from .._files.reading import Reading, faults_in
 from .._files.source import Source
@@ -22,9 +22,9 @@ from .._model import limits
 from .._model.case import Case
 from .._model.result import Result
 from .._pipeline.binding import bind
-from .._pipeline.checks import Dispatch
 from .._pipeline.compile import all_effects
 from .._pipeline.verify import dispatch_of
+from .._problem.checks import Dispatch
 from .._problem.expressions import Variable
 from .digits import half_steps, written
 

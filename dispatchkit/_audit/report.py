@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._display.table import Table, format_cell
-from .._display.views import shortened
+from .._display.terminal import shortened
 from .._errors import printable
-from .audit import Audit, Violation
+from .._model.table import Table, format_cell
+from .findings import Findings, Violation
 
 _FIGURE = ".4f"
 _NAMED_IN_VERDICT = 3
 _TERMINAL_ROWS = 50
 
 
-def verdict(audit: Audit) -> str:
+def verdict(audit: Findings) -> str:
     if audit.holds:
         if not audit.violations:
             return "holds"
@@ -40,7 +40,7 @@ def _figure(value: float | None) -> str:
     return format_cell(value, _FIGURE)
 
 
-def _described(audit: Audit, violations: list[Violation]) -> list[str]:
+def _described(audit: Findings, violations: list[Violation]) -> list[str]:
     phrases = []
     for one in violations[:_NAMED_IN_VERDICT]:
         amount = f"{one.amount:.4g}" if one.amount < 1 else f"{one.amount:.2f}"
@@ -56,7 +56,7 @@ def _described(audit: Audit, violations: list[Violation]) -> list[str]:
     return phrases
 
 
-def audit_tables(audit: Audit) -> list[Table]:
+def audit_tables(audit: Findings) -> list[Table]:
     violations = [_violation_table(audit)] if audit.violations else []
     return [
         _dispatch_table(audit),
@@ -65,7 +65,7 @@ def audit_tables(audit: Audit) -> list[Table]:
     ]
 
 
-def _dispatch_table(audit: Audit) -> Table:
+def _dispatch_table(audit: Findings) -> Table:
     if audit.outputs.ndim == 1:
         rows = zip(audit.unit_names, audit.outputs, audit.rounding, audit.unit_costs, strict=True)
         formats = {"rounding (MW)": ".1g", "cost (per h)": _FIGURE}
@@ -83,7 +83,7 @@ def _dispatch_table(audit: Audit) -> Table:
     return Table("Schedule", ("period", *columns), periods, dict.fromkeys(columns, _FIGURE))
 
 
-def _violation_table(audit: Audit) -> Table:
+def _violation_table(audit: Findings) -> Table:
     columns = ("period", "constraint", "unit", "miss", "measure", "rounding explains", "verdict")
     rows = [
         (
@@ -97,7 +97,7 @@ def _violation_table(audit: Audit) -> Table:
     return Table("Violations", columns[start:], [row[start:] for row in rows], formats)
 
 
-def _summary(audit: Audit) -> Iterator[tuple[str, float | str]]:
+def _summary(audit: Findings) -> Iterator[tuple[str, float | str]]:
     whole = audit.outputs.ndim == 2
     money = "(total)" if whole else "(per h)"
     errors = np.atleast_1d(audit.balance_error)
@@ -120,7 +120,7 @@ def _summary(audit: Audit) -> Iterator[tuple[str, float | str]]:
         state = "there is none" if audit.solver_status == "infeasible" else "not proven"
         if audit.solver or audit.solver_message:
             items["optimum"] = f"{state}: {audit.solver_message}".removesuffix(": ")
-    items |= {"solver": audit.solver, "verdict": audit.message}
+    items |= {"solver": audit.solver, "verdict": verdict(audit)}
     return ((key, value) for key, value in items.items() if value is not None and value != "")
 
 
@@ -134,7 +134,7 @@ def _distance(cost: float, reference: float | None) -> str | None:
     return f"{_figure(distance)} {'above' if cost > reference else 'below'}{share}"
 
 
-def audit_text(audit: Audit) -> str:
+def audit_text(audit: Findings) -> str:
     *tables, summary = audit_tables(audit)
     width = max(len(key) for key, _ in summary.rows)
     lines = [f"{key:<{width}}  {_figure(value)}" for key, value in summary.rows]

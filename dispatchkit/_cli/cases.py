@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from .._display.table import Table
-from .._display.views import case_traits
+from .._display.cases import case_traits
 from .._files.load import case_names, load
+from .._model.table import Table
 from .._pipeline.request import make_request
 from .._plugin.registry import Registry
 from . import output

@@ -17,7 +17,7 @@ from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry
 from .._study import Comparison, compare
 from .._study.columns import COLUMNS
-from .._study.comparison import DEFAULT_WITHIN
+from .._study.records import DEFAULT_WITHIN
 from .._study.runner import DEFAULT_TIME_LIMIT
 from . import flags, output
 

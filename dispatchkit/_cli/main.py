@@ -14,7 +14,9 @@ from .._errors import DispatchError, UsageError, printable
 from .._plugin.kinds import Command
 from .._plugin.registry import Registry
 
-_BUILT_IN = ("solve", "sweep", "check", "compare", "convert", "cases", "plugins", "new")
+_BUILT_IN = ("solve", "show", "sweep", "check", "compare", "convert", "cases", "plugins", "new")
+_REPLACEABLE = ("show",)
+"""Newer than release 1.0.0, so a plugin may already have a command of that name."""
 _EXIT_ERROR, _EXIT_INTERRUPTED = 2, 130
 _HELP = """Economic power dispatch whose every answer is verified.
 
@@ -38,9 +40,10 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command: click.Command
-        if cmd_name in _BUILT_IN:
+        is_added = any(cmd_name == one.name for one in self.registry.all(Command))
+        if cmd_name in _BUILT_IN and not (is_added and cmd_name in _REPLACEABLE):
             command = importlib.import_module(f"{__package__}.{cmd_name}").command(self.registry)
-        elif cmd_name in self.list_commands(ctx):
+        elif is_added:
             from .added import added_command
 
             command = added_command(self.registry.get(Command, cmd_name), self.registry)

@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from .._display.table import Table, tables_to_dict
 from .._errors import printable
 from .._files.save import rendered, save, writer_for
+from .._model.table import Table, tables_to_dict
 from .._plugin.kinds import Writer
 from .._plugin.registry import Registry
 from .._problem.run import Progress

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .._display.table import Table
+from .._model.table import Table
 from .._plugin.kinds import (
     NOUNS,
     Component,

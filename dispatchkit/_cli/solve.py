@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import click
-import numpy as np
 
-from .._display.table import Table, format_cell
+from .._display.terminal import shortened
 from .._errors import UsageError
 from .._files.reading import faults_in
 from .._model.case import Case
@@ -19,12 +18,16 @@ from . import flags, output
 _HELP = """Dispatch a case and verify the answer.
 
 CASE is a file or the name of a shipped case. A list of demands is solved as one horizon."""
+_TRACE_ROWS = 1000
 
 
 def command(registry: Registry) -> click.Command:
     def run(**given: Any) -> int:
         output.check_outputs(registry, given)
+        output.check_outputs(registry, {"plot": given["plot_incremental"]})
         case = flags.load_case(registry, given["case"], given)
+        if given["plot_incremental"] and isinstance(case.demand, tuple):
+            raise UsageError("--plot-incremental draws one period: give one --demand")
         arguments = flags.solver_arguments(registry, given)
         with faults_in(given["case"]), output.working() as progress:
             if given["rolling"] or given["look_ahead"] is not None:
@@ -38,8 +41,12 @@ def command(registry: Registry) -> click.Command:
                 budget = given["evaluations"]
                 result = solve(case, evaluations=budget, progress=progress, **arguments)
         if given["trace"] and not given["json"]:
-            output.show(f"{_trace_table(result)}\n")
-        return finish(result, case, registry, given)
+            tables = [shortened(table, _TRACE_ROWS) for table in result.trace_tables()]
+            output.show("\n\n".join(tables or [f"{result.solver} keeps no trace."]) + "\n")
+        code = finish(result, case, registry, given)
+        if given["plot_incremental"] and result.verified:
+            result.plot(given["plot_incremental"], incremental=True)
+        return code
 
     params = [
         *flags.case_flags(registry),
@@ -50,6 +57,7 @@ def command(registry: Registry) -> click.Command:
         flags.flag("trace", None, "Show the solver's iterations."),
         *output.output_flags(),
         output.plot_flag(),
+        flags.flag("plot-incremental", "FILE", "Also draw the equal-incremental-cost diagram."),
     ]
     return flags.CommandWithOptions(registry, "solve", callback=run, params=params, help=_HELP)
 
@@ -61,16 +69,3 @@ def finish(result: Result | Sweep, case: Case, registry: Registry, given: dict[s
 
         plot(result, given["plot"], case=case, registry=registry)
     return 0 if result.verified else 1
-
-
-def _trace_table(result: Result) -> Table | str:
-    if not result.trace:
-        return f"{result.solver} keeps no trace."
-    columns = list(dict.fromkeys(key for step in result.trace for key in step))
-
-    def cell(value: Any) -> Any:
-        if value is None or np.isscalar(value):
-            return value
-        return " ".join(format_cell(item, ".6g") for item in np.array(value, dtype=object).flat)
-
-    return Table("Trace", columns, [[cell(step.get(k)) for k in columns] for step in result.trace])

@@ -1,1 +1,1 @@
-"""Cases and results as tables and pictures."""
+"""Cases and results as tables and text."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._display.views import case_table
+from .._display.cases import case_table
 from .._errors import CaseError, brief, note
 from .._model.case import CASE_KEYS, Case
 from .._model.frozen import SpareKey

@@ -65,7 +65,7 @@ class Reading:
 
     def _reader(self, kind: ReaderKind, source: Source, suffix: str) -> Reader:
         readers = [reader for reader in self.registry.all(Reader) if reader.kind == kind]
-        for reader in readers:
+        for reader in sorted(readers, key=self.registry._replaceable.__contains__):
             is_file = source.item is None
             if suffix in reader.suffixes if is_file else reader.takes and reader.takes(source.item):
                 return reader

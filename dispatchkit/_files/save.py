@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._display.table import Table, tables_to_dict
 from .._errors import UnsupportedError, UsageError
 from .._model.case import Case, fleet_of
 from .._model.frozen import SpareKey
+from .._model.table import Table, tables_to_dict
 from .._pipeline.binding import claims_of
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Writer, missing_extra

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
@@ -12,10 +12,13 @@ from .._arrays import Array
 from .._errors import CaseError, brief, suggestion
 from . import limits
 from .delegates import delegates
-from .fleet import Fleet, as_fleet
+from .fleet import Fleet, as_fleet, position_of
 from .frozen import EMPTY, FrozenDict, data_faults, freeze, is_text, number_fault, numbers
-from .unit import Unit
+from .unit import Unit, unit_to_dict
 from .unit_checks import series_faults
+
+if TYPE_CHECKING:
+    from .table import Table
 
 DEFAULT_LOSS_MODEL = "b-matrix"
 """What the case format means by a `losses` table that names no model."""
@@ -131,6 +134,7 @@ class Case:
 
     @property
     def unit_names(self) -> tuple[str, ...]:
+        """The units' names, in their order."""
         return fleet_of(self).names
 
     @property
@@ -139,6 +143,23 @@ class Case:
         if self.demand is None:
             raise CaseError("the case has no demand: give --demand MW, or demand= in Python")
         return np.array(self.demand, dtype=float, ndmin=1)
+
+    def unit(self, name: str) -> Unit:
+        """The unit of that name."""
+        return self.units[position_of(name, self.unit_names)]
+
+    def replace_unit(self, name: str, /, **changes: Any) -> Case:
+        """A copy in which one unit has other values, under any key of the case format.
+
+        A key that is set to None is taken out.
+        """
+        units, position = list(self.units), position_of(name, self.unit_names)
+        data = unit_to_dict(units[position])
+        # A limit that is given anew replaces a list of limits too.
+        data = {key: data[key] for key in data if key.removesuffix("_by_period") not in changes}
+        data = {key: value for key, value in {**data, **changes}.items() if value is not None}
+        (units[position],) = Case.from_dict({"units": [data]}).units
+        return self.replace(units=units)
 
     def column(self, field: str) -> Array:
         """A numeric unit field, a plugin's too, as a read-only array with NaN where absent."""
@@ -188,8 +209,15 @@ class Case:
         """The units as a DataFrame, indexed by name. Its `attrs` hold the rest of the case."""
         return delegates.frame_from_case(self)
 
+    def tables(self) -> list[Table]:
+        """The units, and then each other part of the case, as `dispatchkit show` prints them."""
+        return list(delegates.case_tables(self))
+
     def _repr_html_(self) -> str:
-        return str(delegates.case_table(self)._repr_html_())
+        return "\n".join(table._repr_html_() for table in self.tables())
+
+    def __str__(self) -> str:
+        return str(delegates.case_text(self))
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {delegates.case_summary(self)}>"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, sealed
-from .._errors import CaseError, brief
+from .._errors import CaseError, UsageError, brief, listing, suggestion
 from . import limits
 from .frozen import number_fault
 from .unit import CURVE_FIELDS, OPTIONAL_NUMBERS, UNIT_FIELDS, Unit
@@ -57,6 +57,13 @@ class Fleet(tuple[Unit, ...]):
 
 def as_fleet(units: Iterable[Unit]) -> tuple[Unit, ...]:
     return units if isinstance(units, Fleet) else Fleet(units)
+
+
+def position_of(name: str, names: Sequence[str]) -> int:
+    if name not in names:
+        hint = suggestion(name, names) or f"; the units are {listing(names)}"
+        raise UsageError(f"there is no unit {brief(name)}{hint}")
+    return names.index(name)
 
 
 def unit_place(name: object, position: int, places: Sequence[str] = ()) -> str:

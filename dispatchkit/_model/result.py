@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
 
@@ -9,13 +10,15 @@ import attrs
 import numpy as np
 
 from .._arrays import Array, sealed
-from .._errors import CaseError, brief
+from .._errors import CaseError, UsageError, brief
 from .delegates import delegates
+from .fleet import position_of
 from .frozen import as_tuple, freeze, thaw
 from .schema import EXTENDED_FORMAT, FORMAT, check_format
+from .table import Table
 
 if TYPE_CHECKING:
-    from .._display.table import Table
+    from matplotlib.figure import Figure
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "failed"]
 _STATUSES = get_args(Status)
@@ -68,21 +71,54 @@ _EXTENDED_KEYS = ("variables", "balance_prices", "other_costs")
 _EFFORT_KEYS = ("stopped_by", "improvements")
 
 
+class Origin:
+    """The case and the plugins behind a result, for its picture. Saving or pickling drops them."""
+
+    def __init__(self, case: Any = None, registry: Any = None) -> None:
+        self.case, self.registry = case, registry
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, ()
+
+
 class _Saved:
     """What results share: a form as plain data, and tables for people."""
 
     __slots__ = ()
     variables: tuple[VariableResult, ...]
+    unit_names: tuple[str, ...]
+    outputs: Any
 
     @property
     def values(self) -> dict[str, Any]:
         """The value of each of `variables`, by name."""
         return {variable.name: variable.value for variable in self.variables}
 
+    def output(self, name: str) -> Any:
+        """The named unit's output in MW: one number, or an array with one for each demand."""
+        position = position_of(name, self.unit_names)
+        if self.outputs is None:
+            raise UsageError(f"there are no outputs: {getattr(self, 'message', '')}")
+        return self.outputs.item(position) if self.outputs.ndim == 1 else self.outputs[:, position]
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, incremental: bool = False
+    ) -> Figure:
+        """Draw it, and write the picture if given a .png, .svg or .pdf path.
+
+        With `incremental`, the picture of one period is the equal-incremental-cost diagram.
+        """
+        origin = getattr(self, "_origin", None) or Origin()
+        figure: Figure = delegates.plot(
+            self, path, case=origin.case, registry=origin.registry, incremental=incremental
+        )
+        return figure
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data that strict JSON can hold. An unknown value is None."""
         data = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
         if isinstance(self, Result):
+            del data["_origin"]
             data.update(rows=[attrs.asdict(row) for row in self.rows], gap=self.gap)
         data["variables"] = [attrs.asdict(variable) for variable in self.variables]
         version = FORMAT
@@ -95,8 +131,9 @@ class _Saved:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The result that `to_dict` gave this data for."""
         check_format(data, "result")
-        fields = {key: data[key] for key in data.keys() - {"format", "kind", "gap"}}
+        fields = {key: data[key] for key in data.keys() - {"format", "kind", "gap", "origin"}}
         try:
             return cls(**fields)
         except (TypeError, ValueError, OverflowError) as error:
@@ -166,6 +203,7 @@ class Result(_Saved):
     "patience". It is empty if the solver ran to its end."""
     improvements: tuple[tuple[int, float], ...] = attrs.field(default=(), converter=freeze)
     """Under a budget, each evaluation that lowered the least verified cost, with that cost."""
+    _origin: Origin | None = None
 
     @status.validator
     def _is_status(self, _: object, value: object) -> None:
@@ -174,7 +212,12 @@ class Result(_Saved):
 
     @property
     def verified(self) -> bool:
+        """Whether there is a dispatch, and it has passed verification."""
         return self.status in ("optimal", "feasible")
+
+    def trace_tables(self) -> list[Table]:
+        """The solver's iterations, as `--trace` prints them. Without a trace there are none."""
+        return list(delegates.trace_tables(self))
 
     def replace(self, **changes: Any) -> Result:
         """A copy with some fields changed."""

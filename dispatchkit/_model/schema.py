@@ -11,7 +11,7 @@ from . import limits
 from .case import CASE_KEYS, Case, as_constraints, as_extra, as_losses, as_network
 from .fleet import Fleet, count_faults, unit_place
 from .frozen import SpareKey, numbers, thaw
-from .unit import UNIT_FIELDS, Unit, given_fields
+from .unit import UNIT_FIELDS, Unit, given_fields, unit_to_dict
 
 FORMAT = 1
 """The version of the case and result files that every release reads."""
@@ -157,16 +157,6 @@ def unit_names_in(data: Mapping[str, Any]) -> list[str]:
     entries = units if isinstance(units, list | tuple) else ()
     names = [entry.get("name") if isinstance(entry, Mapping) else None for entry in entries]
     return [f"G{n}" if name is None else str(name) for n, name in enumerate(names, 1)]
-
-
-def unit_to_dict(unit: Unit) -> dict[str, Any]:
-    fields = given_fields(unit)
-    if unit.fuels:
-        fields["fuels"] = [given_fields(fuel) for fuel in unit.fuels]
-    if unit.emission is not None:
-        fields["emission"] = given_fields(unit.emission)
-    fields.update(fields.pop("extra", {}))
-    return {key: thaw(value) for key, value in fields.items()}
 
 
 def case_to_dict(case: Case) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from .._errors import CaseError, brief, suggestion
-from .frozen import EMPTY, freeze, numbers
+from .frozen import EMPTY, freeze, numbers, thaw
 
 
 def given_fields(record: Any) -> dict[str, Any]:
@@ -118,6 +118,16 @@ class Unit:
     def replace(self, **changes: Any) -> Unit:
         """A copy with some fields changed."""
         return attrs.evolve(self, **changes)
+
+
+def unit_to_dict(unit: Unit) -> dict[str, Any]:
+    fields = given_fields(unit)
+    if unit.fuels:
+        fields["fuels"] = [given_fields(fuel) for fuel in unit.fuels]
+    if unit.emission is not None:
+        fields["emission"] = given_fields(unit.emission)
+    fields.update(fields.pop("extra", {}))
+    return {key: thaw(value) for key, value in fields.items()}
 
 
 CURVE_FIELDS = ("quadratic", "linear", "constant", "valve_amplitude", "valve_frequency")

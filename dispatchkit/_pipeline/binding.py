@@ -60,6 +60,7 @@ class Binding:
     """The named ones. Unless some are areas, the system's balance stands beside them."""
     demand_from: str | None = None
     """The constraint type that supplies the case's demand."""
+    registry: Registry | None = None
 
     @property
     def has_areas(self) -> bool:
@@ -131,7 +132,7 @@ def implied_entries(case: Case, registry: Registry) -> list[dict[str, Any]]:
         {"type": handler.name}
         for handler in registry.all(ConstraintType)
         if not (handler.needs_entry or handler.name in listed or handler.section in case.extra)
-        and not in_use.isdisjoint(handler.unit_fields)
+        and not in_use.isdisjoint(registry._keys_of(handler))
     ]
 
 
@@ -158,7 +159,7 @@ def bind(case: Case, registry: Registry) -> Binding:
     entries.sort(key=lambda entry: entry.handler.takes_buses)
     model, options = losses or (None, {})
     constraints = [(entry.handler, entry.options) for entry in entries]
-    binding = Binding(case, constraints, model, options, curves)
+    binding = Binding(case, constraints, model, options, curves, registry=registry)
     stated = [entry for entry in entries if entry.handler.balance is not None]
     return _with_balances(binding, stated, registry) if stated else binding
 

@@ -29,7 +29,7 @@ def curves_of(case: Case, registry: Registry, faults: list[str]) -> dict[int, Cu
     found: dict[int, list[Curve]] = {}
     for plugin in registry.all(CostCurve):
         wrapped: dict[Curve, Curve] = {}
-        for position in case.units_with(plugin.name):
+        for position in case.units_with(plugin.name) if registry._keys_of(plugin) else ():
             unit = case.units[position]
             try:
                 given = guarded(plugin, partial(plugin.build, unit, unit.extra[plugin.name]))

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._model.result import Result, RowResult
+from .._problem.checks import labels_of
 from .._problem.extended import ExtendedModel
 from .._problem.solution import Solution
-from .checks import labels_of
 from .compile import AnyModel, Compiled
 from .guard import guarded
 from .verify import Verification

@@ -13,8 +13,9 @@ import numpy as np
 from .._arrays import TOLERANCE_MW, Array
 from .._errors import DispatchError
 from .._model.frozen import thaw
-from .._model.result import Result, VariableResult
+from .._model.result import Origin, Result, VariableResult
 from .._problem.extended import ExtendedModel
+from .._problem.losses import is_lossless
 from .._problem.solution import Solution
 from .._problem.statements import Cost
 from .compile import AnyModel, Compiled
@@ -72,6 +73,7 @@ def judge(compiled: Compiled, model: AnyModel, solver: str, claim: Solution) -> 
         timestamps=case.timestamps,
         unit_names=case.unit_names,
         trace=claim.trace,
+        origin=Origin(case, binding.registry),
     )
     if not result.verified:
         return result
@@ -143,8 +145,24 @@ def _verified_fields(
         "held_by": () if compiled.is_horizon else found.held_by(),
         "variables": _variables(compiled, claim.outputs[periods]) if compiled.extension else (),
         "other_costs": {name: costs[periods] for name, costs in found.other_costs.items()},
+        "details": _penalty_factors(compiled, found),
         **price_fields(compiled, model, claim, found),
     }
+
+
+def _penalty_factors(compiled: Compiled, found: Verification) -> dict[str, Any]:
+    """1 / (1 - ∂loss/∂P) for each unit, as an entry of `details`, in one period with losses."""
+    if compiled.is_horizon or compiled.binding.loss_model is None or is_lossless(compiled.losses):
+        return {}
+    try:
+        delivered = 1 - np.asarray(compiled.losses.gradient(found.dispatch.outputs[0]), dtype=float)
+    except DispatchError:
+        return {}  # The dispatch stands, even if a loss model has no gradient there.
+    names = compiled.binding.case.unit_names
+    if delivered.shape != (len(names),):
+        return {}
+    factors = [1 / share if share > 0 else None for share in delivered.tolist()]
+    return {"penalty_factors": dict(zip(names, factors, strict=True))}
 
 
 def _incremental_costs(compiled: Compiled, values: Array, found: Verification) -> Array:

@@ -16,11 +16,11 @@ from .._model.case import Case
 from .._model.frozen import EMPTY
 from .._model.unit import CURVE_FIELDS, Unit
 from .._plugin.kinds import ConstraintType
+from .._problem.checks import Charge, Check, Dispatch, Injection, label_of
 from .._problem.effects import ExtraLoad
 from .._problem.losses import Losses, loss_of
 from .._problem.statements import Switch
 from .binding import Binding
-from .checks import Charge, Check, Dispatch, Injection, label_of
 from .guard import guarded
 
 

@@ -12,7 +12,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from .._arrays import TOLERANCE_MW, Array
-from .._display.views import heading_of
+from .._display.results import heading_of
+from .._model.case import Case
 from .._model.result import Result, VariableResult
 from .._pipeline.binding import Binding
 from .._pipeline.compile import Compiled, compile_case
@@ -47,7 +48,7 @@ def draw_period(result: Result, binding: Binding | None) -> Figure:
     if shown_values:
         heights.insert(strips, 0.7 + 0.22 * len(shown_values))
     for_names = 0.07 * strips * max(map(len, map(label, result.unit_names)), default=0)
-    figure = new_figure(8 if units <= 20 else 12, sum(heights) + for_names + 0.2, *_titles(result))
+    figure = new_figure(8 if units <= 20 else 12, sum(heights) + for_names + 0.2, *titles(result))
     panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
 
     layers = {} if compiled is None else _layers(compiled)
@@ -62,7 +63,7 @@ def draw_period(result: Result, binding: Binding | None) -> Figure:
     for fill, axes in zip(added, panels[strips + bool(shown_values) :], strict=False):
         fill(axes)
     if compiled is not None:
-        _draw_curves(panels[-1], result, compiled, layers)
+        _draw_cost_curves(panels[-1], result, compiled)
     return figure
 
 
@@ -88,7 +89,7 @@ def _units_alone(compiled: Compiled) -> Problem:
     return free.period(0)
 
 
-def _titles(result: Result) -> tuple[str, str]:
+def titles(result: Result) -> tuple[str, str]:
     title = f"{result.case_name or 'Dispatch'} at {result.demand or 0:.10g} MW: {result.status}"
     if result.cost is None:
         return title, result.message
@@ -170,41 +171,54 @@ def _draw_strip(
     return entries
 
 
-def _draw_curves(axes: Axes, result: Result, compiled: Compiled, layers: dict[str, Spans]) -> None:
-    case, problem = compiled.binding.case, _units_alone(compiled)
-    units = len(case.units)
-    samples = int(np.clip(200_000 // units, 12, 600))
-    grid = np.linspace(case.column("p_min"), case.column("p_max"), samples)
-    costs = problem.costs.value(grid)
+def output_grid(case: Case) -> Array:
+    """Outputs from each unit's minimum to its maximum, with a column for each unit."""
+    samples = int(np.clip(200_000 // len(case.units), 12, 600))
+    return np.linspace(case.column("p_min"), case.column("p_max"), samples)
+
+
+def _draw_cost_curves(axes: Axes, result: Result, compiled: Compiled) -> None:
+    grid = output_grid(compiled.binding.case)
+    costs = _units_alone(compiled).costs.value(grid)
     if isinstance(model := compiled.model, ExtendedModel):
-        costs += model.linear_costs[:, :units] * grid
+        costs += model.linear_costs[:, : model.units] * grid
         for unit, curve in model.curves.items():
             costs[:, unit] += curve.value(grid[:, unit])
-    allowed = np.full(grid.shape, not layers["allowed"])
-    for unit, low, high in layers["allowed"]:
+    entries = draw_unit_curves(axes, result, compiled, costs, result.unit_costs, "cost curves")
+    dress(axes, "output (MW)", "cost (per h)", "both")
+    legend(axes, entries)
+
+
+def draw_unit_curves(
+    axes: Axes, result: Result, compiled: Compiled, curves: Array, marks: Array | None, what: str
+) -> list[tuple[Artist, str]]:
+    """`curves` has heights on the output grid, and `marks` one at each unit's output.
+
+    Gives the entries for a legend.
+    """
+    grid, problem = output_grid(compiled.binding.case), _units_alone(compiled)
+    units, regions = grid.shape[1], _layers(compiled)["allowed"]
+    allowed = np.full(grid.shape, not regions)
+    for unit, low, high in regions:
         allowed[:, unit] |= (grid[:, unit] >= low) & (grid[:, unit] <= high)
     drawn = np.unique(np.linspace(0, units - 1, _MOST_CURVES).astype(int))
-
     entries: list[tuple[Artist, str]] = []
+    few = units <= _NAMED_CURVES
+    layers = (curves, 0.25), (np.where(allowed, curves, np.nan), 1 if few else 0.6)
     for name, colour, members in _groups(result, problem.lower, problem.upper, drawn):
-        few = units <= _NAMED_CURVES
-        for heights, alpha in (
-            (costs, 0.25),
-            (np.where(allowed, costs, np.nan), 1 if few else 0.6),
-        ):
-            lines = [np.column_stack([grid[:, unit], heights[:, unit]]) for unit in members]
-            curves = LineCollection(lines, color=colour, alpha=alpha, linewidth=1.8 if few else 1)
-            axes.add_collection(curves)
-        entries.append((curves, name))
-        if result.outputs is not None and result.unit_costs is not None:
-            points = result.outputs[members], result.unit_costs[members]
-            axes.plot(*points, "o", color=colour, mec=INK, mew=0.7, ms=7 if few else 4.5, zorder=3)
+        for heights, alpha in layers:
+            points = [np.column_stack([grid[:, unit], heights[:, unit]]) for unit in members]
+            lines = LineCollection(points, color=colour, alpha=alpha, linewidth=1.8 if few else 1)
+            axes.add_collection(lines)
+        entries.append((lines, name))
+        if result.outputs is not None and marks is not None:
+            at = result.outputs[members], marks[members]
+            axes.plot(*at, "o", color=colour, mec=INK, mew=0.7, ms=7 if few else 4.5, zorder=3)
     axes.autoscale_view()
-    dress(axes, "output (MW)", "cost (per h)", "both")
     some = f"{len(drawn)} of the {units:,} " if len(drawn) < units else "the "
     pale = ", pale where a unit may not run" * (not allowed.all())
-    axes.set_title(f"{some}cost curves{pale}".capitalize(), fontsize=9, loc="left")
-    legend(axes, entries)
+    axes.set_title(f"{some}{what}{pale}".capitalize(), fontsize=9, loc="left")
+    return entries
 
 
 def _groups(result: Result, lower: Array, upper: Array, drawn: Any) -> list[tuple[str, Any, Any]]:

@@ -39,18 +39,29 @@ def plot(
     *,
     case: Case | None = None,
     registry: Registry | None = None,
+    incremental: bool = False,
 ) -> Figure:
     """Draw a result, a sweep or a comparison, and write it if given a .png, .svg or .pdf path.
 
-    A result does not hold its case: give `case` to see ranges, zones and cost curves as well.
+    Give `case` to see ranges, zones and cost curves as well, as `Result.plot` does by itself.
+    With `incremental`, the picture of one period is the equal-incremental-cost diagram.
     """
     if path is not None:
         check_plot_path(path)
     require("matplotlib", "dispatchkit[plot]")
-    figure = _drawn(item, case, registry)
+    figure = (_incremental if incremental else _drawn)(item, case, registry)
     if path is not None:
         write_figure(figure, path)
     return figure
+
+
+def _incremental(item: object, case: Case | None, registry: Registry | None) -> Figure:
+    from .incremental import draw_incremental_costs
+    from .panels import binding_of
+
+    if not isinstance(item, Result):
+        raise UsageError("incremental costs are drawn for the result of one period")
+    return draw_incremental_costs(item, None if case is None else binding_of(item, case, registry))
 
 
 def _drawn(item: object, case: Case | None, registry: Registry | None) -> Figure:

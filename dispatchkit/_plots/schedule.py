@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._arrays import TOLERANCE_MW, Array
-from .._display.views import status_counts
+from .._display.results import status_counts
 from .._model.result import Result, Sweep, VariableResult
 from .._pipeline.binding import Binding
 from .panels import PANEL_HEIGHT, plugin_panels

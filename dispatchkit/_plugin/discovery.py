@@ -14,6 +14,12 @@ from .._errors import PluginError, brief, suggestion
 from . import hooks
 from .kinds import NOUNS, Component
 
+REPLACEABLE = frozenset(
+    {"areas", "budget", "commitment", "cubic", "heat", "lost-load", "pypsa", "storage", "tariffs"}
+)
+"""Our plugins that are newer than release 1.0.0. They give way to anyone else's that has the
+same name or unit key, since that one may have had it first."""
+
 
 class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: Any, name: str) -> pluggy.HookimplOpts | None:

@@ -13,9 +13,9 @@ from .._problem.features import FEATURES
 from .options import Option
 
 if TYPE_CHECKING:
-    from .._display.table import Table
     from .._model.result import Result
-    from .._pipeline.checks import Charge, Check, Injection
+    from .._model.table import Table
+    from .._problem.checks import Charge, Check, Injection
     from .._problem.curves import Curve
     from .._problem.effects import Effect, ExtraLoad
     from .._problem.losses import Losses

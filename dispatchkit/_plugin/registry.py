@@ -11,7 +11,8 @@ from typing import Any, TypeVar, cast
 
 from .._errors import DispatchError, PluginError, UsageError, brief, note, suggestion
 from . import discovery
-from .kinds import NOUNS, Component
+from .hooks import PROJECT
+from .kinds import NOUNS, Component, CostCurve
 
 C = TypeVar("C", bound=Component)
 _DIRECT = "registered directly"
@@ -49,6 +50,8 @@ class Registry:
         self._origins: dict[Component, str] = {}
         self._names_seen: set[str] = set()
         self._installed_names: set[str] = set()
+        self._replaceable: set[Component] = set()
+        self._others_keys: frozenset[str] = frozenset()
         self.faults: list[str] = []
         for point, distribution in discovery.installed_plugins():
             self._load(point.name, distribution, point.load)
@@ -75,8 +78,10 @@ class Registry:
             holder = self._components[type(component)].get(component.name)
             if component.name in blocked:
                 continue
-            if holder is None:
+            if holder is None or holder in self._replaceable:
                 self._put(component, origin)
+                if origin == PROJECT and name in discovery.REPLACEABLE:
+                    self._replaceable.add(component)
             elif holder is not component:
                 clash = self._clash(holder)
                 self.faults.append(f"plugin {name} ({origin}) clashes: {clash}, which is kept")
@@ -89,7 +94,14 @@ class Registry:
         named = self._components[type(component)]
         self._origins.pop(named.get(component.name, component), None)
         named[component.name] = component
+        if origin != PROJECT:
+            self._others_keys |= _unit_keys(component)
         self._origins[component] = origin
+
+    def _keys_of(self, component: Component) -> set[str]:
+        """The unit keys that call for this component, even if the case does not list it."""
+        keys = _unit_keys(component)
+        return keys - self._others_keys if component in self._replaceable else keys
 
     def register(self, plugin: object) -> None:
         """Add a solver or other component, or all that a module or object provides.
@@ -100,7 +112,8 @@ class Registry:
         components = discovery.components_of(plugin)
         for component in components:
             holder = self._components[type(component)].get(component.name, component)
-            if holder is not component and self._origins[holder] != _DIRECT:
+            is_free = holder is component or holder in self._replaceable
+            if not is_free and self._origins[holder] != _DIRECT:
                 raise PluginError(f"{self._clash(holder)}: choose another")
         for component in components:
             if component not in self._origins:
@@ -145,6 +158,11 @@ class Registry:
     def __reduce__(self) -> tuple[Any, ...]:
         direct = [component for component, origin in self._origins.items() if origin == _DIRECT]
         return _rebuilt, (self._sources, self._blocked, direct)
+
+
+def _unit_keys(component: Component) -> set[str]:
+    is_curve = isinstance(component, CostCurve)
+    return {component.name} if is_curve else set(getattr(component, "unit_fields", ()))
 
 
 def _rebuilt(sources: list[tuple[str, bytes]], blocked: set[str], direct: list[Any]) -> Registry:

@@ -16,11 +16,11 @@ from .._pipeline.request import DEFAULT_GAP, LossChoice, SolverChoice, start_run
 from .._plugin.registry import Registry, default_registry
 from .._problem.run import Progress
 from .columns import chosen_columns
-from .comparison import DEFAULT_WITHIN, Comparison, check_statistics
+from .comparison import Comparison, check_statistics
 from .judging import judge
 from .plan import CaseConfig, make_plan
 from .pools import open_pool
-from .records import Reference, Remark, Trial
+from .records import DEFAULT_WITHIN, Reference, Remark, Trial
 from .runner import DEFAULT_TIME_LIMIT, Runner, Task
 from .store import Store
 from .versions import file_versions, package_versions

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from .._display.table import Table
 from .._errors import CaseError, UsageError, brief, require, suggestion
 from .._files.reading import FilePath
 from .._model.delegates import delegates
-from .._model.frozen import as_tuple, thaw
+from .._model.frozen import thaw
 from .._model.schema import EXTENDED_FORMAT, check_format
+from .._model.table import Table
 from . import report, tables
-from .columns import chosen_columns
-from .records import Reference, Remark, Trial
+from .records import Reference, Remark, Study, Trial
 from .significance import rank_sum_tests, ranking
 from .summary import summarise
 
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 _ROWS = {"runs": Trial, "references": Reference, "skipped": Remark, "contradictions": Remark}
 _KIND = "comparison"
 _DERIVED = {"format", "kind", "summary", "tests", "ranking"}
-DEFAULT_WITHIN = 0.001
 
 
 def check_statistics(against: str | None, within: float, labels: Iterable[str]) -> None:
@@ -38,7 +36,7 @@ def check_statistics(against: str | None, within: float, labels: Iterable[str]) 
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Comparison:
+class Comparison(Study):
     """Every run of a study, what they are measured against, and what repeats them.
 
     `references` has an entry for each case and loss model. `contradictions` lists the proofs
@@ -46,21 +44,6 @@ class Comparison:
     solver and options that each of the user's own labels stands for. The other fields are the
     arguments of `compare`.
     """
-
-    runs: tuple[Trial, ...] = attrs.field(converter=as_tuple)
-    references: tuple[Reference, ...] = attrs.field(converter=as_tuple)
-    skipped: tuple[Remark, ...] = attrs.field(default=(), converter=as_tuple)
-    contradictions: tuple[Remark, ...] = attrs.field(default=(), converter=as_tuple)
-    seeds: tuple[int, ...] = attrs.field(default=(0,), converter=as_tuple)
-    time_limit: float | None = None
-    gap: float | None = None
-    options: Mapping[str, Any] = attrs.field(factory=dict)
-    versions: Mapping[str, str] = attrs.field(factory=dict)
-    evaluations: int | None = None
-    labels: Mapping[str, str] = attrs.field(factory=dict)
-    against: str | None = None
-    within: float = attrs.field(default=DEFAULT_WITHIN, converter=float)
-    table_columns: tuple[str, ...] = attrs.field(default=(), converter=chosen_columns)
 
     def replace(self, **changes: Any) -> Comparison:
         """The same runs with another `against`, `within` or `table_columns`."""

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import attrs
 from attrs.converters import optional
 
-from .._model.frozen import freeze
+from .._model.frozen import as_tuple, freeze
 from .._model.result import Status
+from .columns import chosen_columns
 
+DEFAULT_WITHIN = 0.001
 CORE_BOUND = "core"
 """A Reference's `solver` when only the core's own lower bound proves it."""
 
@@ -72,3 +75,23 @@ class Remark:
     loss_model: str = attrs.field(converter=str)
     solver: str = attrs.field(converter=str)
     message: str = attrs.field(converter=str)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Study:
+    """The data of a Comparison."""
+
+    runs: tuple[Trial, ...] = attrs.field(converter=as_tuple)
+    references: tuple[Reference, ...] = attrs.field(converter=as_tuple)
+    skipped: tuple[Remark, ...] = attrs.field(default=(), converter=as_tuple)
+    contradictions: tuple[Remark, ...] = attrs.field(default=(), converter=as_tuple)
+    seeds: tuple[int, ...] = attrs.field(default=(0,), converter=as_tuple)
+    time_limit: float | None = None
+    gap: float | None = None
+    options: Mapping[str, Any] = attrs.field(factory=dict)
+    versions: Mapping[str, str] = attrs.field(factory=dict)
+    evaluations: int | None = None
+    labels: Mapping[str, str] = attrs.field(factory=dict)
+    against: str | None = None
+    within: float = attrs.field(default=DEFAULT_WITHIN, converter=float)
+    table_columns: tuple[str, ...] = attrs.field(default=(), converter=chosen_columns)

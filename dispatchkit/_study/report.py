@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
-from .._display.table import Table, format_cell
 from .._errors import printable
+from .._model.table import Table, format_cell
 from . import tables
 from .columns import COLUMNS, MONEY
-from .records import CORE_BOUND, Reference
+from .records import CORE_BOUND, Reference, Study
 from .significance import LEVEL, least_runs
 from .summary import grouped
-
-if TYPE_CHECKING:
-    from .comparison import Comparison
 
 _LINE = 100
 _PAGE_ONE_SEED = ("status", "cost", "excess", "evaluations", "time")
@@ -32,14 +29,14 @@ _CUT_SHORT = "*"
 Row = dict[str, Any]
 
 
-def pages(comparison: Comparison) -> list[Table]:
+def pages(comparison: Study) -> list[Table]:
     """For a paper: few columns, costs to the cent, and the best of each column in bold."""
     usual = _PAGE_MANY_SEEDS if len(comparison.seeds) > 1 else _PAGE_ONE_SEED
     found = list(_case_tables(comparison, comparison.table_columns or usual, for_pages=True))
     return [*found, *tables.rank_tables(comparison), tables.settings_table(comparison)]
 
 
-def text(comparison: Comparison) -> str:
+def text(comparison: Study) -> str:
     usual = _TERMINAL_MANY_SEEDS if len(comparison.seeds) > 1 else _TERMINAL_ONE_SEED
     found = _case_tables(comparison, comparison.table_columns or usual, for_pages=False)
     blocks = []
@@ -50,7 +47,7 @@ def text(comparison: Comparison) -> str:
     return "\n\n".join([*blocks, _wrapped("; ".join(" ".join(row) for row in settings))])
 
 
-def _case_tables(comparison: Comparison, keys: Sequence[str], for_pages: bool) -> Iterator[Table]:
+def _case_tables(comparison: Study, keys: Sequence[str], for_pages: bool) -> Iterator[Table]:
     by_case = grouped(tables.solver_rows(comparison), lambda row: row["case"])
     notes = grouped(tables.notes(comparison), lambda note: note.case)
     references = grouped(comparison.references, lambda reference: reference.case)
@@ -121,7 +118,7 @@ def _verdict(reference: Reference, money: str) -> str:
     return "No run gave a verified dispatch or a proof that there is none."
 
 
-def _key(comparison: Comparison, rows: list[Row], keys: list[str]) -> Iterator[str]:
+def _key(comparison: Study, rows: list[Row], keys: list[str]) -> Iterator[str]:
     """What the table's figures and marks mean."""
     if "success" in keys:
         yield f"A success is a run within {100 * comparison.within:g}% of that cost."

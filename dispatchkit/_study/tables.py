@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
-from .._display.table import Table, format_cell
 from .._errors import listing
+from .._model.table import Table, format_cell
 from .columns import COLUMNS, MONEY, Column
-from .records import Remark, Trial
+from .records import Remark, Study, Trial
 from .significance import rank_sum_tests, ranking
 from .summary import grouped, is_cut_short, summarise
-
-if TYPE_CHECKING:
-    from .comparison import Comparison
 
 _PERCENT = ".5f"
 _KEYS = ("case", "loss model", "solver")
@@ -50,7 +47,7 @@ _STATISTICS = (
 )
 
 
-def data_tables(comparison: Comparison) -> list[Table]:
+def data_tables(comparison: Study) -> list[Table]:
     is_repeated = len(comparison.seeds) > 1
     columns = (*_MANY_SEEDS, *_EFFORT, *_STATISTICS) if is_repeated else (*_ONE_SEED, *_EFFORT)
     solvers = Table(
@@ -73,7 +70,7 @@ def data_tables(comparison: Comparison) -> list[Table]:
     return [solvers, references, *shown, *rank_tables(comparison), settings_table(comparison)]
 
 
-def solver_rows(comparison: Comparison) -> list[dict[str, Any]]:
+def solver_rows(comparison: Study) -> list[dict[str, Any]]:
     """For each solver on each case, the fields of its Summary and of its rank-sum test."""
     references = {(one.case, one.loss_model): one for one in comparison.references}
     tests = rank_sum_tests(comparison.runs, comparison.against, comparison.gap or 0.0)
@@ -91,7 +88,7 @@ def solver_rows(comparison: Comparison) -> list[dict[str, Any]]:
     return rows
 
 
-def rank_tables(comparison: Comparison) -> Iterator[Table]:
+def rank_tables(comparison: Study) -> Iterator[Table]:
     if (found := ranking(comparison.runs, comparison.gap or 0.0)) is None:
         return
     rows = sorted(found.mean_ranks.items(), key=lambda row: row[1])
@@ -108,7 +105,7 @@ def rank_tables(comparison: Comparison) -> Iterator[Table]:
     )
 
 
-def notes(comparison: Comparison) -> Iterator[Remark]:
+def notes(comparison: Study) -> Iterator[Remark]:
     for word, remarks in (
         ("skipped", comparison.skipped),
         ("CONTRADICTED", comparison.contradictions),
@@ -131,7 +128,7 @@ def _failures(unverified: list[Trial], seeds: int) -> Iterator[str]:
         yield f"{status}{when}: {'' if alike else 'the first time, '}{runs[0].message}"
 
 
-def _stops(runs: list[Trial], comparison: Comparison) -> Iterator[str]:
+def _stops(runs: list[Trial], comparison: Study) -> Iterator[str]:
     for rule, own in grouped(filter(is_cut_short, runs), lambda run: run.stopped_by).items():
         cause = f"the {rule}" if rule in ("time limit", "interrupt") else f"its {rule}"
         share = f" in {len(own)} of {len(runs)} runs" * (len(runs) > 1)
@@ -142,7 +139,7 @@ def _stops(runs: list[Trial], comparison: Comparison) -> Iterator[str]:
         yield "made no evaluation that could be counted, so the budget did not apply."
 
 
-def settings_table(comparison: Comparison) -> Table:
+def settings_table(comparison: Study) -> Table:
     limit, budget = comparison.time_limit, comparison.evaluations
     rows = [
         ("seeds", _seed_text(comparison.seeds)),

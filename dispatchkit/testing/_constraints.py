@@ -13,11 +13,11 @@ from .._errors import CaseError
 from .._files.reading import FilePath
 from .._model.case import Case
 from .._pipeline.binding import Binding, bind
-from .._pipeline.checks import label_of
 from .._pipeline.compile import all_effects
 from .._pipeline.request import DEFAULT_GAP, make_request, start_run
 from .._plugin.kinds import ConstraintType
 from .._plugin.registry import Registry
+from .._problem.checks import label_of
 from .._problem.statements import Statement
 from ._extended import ExtendedSides
 from ._prices import price_faults

@@ -16,9 +16,9 @@ import numpy as np
 
 from .._files.load import case_names, load
 from .._model.case import Case
-from .._pipeline.checks import Charge, Check, Dispatch
 from .._plugin.decorators import constraint, loss_model
 from .._plugin.registry import Registry
+from .._problem.checks import Charge, Check, Dispatch
 from .._problem.effects import Surcharge
 from .._problem.losses import Losses, QuadraticForm
 from .._problem.rows import Row, Terms

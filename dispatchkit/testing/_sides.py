@@ -10,11 +10,11 @@ import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
 from .._pipeline.binding import Binding
-from .._pipeline.checks import Check, Dispatch, label_of
 from .._pipeline.compile import Compiled, compile_case
 from .._pipeline.guard import guarded
 from .._pipeline.request import DEFAULT_GAP, start_run
 from .._pipeline.verify import Verification, dispatch_of, verify
+from .._problem.checks import Check, Dispatch, label_of
 from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
 from .._problem.rows import Row

@@ -6,7 +6,7 @@ from benchmarks.answers import AGREEMENT, TIME_LIMIT, compare, time_exact
 from benchmarks.fleet_model import fleet_program
 from benchmarks.peers import time_fastest_convex, time_scip
 from benchmarks.table import Job
-from generated import large_fleet
+from support.generated import large_fleet
 
 import dispatchkit
 

@@ -11,7 +11,7 @@ from benchmarks.horizon import output_to_stderr
 from benchmarks.peers import time_fastest_convex, time_scip
 from benchmarks.pglib import FOLDER
 from benchmarks.table import Job, duration
-from horizon.examples import daily
+from support.horizons import daily
 
 import dispatchkit
 

@@ -10,12 +10,12 @@ from benchmarks.fleet_model import fleet_program
 from benchmarks.harness import best_time, peak_mb
 from benchmarks.peers import time_fastest_convex
 from benchmarks.table import Job
-from horizon.examples import daily
+from support.horizons import daily
 
 SYSTEM, RAMP_SHARE, REPEATS = "su20_lossless", 0.1, 5
 YEAR = f"""
 import dispatchkit
-from horizon.examples import daily
+from support.horizons import daily
 assert dispatchkit.solve(daily({SYSTEM!r}, 8760, {RAMP_SHARE})).status == "optimal"
 """
 

@@ -3,7 +3,7 @@
 from benchmarks.answers import TIME_LIMIT, time_exact
 from benchmarks.peers import REPEATS
 from benchmarks.table import counted_as
-from grids.networks import LINES
+from support.networks import LINES
 
 import dispatchkit
 

@@ -7,7 +7,7 @@ from benchmarks.fleet_model import fleet_program
 from benchmarks.harness import peak_mb
 from benchmarks.peers import time_clarabel, time_scip
 from benchmarks.table import Job
-from generated import large_fleet, repeated
+from support.generated import large_fleet, repeated
 
 import dispatchkit
 

@@ -1,18 +1,15 @@
 """PyPSA's SciGRID example, beside PyPSA's own `optimize`. The variable SCIGRID names its folder."""
 
 import logging
-import os
 import warnings
 
 from benchmarks.answers import Answer, compare, time_exact
 from benchmarks.harness import best_time
 from benchmarks.horizon import output_to_stderr
 from benchmarks.table import Job
-from support import SHARED
+from support import SCIGRID
 
 import dispatchkit
-
-FOLDER = os.environ.get("SCIGRID", SHARED / "pypsa" / "scigrid-de")
 
 
 def day():
@@ -23,7 +20,7 @@ def day():
     options = {"output_flag": False, "threads": 1}
     with warnings.catch_warnings(action="ignore"), output_to_stderr():
         with pypsa.option_context("general.allow_network_requests", False):
-            network = pypsa.Network(FOLDER)
+            network = pypsa.Network(SCIGRID)
         ours = time_exact(dispatchkit.load(network), 3, fresh=True)
         seconds, (_, status) = best_time(
             lambda: network.optimize(io_api="direct", solver_options=options), 1
@@ -32,5 +29,5 @@ def day():
 
 
 def jobs():
-    if os.path.isdir(FOLDER):
+    if SCIGRID.is_dir():
         yield Job("SciGRID: 24 hours, 585 buses, 1,423 units and 38 stores", day)

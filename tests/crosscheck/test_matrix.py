@@ -7,9 +7,9 @@ import os
 
 import numpy as np
 import pytest
-from conformance.helpers import shipped
-from crosscheck.networks import as_case, network, optimal_flow, slack_error
 from support import reference
+from support.conformance import shipped
+from support.power_flows import as_case, network, optimal_flow, slack_error
 
 import dispatchkit
 

@@ -76,8 +76,8 @@ def _floats(table: Table) -> Iterator[list[str]]:
         widths = list(map(max, widths, own))
     for column, text in enumerate(table.columns):
         if _width(text) > widths[column] and (unit := _UNIT.search(text)):
-            lines = rf"{_escaped(text[: unit.start()])}\\{_escaped(unit[1])}"
-            heading[column] = rf"\shortstack[{'r' if numeric[column] else 'l'}]{{\strut {lines}}}"
+            stack = rf"{_escaped(text[: unit.start()])}\\{_escaped(unit[1])}"
+            heading[column] = rf"\shortstack[{'r' if numeric[column] else 'l'}]{{\strut {stack}}}"
             widths[column] = max(widths[column], _width(unit[1]))
     # The first column is repeated beside each block of the others, so it gets less room.
     limits = [_PAGE_WIDTH - _WIDEST_TEXT - 4 * _PADDING, *[_WIDEST_TEXT] * len(widths[1:])]

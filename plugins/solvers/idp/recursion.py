@@ -6,13 +6,24 @@ Letters, equation numbers and steps are the paper's: a unit costs a·P² + b·P 
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, QuadraticForm, Solution
 
-_LEAST_BEND = 1e-8
+from ..steps import MOST_UNITS_IN_DETAIL, step_record
+
+_LEAST_QUADRATIC = 1e-8
 _PLAIN_ITERATIONS = 50
 _AVERAGED_ITERATIONS = 150
+
+
+class _Sharing(NamedTuple):
+    outputs: Array
+    price: float | None
+    stages: list[dict[str, Any]]
+    """Those of the last recursion, which is over the units that no limit holds."""
 
 
 def improved_dynamic_programming(
@@ -23,9 +34,9 @@ def improved_dynamic_programming(
     a, b = costs.quadratic, costs.linear
     g = price_factors(costs)
 
-    outputs, price = _within_limits(problem, a, b, problem.demand)  # Step ii.
+    outputs = _within_limits(problem, a, b, problem.demand).outputs  # Step ii.
     loss = float(form.value(outputs))  # Step iii.
-    trace: list[dict[str, float | None]] = []
+    trace: list[dict[str, Any]] = []
     message = ""
     while True:
         # With flat costs or a dense B the iteration can cycle for ever. Taking the coefficients
@@ -38,13 +49,12 @@ def improved_dynamic_programming(
         d, e = modified_loss_coefficients(form, mean, a, g)  # Step iv.
         previous = outputs
         # Steps v to vii.
-        outputs, price = _within_limits(problem, a + g * d, b + g * e, problem.demand + loss)
+        total = problem.demand + loss
+        outputs, price, stages = _within_limits(problem, a + g * d, b + g * e, total)
         loss = float(form.value(outputs))  # Step viii.
-        surplus = float(outputs.sum()) - problem.demand - loss
-        cost = float(problem.cost(outputs))
-        trace.append({"cost": cost, "price": price, "loss": loss, "surplus": surplus})
+        trace.append(step_record(problem, outputs, price, loss) | {"stages": stages})
         stuck = len(trace) > 1 and np.array_equal(outputs, previous)
-        if abs(surplus) <= tolerance or stuck:  # Step ix.
+        if abs(trace[-1]["surplus"]) <= tolerance or stuck:  # Step ix.
             break
         if len(trace) >= max_iterations or problem.time_left() <= 0:
             cause = "max_iterations" if len(trace) >= max_iterations else "the time limit"
@@ -76,10 +86,15 @@ def modified_loss_coefficients(
     return d, form.linear + 2 * (coupled - d * outputs)
 
 
-def recursion(a: Array, b: Array, total: float) -> Array:
-    """Equations 24 and 25: from the last stage back, split S between unit i and those before."""
+def equivalent_costs(a: Array, b: Array) -> tuple[Array, Array]:
+    """α and β: the units up to stage i make S at a least cost of αᵢ·S² + βᵢ·S and a constant."""
     alpha = 1 / np.cumsum(1 / a)
-    beta = np.cumsum(b / a) * alpha
+    return alpha, np.cumsum(b / a) * alpha
+
+
+def recursion(a: Array, b: Array, total: float) -> Array:
+    """Equations 24 and 25: from the last stage back, split S between unit i and those before it."""
+    alpha, beta = equivalent_costs(a, b)
     outputs, s = np.empty(len(a)), total
     for i in range(len(a) - 1, 0, -1):
         outputs[i] = (2 * alpha[i - 1] * s + beta[i - 1] - b[i]) / (2 * alpha[i - 1] + 2 * a[i])
@@ -88,9 +103,16 @@ def recursion(a: Array, b: Array, total: float) -> Array:
     return outputs
 
 
-def _within_limits(
-    problem: Problem, a: Array, b: Array, total: float
-) -> tuple[Array, float | None]:
+def _stages(names: list[str], a: Array, b: Array, outputs: Array) -> list[dict[str, Any]]:
+    headings = ("stage", "unit", "a + g·d", "b + g·e", "α", "β", "S (MW)", "P (MW)")
+    figures = np.column_stack([a, b, *equivalent_costs(a, b), outputs.cumsum(), outputs]).tolist()
+    return [
+        dict(zip(headings, (stage, name, *own), strict=True))
+        for stage, (name, own) in enumerate(zip(names, figures, strict=True), 1)
+    ]
+
+
+def _within_limits(problem: Problem, a: Array, b: Array, total: float) -> _Sharing:
     """The recursion's outputs and incremental cost once limits, which it ignores, hold.
 
     Only the side with the larger total violation is sure to stay at its limits. So fix those
@@ -100,11 +122,11 @@ def _within_limits(
     outputs, price = lower.copy(), None
     free = np.flatnonzero(upper > lower)
     if not free.size:
-        return outputs, price
+        return _Sharing(outputs, price, [])
     # The recursion divides by a, which is zero for a linear cost and can be less with losses.
     steepest = float((np.abs(b) + 2 * np.abs(a * upper))[free].max()) or 1.0
     typical = np.where(b != 0, np.maximum(np.abs(b), 1e-3 * steepest), 1e-3 * steepest)
-    a = np.maximum(a, _LEAST_BEND * typical / float(np.abs([lower, upper]).max()))
+    a = np.maximum(a, _LEAST_QUADRATIC * typical / float(np.abs([lower, upper]).max()))
     while free.size:
         outputs[free] = 0.0
         wanted = recursion(a[free], b[free], total - float(outputs.sum()))
@@ -115,4 +137,7 @@ def _within_limits(
         if not cut.any():
             break
         free = free[cut <= 0] if cut.sum() >= 0 else free[cut >= 0]
-    return outputs, price
+    if len(outputs) > MOST_UNITS_IN_DETAIL:
+        return _Sharing(outputs, price, [])
+    names = [problem.unit_names[unit] for unit in free.tolist()]
+    return _Sharing(outputs, price, _stages(names, a[free], b[free], outputs[free]))

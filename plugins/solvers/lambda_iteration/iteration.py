@@ -1,16 +1,30 @@
-"""Find the price at which the units meet the demand, update the penalty factors, and repeat."""
+"""Lambda iteration, as in Wood and Wollenberg's Power Generation, Operation, and Control.
+
+Each unit that is off its limits meets the coordination equation
+
+    dC/dP · PF = λ,    with the penalty factor PF = 1 / (1 - ∂loss/∂P).
+
+The search finds the λ that meets the demand, updates the penalty factors, and repeats.
+"""
 
 from __future__ import annotations
 
 import bisect
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dispatchkit import TOLERANCE_MW, Array, Costs, Problem, Solution
 
+from ..steps import step_record
+
 _LEAST_DELIVERED = 1e-6
 _PATIENCE = 12
+_FAST_ENOUGH = 0.6
+"""While each update leaves at most this share of the error, the plain iteration goes on."""
 
 
 def iterate(problem: Problem, max_iterations: int) -> Solution:
@@ -18,15 +32,26 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
     # A loss that comes from a power flow is itself only known to some digits.
     precision, balance_mw = (1e-6, TOLERANCE_MW / 10) if losses.form is None else (1e-11, 1e-8)
     outputs, price = (problem.lower + problem.upper) / 2, None
-    delivered = np.ones_like(outputs)
-    if losses.form is None or losses.form.matrix is not None or losses.form.linear.any():
-        outputs, price = _clear(problem, pieces, outputs, delivered, problem.demand, 0.0)
-        delivered = _delivered(problem, outputs)
+    delivered, damping, updates = np.ones_like(outputs), _Damping(), 0
+    has_factors = losses.form is None or losses.form.matrix is not None or losses.form.linear.any()
+    trace: list[dict[str, Any]] = []
+
+    def record(tried: Array, at_price: float | None, loss: float = 0.0) -> None:
+        factors = {"penalty_factors": 1 / delivered} if has_factors else {}
+        trace.append(step_record(problem, tried, at_price, loss, **factors))
+
+    if has_factors:
+        outputs, price = _clear(problem, pieces, outputs, delivered, problem.demand, 0.0, record)
     surplus = float(problem.surplus(outputs))
-    damping, trace = _Damping(), []
+    loss = float(outputs.sum()) - problem.demand - surplus
+    if has_factors:
+        record(outputs, price, loss)
+        delivered = _delivered(problem, outputs)
     while True:
         needed = float(delivered @ outputs) - surplus
-        moved, price = _clear(problem, pieces, outputs, delivered, needed, damping.weight)
+        # Only the first search for λ is shown, since the later ones end close to it.
+        on_trial = None if trace else partial(record, loss=loss)
+        moved, price = _clear(problem, pieces, outputs, delivered, needed, damping.weight, on_trial)
         step, now_delivered = moved - outputs, _delivered(problem, moved)
         surplus = float(problem.surplus(moved))
         # How far the incremental costs just cleared are from the true ones at the new outputs.
@@ -35,18 +60,18 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
             drift += _exponential_error(pieces, outputs, moved)
         scale = float(np.abs(problem.costs.slope(moved)).max()) or 1.0
         error = float(np.abs(drift - damping.weight * step).max()) / scale
-        outputs, delivered = moved, now_delivered
-        trace.append(_record(problem, outputs, price, surplus))
-        settled = error <= precision
-        if settled and (abs(surplus) <= balance_mw or not step.any()):
-            return Solution(outputs, price=price, iterations=len(trace), trace=trace)
-        if len(trace) >= max_iterations or problem.time_left() <= 0:
-            cause = "max_iterations" if len(trace) >= max_iterations else "the time limit"
+        record(moved, price, float(moved.sum()) - problem.demand - surplus)
+        outputs, delivered, updates = moved, now_delivered, updates + 1
+        shown = trace[-max_iterations:]
+        if error <= precision and (abs(surplus) <= balance_mw or not step.any()):
+            return Solution(outputs, price=price, iterations=len(shown), trace=shown)
+        if updates >= max_iterations or problem.time_left() <= 0:
+            cause = "max_iterations" if updates >= max_iterations else "the time limit"
             return Solution(
                 problem.repair(outputs),
                 price=price,
-                iterations=len(trace),
-                trace=trace,
+                iterations=len(shown),
+                trace=shown,
                 message=f"Stopped at {cause}, before the penalty factors settled.",
             )
         damping.update(step, drift, error)
@@ -64,6 +89,9 @@ class _Damping:
         self._caution, self._least_error, self._stalled = 1.0, math.inf, 0
 
     def update(self, step: Array, drift: Array, error: float) -> None:
+        if not self.weight and error <= _FAST_ENOUGH * self._least_error:
+            self._least_error = error
+            return
         self._stalled = 0 if error < 0.99 * self._least_error else self._stalled + 1
         self._least_error = min(error, self._least_error)
         if self._stalled >= _PATIENCE:
@@ -81,43 +109,57 @@ def _delivered(problem: Problem, outputs: Array) -> Array:
 
 
 def _clear(
-    problem: Problem, pieces: Costs, near: Array, delivered: Array, needed: float, damping: float
+    problem: Problem,
+    pieces: Costs,
+    near: Array,
+    delivered: Array,
+    needed: float,
+    damping: float,
+    on_trial: Callable[[Array, float], None] | None,
 ) -> tuple[Array, float | None]:
     """The outputs and price at which `delivered @ outputs` is `needed`, or else comes nearest.
 
     Supply is linear between the prices at which a piece starts or stops rising. So bisect over
-    those prices, each taken without and then with the flat pieces that tie at it.
+    those prices, each taken without and then with the flat pieces that tie at it, and
+    interpolate between the last two. `on_trial` is told the outputs at each price that is tried.
     """
     width = pieces.high - pieces.low
     if not width.any():
         return problem.lower.copy(), None
     share, centre = delivered[pieces.unit], near[pieces.unit]
     growth = pieces.exp_amplitude * pieces.exp_rate * np.exp(pieces.exp_rate * centre)
-    bend = growth * pieces.exp_rate + damping
+    curvature = growth * pieces.exp_rate + damping
     start, stop = (
-        (2 * pieces.quadratic * end + pieces.linear + growth + bend * (end - centre)) / share
+        (2 * pieces.quadratic * end + pieces.linear + growth + curvature * (end - centre)) / share
         for end in (pieces.low, pieces.high)
     )
     prices = np.unique(np.concatenate([start[width > 0], stop[width > 0]]))
     sloped = stop > start
     span = np.where(sloped, stop - start, 1.0)
 
-    def filled(rung: int) -> Array:
-        price = prices[rung // 2]
-        flat = price >= start if rung % 2 else price > start
+    def filled(position: int) -> Array:
+        price = prices[position // 2]
+        flat = price >= start if position % 2 else price > start
         fill: Array = width * np.where(sloped, np.clip((price - start) / span, 0, 1), flat)
         return fill
 
-    wanted = needed - float(delivered @ problem.lower)
-    rungs = range(2 * len(prices))
-    rung = bisect.bisect_left(
-        rungs, wanted, 1, len(rungs) - 1, key=lambda k: float(share @ filled(k))
-    )
-    below, above = filled(rung - 1), filled(rung)
+    wanted, tried = needed - float(delivered @ problem.lower), set[bytes]()
+
+    def supplied(position: int) -> float:
+        fill = filled(position)
+        if on_trial is not None and (key := fill.tobytes()) not in tried:
+            tried.add(key)
+            outputs = problem.lower + np.bincount(pieces.unit, fill, len(near))
+            on_trial(outputs, prices.item(position // 2))
+        return float(share @ fill)
+
+    positions = range(2 * len(prices))
+    position = bisect.bisect_left(positions, wanted, 1, len(positions) - 1, key=supplied)
+    below, above = filled(position - 1), filled(position)
     rise = float(share @ (above - below))
     part = min(max((wanted - float(share @ below)) / rise, 0.0), 1.0) if rise > 0 else 0.0
     added = np.bincount(pieces.unit, below + part * (above - below), len(near))
-    low_price, high_price = prices[(rung - 1) // 2], prices[rung // 2]
+    low_price, high_price = prices[(position - 1) // 2], prices[position // 2]
     price = float(low_price + part * (high_price - low_price))
     return np.minimum(problem.lower + added, problem.upper), price
 
@@ -129,10 +171,3 @@ def _exponential_error(pieces: Costs, old: Array, new: Array) -> Array:
     growth = pieces.exp_amplitude[first] * rate * np.exp(rate * old)
     error: Array = growth * (np.expm1(rate * (new - old)) - rate * (new - old))
     return error
-
-
-def _record(
-    problem: Problem, outputs: Array, price: float | None, surplus: float
-) -> dict[str, float | None]:
-    loss = float(outputs.sum()) - problem.demand - surplus
-    return {"cost": float(problem.cost(outputs)), "price": price, "loss": loss, "surplus": surplus}

@@ -1,0 +1,1 @@
+"""Cases with stores, budgets, areas, heat and commitment, and a plain model of them for SCIP."""
