@@ -1,4 +1,4 @@
-"""Areas that each balance by themselves, and the ties that carry power between them."""
+"""Areas, each with its own power balance, and the tie lines between them."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def _balance(case: Case, *, name: str, demand: Any, losses: Any) -> Balance:
 
 
 def _check_area(case: Case, *, name: str, **_: Any) -> Iterator[str]:
-    # What is wrong with the units is said once, with the first area.
+    # This runs for each area, so only the first reports the units' faults.
     if name == entries.tables_of(case, "areas")[0].get("name"):
         for unit in case.units:
             if not isinstance(area := unit.extra.get("area"), str | None):
@@ -44,14 +44,15 @@ def _tie_name(options: dict[str, Any]) -> str:
 
 
 def _compile_tie(case: Case, **options: Any) -> Iterator[Variable | Equation | Cost]:
+    """-limit ≤ flow ≤ limit, at an hourly cost of cost·|flow|."""
     name, limit = _tie_name(options), options["limit"]
     yield (flow := Variable(name, -limit, limit, injects={options["from"]: -1, options["to"]: 1}))
     if options["cost"]:
-        # Each way has a cost, so the cheapest split of the flow uses only one.
-        ways = [Variable(f"{name} {way}", 0, limit, hidden=True) for way in ("out", "back")]
-        yield from ways
-        yield Equation(name, flow - ways[0] + ways[1])
-        yield from (Cost(way, options["cost"]) for way in ways)
+        # flow = out - back. Both have a cost, so at the optimum out + back = |flow|.
+        out, back = (Variable(f"{name} {way}", 0, limit, hidden=True) for way in ("out", "back"))
+        yield from (out, back)
+        yield Equation(name, flow - out + back)
+        yield from (Cost(out, options["cost"]), Cost(back, options["cost"]))
 
 
 def _verify_tie(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Any]:

@@ -12,6 +12,7 @@ _FIELDS = ("p_min_by_period", "p_max_by_period")
 
 
 def _compile(case: Case) -> Iterator[Limits]:
+    """p_min_by_period[t] ≤ P[t] ≤ p_max_by_period[t]"""
     limits = np.full((2, len(case.demands), len(case.units)), np.nan)
     for side, field in enumerate(_FIELDS):
         for unit in case.units_with(field):

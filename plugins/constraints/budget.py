@@ -27,27 +27,30 @@ _SIDES = (("min", -1.0), ("max", 1.0))
 
 
 def _curves(use: Mapping[str, Any]) -> dict[str, dict[str, float]]:
-    """By unit, each of `_KEYS`. A plain weight is the linear one."""
+    """Each unit's coefficients of hourly use. A plain number is the linear coefficient."""
     tables = {
-        unit: own if isinstance(own, Mapping) else {"linear": own} for unit, own in use.items()
+        unit: curve if isinstance(curve, Mapping) else {"linear": curve}
+        for unit, curve in use.items()
     }
-    return {unit: {key: own.get(key, 0.0) for key in _KEYS} for unit, own in tables.items()}
+    return {unit: {key: curve.get(key, 0.0) for key in _KEYS} for unit, curve in tables.items()}
 
 
 def total_tolerance(case: Case, hourly: float) -> float:
-    """The tolerance of a sum over the periods, whose own errors add up like a random walk."""
+    """The tolerance of a sum over n periods. Independent errors add up as √n."""
     return hourly * case.period_hours * math.sqrt(len(case.demands))
 
 
 def _tolerance(case: Case, use: Mapping[str, Any]) -> float:
-    most = dict(zip(case.unit_names, np.abs(case.column("p_max")).tolist(), strict=True))
+    p_max = dict(zip(case.unit_names, np.abs(case.column("p_max")).tolist(), strict=True))
     curves = _curves(use).items()
-    steepest = max(abs(own["linear"]) + own["quadratic"] * most[unit] for unit, own in curves)
+    steepest = max(
+        abs(curve["linear"]) + curve["quadratic"] * p_max[unit] for unit, curve in curves
+    )
     return total_tolerance(case, TOLERANCE_MW * (steepest or 1.0))
 
 
-def _names(case: Case, options: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
-    """Each limit's key, name and sign. With one limit, its name is the budget's."""
+def _given_limits(case: Case, options: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
+    """(side, row name, sign) for each of min and max that is given."""
     name = entries.row_name(case, "budget", options)
     given = [(side, sign) for side, sign in _SIDES if options[side] is not None]
     for side, sign in given:
@@ -55,13 +58,14 @@ def _names(case: Case, options: dict[str, Any]) -> Iterator[tuple[str, str, floa
 
 
 def _compile(case: Case, **options: Any) -> Iterator[Total]:
+    """min ≤ period_hours·Σ (quadratic·P² + linear·P + constant·on) ≤ max over units and periods."""
     curves, tolerance = _curves(options["use"]), _tolerance(case, options["use"])
     quadratic, linear, constant = (
         np.array([curves[unit][key] if unit in curves else 0.0 for unit in case.unit_names])
         for key in _KEYS
     )
     fixed = constant.sum() * case.period_hours * len(case.demands)
-    for side, name, sign in _names(case, options):
+    for side, name, sign in _given_limits(case, options):
         terms, limit = Terms(sign * linear, quadratic=quadratic), sign * (options[side] - fixed)
         yield Total(
             name,
@@ -77,20 +81,18 @@ def _used(case: Case, outputs: Any, running: Any, use: Mapping[str, Any]) -> flo
     series = dict(zip(case.unit_names, np.atleast_2d(outputs).T, strict=True))
     runs = dict(zip(case.unit_names, np.atleast_2d(running).T, strict=True))
     hourly = [
-        own["quadratic"] * series[unit] ** 2
-        + own["linear"] * series[unit]
-        + own["constant"] * runs[unit]
-        for unit, own in _curves(use).items()
+        curve["quadratic"] * series[unit] ** 2
+        + curve["linear"] * series[unit]
+        + curve["constant"] * runs[unit]
+        for unit, curve in _curves(use).items()
     ]
     return float(np.sum(hourly)) * case.period_hours
 
 
 def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
-    used, tolerance = (
-        _used(case, dispatch.outputs, dispatch.running, options["use"]),
-        _tolerance(case, options["use"]),
-    )
-    for side, name, sign in _names(case, options):
+    used = _used(case, dispatch.outputs, dispatch.running, options["use"])
+    tolerance = _tolerance(case, options["use"])
+    for side, name, sign in _given_limits(case, options):
         excess = sign * (used - options[side])
         yield Check(name, excess, measure=options["measure"], tolerance=tolerance, total=True)
 
@@ -104,8 +106,8 @@ def _use_faults(case: Case, use: Mapping[str, Any]) -> Iterator[str]:
     if not use:
         yield "use needs at least one unit"
     names = set(case.unit_names)
-    for unit, own in use.items():
-        table = own if isinstance(own, Mapping) else {"linear": own}
+    for unit, given in use.items():
+        table = given if isinstance(given, Mapping) else {"linear": given}
         if unit not in names:
             hint = entries.did_you_mean(unit, case.unit_names)
             yield f"use names {unit[:60]!r}, which is not a unit{hint}"
@@ -124,7 +126,7 @@ def _check(case: Case, **options: Any) -> Iterator[str]:
     elif low is not None and high is not None and low > high:
         yield f"min {low:g} is above max {high:g}"
     curves = {} if faults or low is None else _curves(options["use"])
-    if curved := [unit for unit, own in curves.items() if own["quadratic"]]:
+    if curved := [unit for unit, curve in curves.items() if curve["quadratic"]]:
         yield f"min needs linear use, and that of {curved[0]} has a quadratic"
 
 

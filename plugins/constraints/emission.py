@@ -1,4 +1,7 @@
-"""A cap on the units' total emission, and a price on it."""
+"""A cap on the units' total emission, and a price on it. A running unit emits, in an hour,
+
+quadratic·P² + linear·P + constant + exp_amplitude·exp(exp_rate·P)
+"""
 
 from __future__ import annotations
 
@@ -32,12 +35,12 @@ _LARGEST_EXPONENT = 100.0
 
 
 def _coefficients(case: Case) -> Array:
-    """A row for each of `_FIELDS`. A unit without a curve emits nothing."""
+    """The coefficients, of shape (`_FIELDS`, units). A unit without a curve has zeros."""
     return np.array([[getattr(u.emission, name, 0.0) for u in case.units] for name in _FIELDS])
 
 
 def emission_terms(case: Case, price: float = 1.0) -> tuple[Terms, Array]:
-    """Each unit's emission times `price`, as what varies with output and what does not."""
+    """Each unit's emission times `price`: the terms in its output, and the constant."""
     quadratic, linear, constant, amplitude, rate = _coefficients(case)
     terms = Terms(
         price * linear,
@@ -49,7 +52,7 @@ def emission_terms(case: Case, price: float = 1.0) -> tuple[Terms, Array]:
 
 
 def emitted(case: Case, outputs: Array) -> Array:
-    """Each unit's emission an hour, straight from the case's curves."""
+    """Each unit's hourly emission, computed from the case's curves and not from Terms."""
     amounts = np.zeros(outputs.shape)
     for position, unit in enumerate(case.units):
         if (curve := unit.emission) is not None:
@@ -63,7 +66,7 @@ def emitted(case: Case, outputs: Array) -> Array:
 
 
 def _tolerance(case: Case) -> float:
-    """What a typical unit emits for the tolerance in MW, so the emission's own unit is free."""
+    """TOLERANCE_MW times the median emission slope, so that it suits any unit of measure."""
     terms, constant = emission_terms(case)
     slopes = np.abs(terms.slope(np.array([case.column("p_min"), case.column("p_max")]))).max(axis=0)
     slopes = np.sort(slopes[slopes > 0])
@@ -98,6 +101,7 @@ def _report(case: Case, result: Result, **_: Any) -> dict[str, Any]:
 
 
 def _compile_cap(case: Case, **options: Any) -> Iterator[Row | Total]:
+    """Σ emission ≤ limit in each period, or period_hours·Σ emission ≤ total over all periods."""
     name, tolerance = entries.row_name(case, "emission-cap", options), _tolerance(case)
     terms, constant = emission_terms(case)
     if options["total"] is not None:

@@ -1,4 +1,4 @@
-"""What several constraint types share: names, limits by period, and a case's other parts."""
+"""Helpers that constraint types share for reading and checking their entries in a case."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ def row_name(case: Case, kind: str, options: Options) -> str:
 
 
 def _reads_as(written: Any, value: Any) -> bool:
+    """Whether an entry's value, which may be written as text, equals the parsed option."""
     if not isinstance(written, str) or isinstance(value, str | None):
         return bool(written == value)
     import json
@@ -44,7 +45,7 @@ def name_faults(case: Case, options: Options) -> Iterator[str]:
 
 
 def limit_options(key: str, meaning: str, minimum: float | None = None) -> list[Option]:
-    """A limit as one number, and as a list with a number a period."""
+    """The two options for a limit: one number, or a list with one number for each period."""
     return [
         Option(key, None, meaning, kind=float, minimum=minimum),
         Option(f"{key}_by_period", None, f"in place of {key}, a value a period", kind=list),
@@ -72,7 +73,7 @@ def is_number(value: Any) -> bool:
 
 
 def limits(options: Options, key: str) -> list[tuple[int | None, float]]:
-    """Each limit with its period, which is None for one that always holds."""
+    """(period, limit) pairs. The period is None for a limit that holds in every period."""
     if options[key] is not None:
         return [(None, options[key])]
     return list(enumerate(options[f"{key}_by_period"] or ()))
@@ -94,7 +95,7 @@ def did_you_mean(word: str, known: Sequence[str]) -> str:
 
 
 def tables_of(case: Case, kind: str) -> list[Options]:
-    """The tables in a section of the case, and the constraints of the type with its name."""
+    """The entries of one type, from the case's section of that name and from its constraints."""
     section = case.extra.get(kind, ())
     tables = section if isinstance(section, tuple) else [section]
     listed = [entry for entry in case.constraints if entry["type"] == kind]
@@ -131,7 +132,7 @@ def are_pairs(value: Any) -> bool:
 def table_faults(
     name: str, table: Options, keys: Sequence[str], lists: Sequence[str]
 ) -> Iterator[str]:
-    """Its unknown keys, and those outside `lists` that are not numbers."""
+    """The table's unknown keys, and its values that are not numbers, except under `lists`."""
     for key, value in table.items():
         if key not in keys:
             hint = did_you_mean(key, keys) or f"; it takes {', '.join(keys)}"

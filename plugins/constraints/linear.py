@@ -19,6 +19,7 @@ def _tolerance(weights: Any) -> float:
 
 
 def _compile(case: Case, **options: Any) -> Iterator[Row]:
+    """min ≤ Σ weight·P ≤ max, in each period."""
     name, tolerance = entries.row_name(case, "linear", options), _tolerance(options["weights"])
     weights = np.array([options["weights"].get(unit, 0.0) for unit in case.unit_names])
     for side, sign in _SIDES:

@@ -58,6 +58,7 @@ def _loads(case: Case) -> list[Load]:
 
 
 def _compile(case: Case, *, lost_load_price: float) -> Iterator[Variable | Cost]:
+    """0 ≤ unserved ≤ demand at each place. It counts as supply, and costs lost_load_price."""
     for name, demands, area, bus in _loads(case):
         yield (unserved := Variable(name, 0, np.maximum(demands, 0), injects={area: 1}, bus=bus))
         yield Cost(unserved, lost_load_price)
@@ -74,7 +75,7 @@ def _verify(case: Case, dispatch: Dispatch, *, lost_load_price: float) -> Iterat
 
 
 def _reprice(case: Case, result: Result, worth: Any, *, lost_load_price: float) -> Result:
-    """One more MW can always be shed too, even where all the load already is."""
+    """Cap prices at lost_load_price, since one more MW of load can always be shed."""
 
     def capped(price: Any, demands: Array) -> Any:
         most = np.where(demands >= 0, lost_load_price, np.inf).reshape(np.shape(price))

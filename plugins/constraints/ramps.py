@@ -10,7 +10,7 @@ from dispatchkit import Case, Check, ConstraintType, Dispatch, Limits, Steps
 
 
 def _was_off(case: Case) -> list[int]:
-    """The units that may be off, and were before the first period. No ramp holds from there."""
+    """The committable units that were off before the first period, which have no ramp into it."""
     units = [(position, case.units[position]) for position in case.units_with("commit")]
     return [
         position
@@ -20,6 +20,7 @@ def _was_off(case: Case) -> list[int]:
 
 
 def _compile(case: Case) -> Iterator[Limits | Steps]:
+    """-ramp_down ≤ (P[t] - P[t-1]) / period_hours ≤ ramp_up, starting from p_previous."""
     up = case.column("ramp_up") * case.period_hours
     down = case.column("ramp_down") * case.period_hours
     previous = case.column("p_previous").copy()

@@ -1,4 +1,4 @@
-"""Spinning reserve: each unit offers min(p_max - P, reserve_max), and the sum has a floor."""
+"""Spinning reserve: Σ min(p_max - P, reserve_max) ≥ requirement, over the running units."""
 
 from __future__ import annotations
 
@@ -27,20 +27,22 @@ def _compile(case: Case, **options: Any) -> Iterator[Row]:
     varies = options["requirement"] is None or bool(case.units_with("p_max_by_period"))
     periods = np.arange(len(case.demands) if varies else 1)
     required = entries.limit_in(options, "requirement", periods)
-    most = case.column("reserve_max")
+    reserve_max = case.column("reserve_max")
     for period, capacity in enumerate(_capacity(case, periods)):
         # A capped unit offers reserve_max until its output passes p_max - reserve_max.
-        capped = most < capacity - case.column("p_min")
-        terms = Terms(~capped, hinge_slope=capped, hinge_at=np.where(capped, capacity - most, 0.0))
-        offers = np.where(capped, most, capacity)
+        capped = reserve_max < capacity - case.column("p_min")
+        terms = Terms(
+            ~capped, hinge_slope=capped, hinge_at=np.where(capped, capacity - reserve_max, 0.0)
+        )
+        offers = np.where(capped, reserve_max, capacity)
         limit = offers.sum() - required[period]
         yield Row(name, terms, limit, period=period if varies else None, when_off=offers)
 
 
 def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check]:
     headroom = _capacity(case, dispatch.periods) - dispatch.outputs
-    most = np.nan_to_num(case.column("reserve_max"), nan=np.inf)
-    reserve = (np.minimum(headroom, most) * dispatch.running).sum(axis=1)
+    reserve_max = np.nan_to_num(case.column("reserve_max"), nan=np.inf)
+    reserve = (np.minimum(headroom, reserve_max) * dispatch.running).sum(axis=1)
     required = entries.limit_in(options, "requirement", dispatch.periods)
     yield Check(entries.row_name(case, _TYPE, options), required - reserve)
 

@@ -1,4 +1,4 @@
-"""Stores of energy, such as batteries and pumped hydro. With h hours a period,
+"""Stores of energy, such as batteries and pumped hydro. With periods of h hours,
 
 level[t] = level[t-1]·(1 - standing_loss)^h
            + h·(charge_efficiency·charge[t] - discharge[t] / discharge_efficiency)
@@ -57,7 +57,7 @@ class Store(NamedTuple):
 
 def _compile(case: Case, **options: Any) -> Iterator[Variable | Equation | Exclusive | Cost]:
     store, hours, periods = Store.of(options), case.period_hours, len(case.demands)
-    name, kept = store.name, (1 - store.standing_loss) ** hours
+    name, retention = store.name, (1 - store.standing_loss) ** hours
     least = np.where(np.arange(periods) == periods - 1, store.final, 0.0)
     charge = Variable(
         f"{name} charge", 0, store.charge_max, injects={store.area: -1}, bus=store.bus
@@ -65,24 +65,24 @@ def _compile(case: Case, **options: Any) -> Iterator[Variable | Equation | Exclu
     discharge = Variable(
         f"{name} discharge", 0, store.power, injects={store.area: 1}, bus=store.bus
     )
-    reachable = _levels_that_reach_final(store, kept, hours, periods)
+    reachable = _levels_that_reach_final(store, retention, hours, periods)
     level = Variable(f"{name} level", least, store.energy, measure="MWh", carry_at_least=reachable)
     yield from (charge, discharge, level)
 
     before = level.previous(store.initial, cyclic=store.cyclic)
     stored = store.charge_efficiency * charge - discharge / store.discharge_efficiency
-    # In MW, so that its shadow price is the worth of a MWh in store.
-    yield Equation(f"{name} energy balance", (level - kept * before) / hours - stored)
+    # In MW, so that its shadow price is the value of a stored MWh.
+    yield Equation(f"{name} energy balance", (level - retention * before) / hours - stored)
     yield Exclusive(f"{name} charging and discharging", charge, discharge)
     yield Cost(discharge, store.cost)
 
 
-def _levels_that_reach_final(store: Store, kept: float, hours: float, periods: int) -> Array:
+def _levels_that_reach_final(store: Store, retention: float, hours: float, periods: int) -> Array:
     """The least level in each period from which charging at full power still ends at `final`."""
     gain, levels = hours * store.charge_efficiency * store.charge_max, np.zeros(periods)
     levels[period := periods - 1] = store.final
-    while period and levels[period] > gain and kept:
-        levels[period - 1] = min((levels[period] - gain) / kept, store.energy)
+    while period and levels[period] > gain and retention:
+        levels[period - 1] = min((levels[period] - gain) / retention, store.energy)
         period -= 1
     return levels
 
@@ -99,10 +99,10 @@ def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check | 
         yield Charge(store.cost * discharge, name=name)
 
     gains = hours * (store.charge_efficiency * charge - discharge / store.discharge_efficiency)
-    kept, stated = (1 - store.standing_loss) ** hours, dispatch.values.get(f"{name} level")
-    start = _cyclic_start(gains, kept, stated) if store.cyclic else store.initial
-    levels = _levels(start, gains, kept)
-    # The periods' own errors add up in a level, as a random walk's steps do.
+    retention, stated = (1 - store.standing_loss) ** hours, dispatch.values.get(f"{name} level")
+    start = _cyclic_start(gains, retention, stated) if store.cyclic else store.initial
+    levels = _levels(start, gains, retention)
+    # A level accumulates the errors of n periods, and independent errors add up as √n.
     tolerance = TOLERANCE_MW * max(hours, 1.0) * math.sqrt(len(levels))
     energy: dict[str, Any] = {"measure": "MWh", "tolerance": tolerance}
     yield Check(f"the range of {name} level", np.maximum(-levels, levels - store.energy), **energy)
@@ -112,17 +112,19 @@ def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[Check | 
     yield Check(f"{name} energy balance", errors, **energy)
 
 
-def _levels(start: float, gains: Array, kept: float) -> Array:
-    levels = accumulate(gains.tolist(), lambda level, gain: kept * level + gain, initial=start)
+def _levels(start: float, gains: Array, retention: float) -> Array:
+    levels = accumulate(gains.tolist(), lambda level, gain: retention * level + gain, initial=start)
     return np.array(list(levels)[1:])
 
 
-def _cyclic_start(gains: Array, kept: float, stated: Array | None) -> float:
-    """The last level if it is stated, or else the one that the cycle needs."""
+def _cyclic_start(gains: Array, retention: float, stated: Array | None) -> float:
+    """A cyclic store's initial level: the stated last level, or one that closes the cycle."""
     if stated is not None:
         return float(stated[-1])
-    from_empty = _levels(0.0, gains, kept)
-    return float(from_empty[-1] / (1 - kept ** len(gains)) if kept < 1 else -from_empty.min())
+    from_empty = _levels(0.0, gains, retention)
+    return float(
+        from_empty[-1] / (1 - retention ** len(gains)) if retention < 1 else -from_empty.min()
+    )
 
 
 def _report(case: Case, result: Result, *, name: str, **_: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A unit's price for each period, as a grid connection that buys and sells has."""
+"""A linear cost that changes by period, such as the tariff of a grid connection."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ _FIELD = "linear_by_period"
 
 
 def _compile(case: Case) -> Iterator[Cost]:
+    """Add (linear_by_period[t] - linear)·P[t], so that the period's price replaces `linear`."""
     for position in case.units_with(_FIELD):
         unit = case.units[position]
         yield Cost(Output(position), np.array(unit.extra[_FIELD]) - unit.linear)

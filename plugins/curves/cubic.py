@@ -16,7 +16,7 @@ def _build(unit: Unit, cubic: Any) -> Curve:
     return _curve(float(cubic))
 
 
-# Units that share one Curve are known to be alike, which shortens a search.
+# Units that share one Curve are known to be identical, so a search can use symmetry.
 @lru_cache(maxsize=1024)
 def _curve(cubic: float) -> Curve:
     """cubic·P³, whose curvature 6·cubic·P is greatest at one end of a range."""

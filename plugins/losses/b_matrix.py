@@ -38,8 +38,8 @@ def _check(case: Case, *, B: Any, B0: Any, B00: float, base_mva: float) -> Itera
     yield from faults
     if faults:
         return
-    full = case.column("p_max")
-    loss, capacity = float(full @ np.array(B) @ full) / base_mva, float(np.abs(full).sum())
+    p_max = case.column("p_max")
+    loss, capacity = float(p_max @ np.array(B) @ p_max) / base_mva, float(np.abs(p_max).sum())
     if loss > _IMPLAUSIBLE_SHARE * capacity:
         cause = f"B lacks a multiplier, or base_mva = {base_mva:g} is not its base"
         if base_mva == 1:

@@ -19,7 +19,7 @@ def _build(case: Case, *, base_outputs: Any) -> Losses:
 
 
 def _check(case: Case, *, base_outputs: Any) -> Iterator[str]:
-    yield from network_faults(case, alternating=True)
+    yield from network_faults(case, ac=True)
     units = len(case.units)
     if units > _MOST_UNITS:
         yield f"there are {units:,} units, and the limit for a full B matrix is {_MOST_UNITS:,}"

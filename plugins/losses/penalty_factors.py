@@ -1,4 +1,4 @@
-"""A fixed penalty factor for each unit: the MW that it must generate to deliver one."""
+"""A fixed penalty factor for each unit: the MW that it must generate to deliver one MW."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ _LEAST, _MOST = 0.1, 10.0
 
 
 def _build(case: Case, *, factors: Any, constant: float) -> Losses:
+    """loss = Σ (1 - 1 / factor)·P + constant"""
     if isinstance(factors, Mapping):
         factors = [factors.get(name, 1.0) for name in case.unit_names]
     return Losses.from_form(QuadraticForm(None, 1 - 1 / np.array(factors, dtype=float), constant))

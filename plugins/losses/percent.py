@@ -8,6 +8,7 @@ from dispatchkit import Case, Losses, LossModel, Option, QuadraticForm
 
 
 def _build(case: Case, *, percent: float, of: str) -> Losses:
+    """loss = share·Σ P"""
     # In balance, a share s of the demand is s / (1 + s) of the output. Stated so, the loss
     # suits any demand, and the price includes it.
     share = percent / (100 + percent if of == "demand" else 100)

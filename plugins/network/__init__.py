@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dispatchkit import Case, CaseError
 
 
-def network_faults(case: Case, *, alternating: bool) -> Iterator[str]:
-    """Why the case's network cannot carry an AC power flow, or a DC one."""
+def network_faults(case: Case, *, ac: bool) -> Iterator[str]:
+    """Why the case's network has no power flow: an AC one if `ac`, and otherwise a DC one."""
     from .grid import grid_of
 
     try:
@@ -16,4 +16,4 @@ def network_faults(case: Case, *, alternating: bool) -> Iterator[str]:
     except CaseError as error:
         yield from error.faults
     else:
-        yield from grid.ac_faults() if alternating else grid.dc_faults()
+        yield from grid.ac_faults() if ac else grid.dc_faults()

@@ -17,11 +17,31 @@ _ROUNDING = 1e-11
 
 
 class FlowFactors:
-    """flows = flows(0) + by_column(branches)·values, in MW from a branch's first bus to its second.
+    """The DC power flow of a case's network, as a linear function of the dispatch.
 
-    The columns are the units' outputs and then the variables `at_buses`, as in a row. Branches
-    and buses go by their positions in the network's tables. What is generated beyond the bus
-    loads is shared among them in proportion, so the factors hold for any demand.
+        flows = flows at zero + by_column(branches) @ values
+
+    `values` has one column for each unit's output and then one for each variable in `at_buses`,
+    which is the order of a `Row`'s terms. A flow is in MW, and is positive from the branch's
+    `from_bus` to its `to_bus`. Branches and buses are indexed by their positions in the network's
+    tables, from 0.
+
+    The loads are a distributed slack: they take any difference between generation and load in
+    proportion to their size, so the factors hold at any demand. If the total load is not positive,
+    one generator's bus takes the difference.
+
+    Args:
+        case: A case that has a network.
+        at_buses: The variables that inject power at a bus, as a constraint type with
+            `takes_buses` receives them.
+
+    Attributes:
+        branch_names: The name of each branch.
+        ratings: The rating of each branch in MW.
+
+    Raises:
+        CaseError: If the network is missing or invalid, or a variable's bus is unknown or has no
+            path to a unit.
     """
 
     def __init__(self, case: Case, at_buses: Sequence[Variable] = ()) -> None:
@@ -33,44 +53,85 @@ class FlowFactors:
 
     @cached_property
     def branch_names(self) -> list[str]:
+        """The name of each branch, such as `line 1 to 2`, or `line 1 to 2 #2` if parallel."""
         return self._grid.line_names(np.arange(len(self._grid.start)))
 
     @property
     def ratings(self) -> Array:
-        """Each branch's rating in MW, which is infinite where it has none."""
+        """The rating of each branch in MW, or infinity where the branch has none."""
         rating = self._grid.branches["rating"]
         return np.where(rating > 0, rating, np.inf)
 
     def flows(self, values: Array, periods: Any = 0) -> Array:
-        """Each branch's flow, for values with a row for each of `periods`."""
-        return self._flow.flows(self._added(np.atleast_2d(values), periods))
+        """Compute the branch flows for given outputs and variables.
+
+        Args:
+            values: One dispatch of shape (columns,), or several of shape (dispatches, columns).
+            periods: The period of each dispatch, from 0, or one period for them all. It matters
+                only if the network has `load_by_period`.
+
+        Returns:
+            The flows in MW, of shape (dispatches, branches) even for one dispatch.
+        """
+        return self._flow.flows(self._generation(np.atleast_2d(values), periods))
 
     def flows_in(self, dispatch: Dispatch) -> Array:
-        """Each branch's flow in a dispatch under verification, with a row a period."""
-        return self._flow.flows(self._added_in(dispatch))
+        """Compute the branch flows of a dispatch under verification.
+
+        Args:
+            dispatch: The dispatch that `verify` receives. Its outputs count, and so does each of
+                its injections that has a bus, whatever `at_buses` was.
+
+        Returns:
+            The flows in MW, of shape (periods, branches).
+        """
+        return self._flow.flows(self._generation_in(dispatch))
 
     def by_bus(self, branches: Any) -> Array:
-        """How some branches' flows, a row each, move with a MW injected at each bus."""
+        """Compute the power transfer distribution factors (PTDF) of some branches.
+
+        Args:
+            branches: A sequence of branch positions.
+
+        Returns:
+            An array of shape (len(branches), buses). Entry [l, b] is the change in the flow of
+            `branches[l]` for one MW injected at bus b and withdrawn by the distributed slack.
+        """
         return self._flow.flow_factors(np.asarray(branches))
 
     def by_column(self, branches: Any) -> Array:
-        """How some branches' flows, a row each, move with one more of each column."""
+        """Compute the sensitivity of some branches' flows to each output and variable.
+
+        Args:
+            branches: A sequence of branch positions.
+
+        Returns:
+            An array of shape (len(branches), columns). Entry [l, k] is the change in the flow of
+            `branches[l]` when column k rises by one. Rounding noise is set to zero.
+        """
         factors: Array = self.by_bus(branches)[:, self._buses] * self._signs
         factors[np.abs(factors) < _ROUNDING] = 0.0
         return factors
 
     def outage_factors(self, outages: Any) -> Array:
-        """The share of each lost branch's flow that each branch takes over, a column an outage.
+        """Compute the line outage distribution factors (LODF) of some outages.
 
-        A column is NaN if the loss would split the network.
+        Args:
+            outages: The positions of the branches that are lost, one at a time.
+
+        Returns:
+            An array of shape (branches, len(outages)). With branch `outages[k]` out, branch l
+            carries `flow[l] + factors[l, k] * flow[outages[k]]`, so the lost branch's own factor
+            is -1. A column is NaN if that outage would split the network.
         """
         outages = np.asarray(outages)
         factors = np.full((len(self._grid.start), len(outages)), np.nan)
-        is_looped = ~self._grid.is_bridge[outages]
-        factors[:, is_looped] = self._flow.outage_factors(outages[is_looped])
+        stays_connected = ~self._grid.is_bridge[outages]
+        factors[:, stays_connected] = self._flow.outage_factors(outages[stays_connected])
         return factors
 
     def _positions(self, numbers: list[Any]) -> Any:
+        """The positions of the buses with these numbers, which must be connected to a unit."""
         grid = self._grid
         if not (is_bus := np.isin(numbers, grid.buses["number"])).all():
             raise CaseError(f"the network has no bus {numbers[is_bus.argmin()]}")
@@ -78,18 +139,18 @@ class FlowFactors:
             raise CaseError(f"no branch connects bus {numbers[is_live.argmin()]} to a unit")
         return positions
 
-    def _added(self, values: Array, periods: Any) -> Array:
-        """What is injected at each bus, and what its load is below its mean."""
-        grid, added = self._grid, np.zeros((len(values), self._grid.size))
+    def _generation(self, values: Array, periods: Any) -> Array:
+        """The MW generated at each bus. A load below its mean counts as generation."""
+        grid, generation = self._grid, np.zeros((len(values), self._grid.size))
         count = values.shape[1]
-        np.add.at(added.T, self._buses[:count], (values * self._signs[:count]).T)
+        np.add.at(generation.T, self._buses[:count], (values * self._signs[:count]).T)
         if grid.period_loads is not None:
-            added += grid.buses["load"] - grid.period_loads[periods]
-        return added
+            generation += grid.buses["load"] - grid.period_loads[periods]
+        return generation
 
-    def _added_in(self, dispatch: Dispatch) -> Array:
-        added = self._added(dispatch.outputs, dispatch.periods)
+    def _generation_in(self, dispatch: Dispatch) -> Array:
+        generation = self._generation(dispatch.outputs, dispatch.periods)
         if placed := [one for one in dispatch.injections if one.bus is not None]:
             buses = self._positions([one.bus for one in placed])
-            np.add.at(added.T, buses, np.array([one.amounts for one in placed]))
-        return added
+            np.add.at(generation.T, buses, np.array([one.amounts for one in placed]))
+        return generation

@@ -1,4 +1,4 @@
-"""A case's checked network as arrays, with buses and units by position."""
+"""A case's validated network as arrays, with buses and units indexed by position."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ _NO_IMPEDANCE = 1e-12
 
 
 class Grid:
-    """`generators` has a row for each of the case's units, in their order.
+    """The network's three tables, each as a mapping from column name to array.
 
-    A generator whose unit has been taken out of the case is out of service. With loads by
-    period, each bus's `load` is its mean.
+    `start` and `end` are the positions of each branch's from bus and to bus. `generators` has one
+    row for each of the case's units, in their order, so a generator with no unit in the case is out
+    of service. If loads are given by period, each bus's `load` is its mean.
     """
 
     def __init__(self, network: Mapping[str, Any], unit_names: Sequence[str]) -> None:
@@ -32,7 +33,7 @@ class Grid:
         faults = list(tables.value_faults(columns))
         rows = {name: row for row, name in enumerate(columns["generators"]["unit"])}
         if missing := [name for name in unit_names if name not in rows]:
-            faults.append(f"network.generators gives no bus for the unit {_some(missing)}")
+            faults.append(f"network.generators gives no bus for the unit {_listing(missing)}")
         self.reference = network.get("reference_bus")
         if self.reference is not None and self.reference not in self.buses["number"]:
             faults.append(f"network.reference_bus {self.reference} is not a bus")
@@ -50,12 +51,13 @@ class Grid:
         self.end = self.positions(self.branches["to_bus"])
 
     def positions(self, numbers: Any) -> Any:
+        """The positions in the bus table of the buses with these numbers."""
         order = np.argsort(self.buses["number"])
         return order[np.searchsorted(self.buses["number"], numbers, sorter=order)]
 
     @cached_property
     def island(self) -> Any:
-        """For each bus, the number from 0 of the connected part that it lies in."""
+        """The island of each bus, numbered from 0."""
         return self._connected_parts(np.arange(len(self.start)))
 
     def _connected_parts(self, branches: Any) -> Any:
@@ -81,13 +83,13 @@ class Grid:
         return (np.arange(self.size) == self.slack_bus).astype(complex)
 
     def loads_at(self, demands: Array) -> Array:
-        """Each bus's load, with a row for each period, once they add up to its demand."""
+        """The bus loads, of shape (periods, buses), adjusted to sum to each period's demand."""
         loads = self.buses["load"][None] if self.period_loads is None else self.period_loads
         return loads + np.outer(demands - loads.sum(axis=1), self.load_shares.real)  # type: ignore[no-any-return]
 
     @cached_property
     def slack_bus(self) -> int:
-        """The reference bus if a unit holds its voltage, or else the first bus where one does."""
+        """The reference bus if a unit regulates its voltage, or else the first PV bus."""
         held = self.unit_bus[self.generators["voltage"] > 0]
         if self.reference is not None and (reference := self.positions(self.reference)) in held:
             return int(reference)
@@ -100,7 +102,7 @@ class Grid:
 
     @cached_property
     def is_shorted(self) -> Any:
-        """Whether each branch has no reactance, as a bus coupler has none."""
+        """Whether each branch has zero reactance, like a bus coupler."""
         return np.abs(self.branches["reactance"]) < _NO_IMPEDANCE
 
     @cached_property
@@ -142,7 +144,7 @@ class Grid:
         return suffixes
 
     def line_names(self, branches: Any, backward: Any = False) -> list[str]:
-        """Branches, each in one direction. Later ones between the same buses are numbered."""
+        """Names such as "line 1 to 2", reversed where `backward`. Parallel circuits get "#2"."""
         start, end, buses = self.start[branches], self.end[branches], self.bus_names
         ends = np.where(backward, (end, start), (start, end)).tolist()
         suffixes = map(self._circuit_suffixes.__getitem__, branches.tolist())
@@ -156,7 +158,7 @@ class Grid:
         if (stranded := ~self.live & loads.any(axis=0)).any():
             names = [self.bus_names[bus] for bus in np.flatnonzero(stranded)]
             load = self.buses["load"][stranded].sum()
-            yield f"no branch connects a unit to the {load:g} MW of load at bus {_some(names)}"
+            yield f"no branch connects a unit to the {load:g} MW of load at bus {_listing(names)}"
 
     def dc_faults(self) -> Iterator[str]:
         (shorted,) = self.is_shorted.nonzero()
@@ -164,13 +166,13 @@ class Grid:
             part = self._connected_parts(shorted)
             counts = np.bincount(part[self.start[shorted]], minlength=part.max() + 1)
             if (looped := shorted[(counts >= np.bincount(part))[part[self.start[shorted]]]]).size:
-                names = _some(self.line_names(looped))
+                names = _listing(self.line_names(looped))
                 yield f"the network's {names} form a loop with no reactance, so have no DC flow"
             least, shift, most = (
                 self.branches[key][shorted] for key in ("angle_min", "shift", "angle_max")
             )
-            if (stuck := shorted[(shift < least) | (shift > most)]).size:
-                names = _some(self.line_names(stuck))
+            if (beyond_limits := shorted[(shift < least) | (shift > most)]).size:
+                names = _listing(self.line_names(beyond_limits))
                 yield f"the network's {names} has no reactance, and a shift beyond its angle limits"
         yield from self._stranded_load()
 
@@ -179,7 +181,7 @@ class Grid:
             yield f"this loss model scales one set of bus loads, and takes no {tables.PERIOD_LOADS}"
         impedance = np.hypot(self.branches["resistance"], self.branches["reactance"])
         if (shorted := np.flatnonzero(impedance < _NO_IMPEDANCE)).size:
-            yield f"the network's {_some(self.line_names(shorted))} has no impedance"
+            yield f"the network's {_listing(self.line_names(shorted))} has no impedance"
         yield from self._stranded_load()
         if (count := len(set(self.island[self.unit_bus].tolist()))) > 1:
             yield f"the units lie in {count} islands, and this loss model needs them connected"
@@ -187,13 +189,13 @@ class Grid:
             yield "no unit holds a voltage, so the network has no AC power flow"
 
 
-def _some(names: Sequence[str], most: int = 8) -> str:
+def _listing(names: Sequence[str], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 
 
 class _ByIdentity:
-    """A cache key that spares hashing a whole network. A case's network never changes."""
+    """A cache key that avoids hashing a whole network, which is immutable."""
 
     def __init__(self, network: Mapping[str, Any]) -> None:
         self.network = network
@@ -211,7 +213,7 @@ def _grid(key: _ByIdentity, unit_names: tuple[str, ...]) -> Grid:
 
 
 def grid_of(case: Case) -> Grid:
-    """Checking, compiling, verifying and each demand of a sweep all share one Grid."""
+    """The case's Grid, cached so that checking, compiling, verifying and sweeps share it."""
     if case.network is None:
         raise CaseError("it needs a network, as a MATPOWER file has, and this case has none")
     return _grid(_ByIdentity(case.network), case.unit_names)

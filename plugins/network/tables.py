@@ -47,7 +47,7 @@ DEFAULTS: dict[str, dict[str, float | None]] = {
         "reactive_ratio": 0.0,
     },
 }
-"""Each table's columns, with the value that stands for one left out. None is required."""
+"""Each table's columns and their defaults. A default of None marks a required column."""
 
 PERIOD_LOADS = "load_by_period"
 BUS_NUMBERS = ("number", "from_bus", "to_bus", "bus")
@@ -64,7 +64,7 @@ def _unknown(place: str, given: Iterable[str], known: Iterable[str]) -> Iterator
 
 
 def shape_faults(network: Mapping[str, Any]) -> Iterator[str]:
-    """Keys, types and lengths. Values can only be compared once these are right."""
+    """Faults in keys, types and lengths, which must be right before `value_faults` can run."""
     yield from _unknown("network", network, ("base_mva", "reference_bus", *DEFAULTS))
     base = network.get("base_mva")
     if type(base) not in (int, float) or not 0 < network["base_mva"] <= _LARGEST:
@@ -97,7 +97,7 @@ def _table_faults(name: str, table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def bus_names(buses: Mapping[str, Any]) -> list[str]:
-    """Their names, or else their numbers."""
+    """The buses' names, or their numbers as text if they have none."""
     names = buses.get("name", [f"{number:.0f}" for number in buses["number"]])
     is_text = isinstance(names, list | tuple) and set(map(type, names)) <= {str}
     if "name" in buses and not (is_text and len(set(names)) == len(names) == len(buses["number"])):
@@ -121,24 +121,26 @@ def arrays(network: Mapping[str, Any]) -> dict[str, Columns]:
 
 
 def period_loads(buses: Mapping[str, Any], loads: Any) -> Any:
-    """Each bus's load with a row a period, or None. A bus without a list keeps its `loads`."""
+    """The loads of shape (periods, buses), or None. A bus with no list keeps its fixed load."""
     given, place = buses.get(PERIOD_LOADS), f"network.buses.{PERIOD_LOADS}"
     if given is None:
         return None
     numbers = [f"{number:.0f}" for number in buses["number"]]
     if isinstance(given, Mapping):
-        if strangers := given.keys() - set(numbers):
-            raise CaseError(f"{place} names {min(strangers)[:60]!r}, which is not a bus")
+        if unknown := given.keys() - set(numbers):
+            raise CaseError(f"{place} names {min(unknown)[:60]!r}, which is not a bus")
         given = [given.get(number, ()) for number in numbers]
     if not isinstance(given, list | tuple) or len(given) != len(numbers):
         raise CaseError(f"{place} must have a list for each bus, or lists by bus number")
-    periods = max([len(own) for own in given if isinstance(own, list | tuple)], default=0)
-    for number, own in zip(numbers, given, strict=True):
-        if not isinstance(own, list | tuple) or not set(map(type, own)) <= {int, float}:
+    periods = max([len(series) for series in given if isinstance(series, list | tuple)], default=0)
+    for number, series in zip(numbers, given, strict=True):
+        if not isinstance(series, list | tuple) or not set(map(type, series)) <= {int, float}:
             raise CaseError(f"{place} of bus {number} must be a list of numbers, or an empty one")
-        if own and len(own) != periods:
-            raise CaseError(f"{place} of bus {number} has {len(own)} values for {periods} periods")
-    columns = [own or [load] * periods for own, load in zip(given, loads, strict=True)]
+        if series and len(series) != periods:
+            raise CaseError(
+                f"{place} of bus {number} has {len(series)} values for {periods} periods"
+            )
+    columns = [series or [load] * periods for series, load in zip(given, loads, strict=True)]
     return np.array(columns, dtype=float).T if periods else None
 
 
@@ -153,7 +155,7 @@ def _repeats(values: Any) -> Any:
 
 
 def value_faults(tables: Mapping[str, Columns], place: Place = entry_place) -> Iterator[str]:
-    """`place` names a table's row, so that a reader can point into its own file."""
+    """Faults in the values. `place` names a table's row, so a reader can cite its own file."""
     buses, branches, generators = (tables[name] for name in DEFAULTS)
     number = buses["number"]
     with np.errstate(invalid="ignore"):

@@ -1,4 +1,4 @@
-"""dispatchkit front"""
+"""The `front` command: the Pareto front of cost and emission."""
 
 from __future__ import annotations
 

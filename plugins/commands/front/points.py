@@ -1,6 +1,6 @@
-"""The cost-against-emission front, by evenly spaced caps.
+"""The Pareto front of cost and emission, by the ε-constraint method: evenly spaced emission caps.
 
-Caps reach the parts of a non-convex front that no emission price does.
+Caps reach the non-convex parts of a front, which no emission price does.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ _NO_COST = dict.fromkeys(("quadratic", "linear", "constant", "valve_amplitude"),
 
 @attrs.frozen
 class Point:
-    """`abatement` is what one unit less of emission would cost. Unknown values are None."""
+    """A point of the front. `abatement` is the marginal abatement cost, and None is unknown."""
 
     status: str
     emission: float | None
@@ -43,7 +43,7 @@ class Point:
     outputs: Array | None
 
 
-def _with(case: Case, **constraint: Any) -> Case:
+def _with_constraint(case: Case, **constraint: Any) -> Case:
     return case.replace(constraints=[*case.constraints, constraint])
 
 
@@ -53,7 +53,7 @@ def _point(case: Case, result: Result) -> Point:
     return Point(result.status, emission, result.cost, price, result.outputs)
 
 
-def _is_curved(unit: Unit) -> bool:
+def _has_nonlinear_emission(unit: Unit) -> bool:
     curve = unit.emission
     return curve is not None and bool(curve.quadratic or curve.exp_amplitude * curve.exp_rate)
 
@@ -79,26 +79,30 @@ def trace_front(
     def solved(variant: Case) -> Result:
         return solve(variant, solver, time_limit=time_limit, registry=registry)
 
-    def end(variant: Case) -> tuple[Result, float]:
+    def end_point(variant: Case) -> tuple[Result, float]:
         result = solved(variant)
         if result.outputs is None:
             raise UsageError(f"{case.name} has no front ({result.status}): {result.message}")
         return result, float(emitted(case, result.outputs).sum())
 
     def capped(limit: float) -> Point:
-        return _point(case, solved(_with(case, type="emission-cap", limit=limit, name=_CAP)))
+        return _point(
+            case, solved(_with_constraint(case, type="emission-cap", limit=limit, name=_CAP))
+        )
 
-    cheapest, most = end(case)
-    free = [unit.replace(**_NO_COST, fuels=(), cost_points=()) for unit in case.units]
-    cleanest, least = end(_with(case.replace(units=free), type="emission-price", price=1.0))
+    cheapest, most = end_point(case)
+    costless = [unit.replace(**_NO_COST, fuels=(), cost_points=()) for unit in case.units]
+    cleanest, least = end_point(
+        _with_constraint(case.replace(units=costless), type="emission-price", price=1.0)
+    )
     if most - least <= 1e-7 * abs(most):
         return [_point(case, cheapest)]
 
-    # Handing the cleanest dispatch back has the core verify and price it on the real costs.
+    # A solver that only returns the cleanest dispatch gets it verified and costed by the core.
     replay = Solver(cleanest.solver, lambda problem: cleanest.outputs, supports=FEATURES)
     priced = solve(case, replay, registry=registry)
     last = attrs.evolve(_point(case, priced), status=cleanest.status)
-    if not all(map(_is_curved, case.units)):
+    if not all(map(_has_nonlinear_emission, case.units)):
         # Several dispatches may be cleanest, and the front ends at the cheapest of them.
         tied = capped(least + 1e-9 * (most - least))
         last = attrs.evolve(last, status="feasible") if tied.cost is None else tied

@@ -45,8 +45,10 @@ def paper_tables(registry: Registry, seeds: Sequence[int]) -> list[Table]:
         outcomes = [_run(case, method, seeds, registry) for method in _METHODS]
         tables.append(_dispatches(system, case, [runs.best for runs in outcomes], seeds))
         for method, runs, printed in zip(_METHODS, outcomes, system.seconds, strict=True):
-            each = runs.seconds / runs.iterations
-            timings.append((system.case, method, runs.iterations, runs.seconds, each, printed))
+            per_iteration = runs.seconds / runs.iterations
+            timings.append(
+                (system.case, method, runs.iterations, runs.seconds, per_iteration, printed)
+            )
     columns = {
         "iterations": ".1f",
         "CPU s": ".5f",
@@ -74,7 +76,7 @@ def _dispatches(system: _System, case: Case, best: list[Result], seeds: Sequence
     outputs = [result.outputs for result in best if result.outputs is not None]
     rows = [
         *zip([f"{name} (MW)" for name in case.unit_names], *outputs, strict=True),
-        ("total output (MW)", *[own.sum() for own in outputs]),
+        ("total output (MW)", *[dispatch.sum() for dispatch in outputs]),
         ("loss (MW)", *[result.loss for result in best]),
         ("cost ($/h)", *[result.cost for result in best]),
         ("paper's cost ($/h)", *system.costs),

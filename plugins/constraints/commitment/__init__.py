@@ -53,8 +53,8 @@ def _check(case: Case) -> Iterator[str]:
 
 
 def _advise(case: Case) -> str | None:
-    least = np.delete(case.column("p_min"), case.units_with("commit")).sum()
-    if case.demands.min() < least and least > 0:
+    must_run_minimum = np.delete(case.column("p_min"), case.units_with("commit")).sum()
+    if case.demands.min() < must_run_minimum and must_run_minimum > 0:
         return (
             "Every unit without a commit table must run: give one commit = {} to let it switch off"
         )

@@ -1,6 +1,4 @@
-"""One unit's commitment for solvers, in three variables a period: on, start and stop.
-
-    on[t] - on[t-1] = start[t] - stop[t]
+"""One unit's commitment for solvers, with three variables in each period: on, start and stop.
 
 The minimum times are those of Rajan and Takriti, "Minimum up/down polytopes of the unit
 commitment problem with start-up costs" (2005).
@@ -23,6 +21,12 @@ _MOST_MATCHED_PERIODS = 12
 
 
 def statements(case: Case, position: int, rules: Rules) -> Iterator[Any]:
+    """The unit's variables, constraints and costs. With minimum times of U and D periods,
+
+    on[t] - on[t-1] = start[t] - stop[t]
+    start[t-U+1] + ... + start[t] ≤ on[t]
+    stop[t-D+1] + ... + stop[t] ≤ 1 - on[t]
+    """
     unit, hours, count = case.units[position], case.period_hours, len(case.demands)
     name, period, initial = unit.name, np.arange(count), rules.initial_hours or 0.0
 
@@ -30,8 +34,8 @@ def statements(case: Case, position: int, rules: Rules) -> Iterator[Any]:
         return min(math.ceil(time / hours - ROUNDING_HOURS), count)
 
     must_run = (initial > 0) & (period < periods(rules.min_up - initial))
-    must_rest = (initial < 0) & (period < periods(rules.min_down + initial))
-    # A first period that is free has no start and no stop.
+    must_be_off = (initial < 0) & (period < periods(rules.min_down + initial))
+    # With no initial state, the first period has no start and no stop.
     can_change = (period > 0) | (initial != 0)
     on = Variable(f"{name} on", 0, 1, integer=True, measure="")
     start, stop = (
@@ -43,12 +47,12 @@ def statements(case: Case, position: int, rules: Rules) -> Iterator[Any]:
     )
 
     up, down = max(periods(rules.min_up), 1), max(periods(rules.min_down), 1)
-    yield Inequality(f"min_up of {name}", _recent(start, range(up)) - on, -1.0 * must_run)
-    yield Inequality(f"min_down of {name}", _recent(stop, range(down)) + on, 1.0 - must_rest)
+    yield Inequality(f"min_up of {name}", _lagged_sum(start, range(up)) - on, -1.0 * must_run)
+    yield Inequality(f"min_down of {name}", _lagged_sum(stop, range(down)) + on, 1.0 - must_be_off)
 
     yield from _switching_limits(unit, Output(position), rules, on, start, stop, period == 0)
 
-    # The costs of solvers are hourly, and a start is paid for once.
+    # Costs are per hour, so a cost paid once is divided by the period's length.
     yield Cost(stop, rules.stop_cost / hours)
     longest_off = period * hours + (math.inf if initial == 0 else max(-initial, 0))
     coldest = rules.start_cost(longest_off)
@@ -65,22 +69,29 @@ def _switching_limits(
     stop: Variable,
     is_first: Any,
 ) -> Iterator[Inequality]:
-    """The limits on the output in the period of a start, and in the one before a stop."""
-    for sign, word, usual in (1, "limit", max(unit.p_max, 0)), (-1, "minimum", unit.p_min):
-        at_start, at_stop = getattr(rules, f"start_{word}"), getattr(rules, f"stop_{word}")
-        if sign * at_start < sign * usual:
-            beyond = output - usual * on + (usual - at_start) * start
-            yield Inequality(f"start_{word} of {unit.name}", sign * beyond)
-        if sign * at_stop < sign * usual:
-            beyond = output.previous() - usual * on.previous() + (usual - at_stop) * stop
+    """The limits on the output in the period of a start, and in the one before a stop.
+
+        P[t]   ≤ p_max·on[t]   - (p_max - start_limit)·start[t]
+        P[t-1] ≤ p_max·on[t-1] - (p_max - stop_limit)·stop[t]
+
+    start_minimum and stop_minimum give the same with ≥ and p_min.
+    """
+    for sign, suffix, limit in (1, "limit", max(unit.p_max, 0)), (-1, "minimum", unit.p_min):
+        at_start, at_stop = getattr(rules, f"start_{suffix}"), getattr(rules, f"stop_{suffix}")
+        if sign * at_start < sign * limit:
+            excess = output - limit * on + (limit - at_start) * start
+            yield Inequality(f"start_{suffix} of {unit.name}", sign * excess)
+        if sign * at_stop < sign * limit:
+            excess = output.previous() - limit * on.previous() + (limit - at_stop) * stop
             yield Inequality(
-                f"stop_{word} of {unit.name}", sign * beyond, np.where(is_first, np.inf, 0)
+                f"stop_{suffix} of {unit.name}", sign * excess, np.where(is_first, np.inf, 0)
             )
         if unit.p_previous is not None and sign * at_stop < sign * unit.p_previous:
-            yield Inequality(f"stop_{word} of {unit.name}", stop, np.where(is_first, 0, np.inf))
+            yield Inequality(f"stop_{suffix} of {unit.name}", stop, np.where(is_first, 0, np.inf))
 
 
-def _recent(variable: Variable, lags: Any) -> Any:
+def _lagged_sum(variable: Variable, lags: Any) -> Any:
+    """Σ variable[t - lag] over the lags."""
     return sum(variable.previous(periods=lag) for lag in lags)
 
 
@@ -93,27 +104,33 @@ def _warm_starts(
     lags: range,
     hours: float,
 ) -> Iterator[Any]:
-    """A start is refunded part of its cost if it can point to a stop not long before.
+    """Every start pays the coldest cost, and is refunded part of it if a stop was recent.
 
-    Over a few periods, each stop serves one start at most, so that like units can be counted.
-    See Knueven, Ostrowski and Watson, "A novel matching formulation for startup costs in unit
-    commitment" (2020).
+    refund[k][t] is 1 if a start in period t comes k periods after a stop.
+
+        Σ_k refund[k][t] ≤ start[t]
+        Σ_k refund[k][t+k] ≤ stop[t]
+
+    The second row matches each stop with at most one start, so that identical units can be
+    aggregated. See Knueven, Ostrowski and Watson, "A novel matching formulation for startup costs
+    in unit commitment" (2020). Where many lags earn a refund, lags of equal cost share one
+    variable instead, and refund[t] ≤ Σ stop[t-k] over those lags.
     """
     costs = {lag: float(rules.start_cost(lag * hours)) for lag in lags}
     warm = [lag for lag, cost in costs.items() if cost < coldest.max()]
     is_matched = len(warm) <= _MOST_MATCHED_PERIODS
-    tiers = [list(own) for _, own in groupby(warm, None if is_matched else costs.get)]
+    tiers = [list(tier) for _, tier in groupby(warm, None if is_matched else costs.get)]
     refunds: dict[int, Variable] = {}
     for tier in tiers:
         lag = tier[0]
         refunds[lag] = refund = Variable(f"{name} start after {lag}", 0, 1, hidden=True)
         yield refund
         yield Cost(refund, np.minimum(costs[lag] - coldest, 0) / hours)
-        claims = (
-            sum(one.previous(periods=lag - own) for own, one in refunds.items())
+        refunded = (
+            sum(other.previous(periods=lag - k) for k, other in refunds.items())
             if is_matched
             else refund
         )
-        yield Inequality(f"the start costs of {name}", claims - _recent(stop, tier))
+        yield Inequality(f"the start costs of {name}", refunded - _lagged_sum(stop, tier))
     if refunds:
         yield Inequality(f"the start costs of {name}", sum(refunds.values()) - start)

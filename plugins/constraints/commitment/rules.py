@@ -17,7 +17,7 @@ ROUNDING_HOURS = 1e-9
 
 
 class Rules(NamedTuple):
-    """Times are in hours. `initial_hours` is None where the first period is free."""
+    """Times are in hours. `initial_hours` is positive if on, negative if off, None if unknown."""
 
     min_up: float = 0.0
     min_down: float = 0.0
@@ -31,7 +31,7 @@ class Rules(NamedTuple):
 
     @property
     def start_steps(self) -> Any:
-        """Two rows: the hours off, and the cost of a start from then on."""
+        """The start cost as a step function: a row of hours off, and a row of costs."""
         pairs = self.start_costs if isinstance(self.start_costs, tuple) else [(0, self.start_costs)]
         return np.array(pairs, dtype=float).T
 

@@ -13,7 +13,7 @@ _STRAIGHT = 1e-12
 
 
 def _turn(a: Array, b: Array, c: Array) -> float:
-    """Above zero if the way from a through b to c bends left, and zero if it is straight."""
+    """The cross product of a→b and b→c: positive for a left turn, and zero if collinear."""
     one, other = (b[0] - a[0]) * (c[1] - b[1]), (b[1] - a[1]) * (c[0] - b[0])
     return 0.0 if abs(one - other) <= _STRAIGHT * (abs(one) + abs(other)) else float(one - other)
 
@@ -23,7 +23,7 @@ def _turns(points: Array) -> list[float]:
 
 
 def _anticlockwise(corners: Any) -> Array:
-    """Without a corner that repeats the one before it."""
+    """The corners in anticlockwise order, without any that repeats the one before it."""
     points = np.array(corners, dtype=float)
     differs = (points != np.roll(points, 1, axis=0)).any(axis=1)
     points = points[differs] if differs.any() else points[:1]
@@ -47,32 +47,35 @@ def crosses_itself(corners: Any) -> bool:
 
 
 def convex_parts(corners: Any) -> list[Array]:
-    """Triangles, cut off one by one, and joined again wherever that leaves a convex part.
+    """Split the polygon by ear clipping, and merge parts wherever their union is convex.
 
     See Hertel and Mehlhorn, "Fast triangulation of simple polygons" (1983).
     """
     points = _anticlockwise(corners)
-    left, parts = list(range(len(points))), []
-    while min(_turns(points[left])) < 0:
-        place = next(k for k in range(len(left)) if _is_ear(points, left, k))
-        parts.append([left[place - 1], left[place], left[(place + 1) % len(left)]])
-        del left[place]
-    parts.append(left)
+    remaining, parts = list(range(len(points))), []
+    while min(_turns(points[remaining])) < 0:
+        place = next(k for k in range(len(remaining)) if _is_ear(points, remaining, k))
+        parts.append(
+            [remaining[place - 1], remaining[place], remaining[(place + 1) % len(remaining)]]
+        )
+        del remaining[place]
+    parts.append(remaining)
     while joined := _convex_union(points, parts):
         parts = joined
     return [points[part] for part in parts]
 
 
 def _is_ear(points: Array, ring: list[int], place: int) -> bool:
-    own = [ring[place - 1], ring[place], ring[(place + 1) % len(ring)]]
-    a, b, c = points[own]
-    others = points[[corner for corner in ring if corner not in own]]
-    holds_one = any(min(_turn(a, b, x), _turn(b, c, x), _turn(c, a, x)) >= 0 for x in others)
-    return _turn(a, b, c) > 0 and not holds_one
+    """Whether the corner is convex, and its triangle with its neighbours holds no other corner."""
+    triangle = [ring[place - 1], ring[place], ring[(place + 1) % len(ring)]]
+    a, b, c = points[triangle]
+    others = points[[corner for corner in ring if corner not in triangle]]
+    contains_corner = any(min(_turn(a, b, x), _turn(b, c, x), _turn(c, a, x)) >= 0 for x in others)
+    return _turn(a, b, c) > 0 and not contains_corner
 
 
 def _convex_union(points: Array, parts: list[list[int]]) -> list[list[int]] | None:
-    """The parts with two that share a side made one, if any two are convex together."""
+    """The parts after merging two adjacent ones whose union is convex. None if no two are."""
     for one, other in permutations(parts, 2):
         for place, corner in enumerate(one):
             if corner in other and other[(other.index(corner) + 1) % len(other)] == one[place - 1]:
@@ -89,10 +92,8 @@ def _convex_union(points: Array, parts: list[list[int]]) -> list[list[int]] | No
 def distance_outside(corners: Any, outputs: Array, heats: Array) -> Array:
     """How far each point is from the nearest side: above zero outside, and below zero inside."""
     starts = np.array(corners, dtype=float)
-    sides, offsets = (
-        np.roll(starts, -1, axis=0) - starts,
-        np.column_stack((outputs, heats))[:, None] - starts,
-    )
+    sides = np.roll(starts, -1, axis=0) - starts
+    offsets = np.column_stack((outputs, heats))[:, None] - starts
     along = np.clip(
         (offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=1), 1e-300), 0, 1
     )

@@ -28,6 +28,8 @@ _MOST_CORNERS = 100
 
 
 class Heat(NamedTuple):
+    """A unit's `heat` table. It has a `region` of [P, H] corners, or else `min` and `max`."""
+
     quadratic: float = 0.0
     linear: float = 0.0
     cross: float = 0.0
@@ -36,7 +38,7 @@ class Heat(NamedTuple):
     max: Any = None
 
     @property
-    def ends(self) -> tuple[float, float]:
+    def limits(self) -> tuple[float, float]:
         if self.region is None:
             return self.min, self.max
         return min(h for _, h in self.region), max(h for _, h in self.region)
@@ -47,7 +49,8 @@ def heat_units(case: Case) -> dict[int, Heat]:
 
 
 def statements(case: Case, position: int, table: Heat) -> Iterator[Any]:
-    unit, (least, most), running = case.units[position], table.ends, Running(position)
+    """The heat variable H, its cost, and either its region or min·on ≤ H ≤ max·on."""
+    unit, (least, most), running = case.units[position], table.limits, Running(position)
     name, output = unit.name, Output(position)
     heat = Variable(
         f"{name} heat", min(least, 0), max(most, 0), injects={"heat": 1}, measure="MWth"
@@ -76,9 +79,11 @@ def statements(case: Case, position: int, table: Heat) -> Iterator[Any]:
 def _region(
     name: str, output: Output, heat: Variable, running: Running, corners: Any
 ) -> Iterator[Any]:
-    """The point is a weighted mean of the corners of one convex part of the region.
+    """(P, H) is a convex combination of the corners of one convex part of the region.
 
-    Without whole numbers, that gives the region's convex hull. See Balas, "Disjunctive
+        (P, H) = Σ weight·corner        Σ weights of part k = chosen[k]        Σ chosen = on
+
+    `chosen` is binary, and relaxing it gives the region's convex hull. See Balas, "Disjunctive
     programming: properties of the convex hull of feasible points" (1998).
     """
     label, parts, chosen = f"the region of {name}", polygons.convex_parts(corners), []

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .lines import Lines
     from .outages import Outages
 
-# Their loss is all that the network consumes, and `convert` writes kron's as a B matrix.
+# These losses include the shunts' power. b-matrix is here since `convert` writes kron as one.
 _MODELS_WITH_SHUNTS = ("ac", "kron", "b-matrix")
 
 
@@ -65,12 +65,12 @@ def _verify(case: Case, dispatch: Dispatch, **options: Any) -> Iterator[ExtraLoa
         yield from outages.checks(lines.flows_in(dispatch))
 
 
-def _reprice(case: Case, result: Result, worth: Any, **options: Any) -> Result:
+def _reprice(case: Case, result: Result, other_limits_cost: Any, **options: Any) -> Result:
     from .bus_prices import with_bus_prices
     from .lines import Lines
 
     lines = Lines(case)
-    return with_bus_prices(case, result, worth, lines, _outages(lines, options))
+    return with_bus_prices(case, result, other_limits_cost, lines, _outages(lines, options))
 
 
 def _report(case: Case, result: Result, **options: Any) -> dict[str, Any]:
@@ -91,6 +91,7 @@ def _report(case: Case, result: Result, **options: Any) -> dict[str, Any]:
 
 
 def _bus_loads(case: Case, **_: Any) -> Balance | None:
+    """The demand in each period as the sum of the bus loads, if those are given by period."""
     from ...network.grid import grid_of
 
     loads = grid_of(case).period_loads
@@ -103,7 +104,7 @@ def _check(case: Case, **options: Any) -> Iterator[str]:
     if sum(entry["type"] == "line-limits" for entry in case.constraints) > 1:
         yield "the case has line limits more than once"
         return
-    yield from (faults := list(network_faults(case, alternating=False)))
+    yield from (faults := list(network_faults(case, ac=False)))
     if options["emergency"] <= 0:
         yield f"emergency must be above zero, not {options['emergency']:g}"
     elif options["emergency"] != 1 and options["outages"] is None:

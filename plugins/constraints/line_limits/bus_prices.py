@@ -1,4 +1,4 @@
-"""The cost of one more MW of load at each bus."""
+"""Locational marginal prices: the cost of one more MW of load at each bus."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _UNKNOWN = "No bus prices are given, since another constraint binds and moves wi
 
 
 def by_name(names: list[str], values: Array, result: Result) -> dict[str, Any]:
-    """Each column of `values`, as a number for a result of one period."""
+    """Each name's column of `values`, or its one number if the result has a single period."""
     return dict(
         zip(
             names,
@@ -32,11 +32,16 @@ def by_name(names: list[str], values: Array, result: Result) -> dict[str, Any]:
 def with_bus_prices(
     case: Case,
     result: Result,
-    worth: Callable[[Case], Array] | None,
+    other_limits_cost: Callable[[Case], Array] | None,
     lines: Lines,
     outages: Outages | None,
 ) -> Result:
-    """The system's price, plus what a MW of load at each bus does to the limits that bind."""
+    """The result with a price for each bus in its details.
+
+        price[bus] = system price - Σ branch price·PTDF[branch, bus] + island and other terms
+
+    `other_limits_cost` is the `worth` argument of ConstraintType.reprice.
+    """
     if result.price is None or any(row.shadow_price is None for row in result.rows):
         return result
     shadow_prices = {
@@ -49,8 +54,10 @@ def with_bus_prices(
     if outages is not None:
         branch_prices += outages.branch_prices(flows, shadow_prices)
     prices = system + lines.congestion(branch_prices, shadow_prices)
-    if worth is not None:
-        prices += _through_other_limits(case, lines, worth, _NEGLIGIBLE * np.abs(prices).max())
+    if other_limits_cost is not None:
+        prices += _through_other_limits(
+            case, lines, other_limits_cost, _NEGLIGIBLE * np.abs(prices).max()
+        )
     if np.isnan(prices[:, lines.grid.live]).any():
         return result.replace(message=f"{result.message.rstrip('.')}. {_UNKNOWN}".lstrip(". "))
     live = np.flatnonzero(lines.grid.live).tolist()
@@ -59,25 +66,30 @@ def with_bus_prices(
 
 
 def _through_other_limits(
-    case: Case, lines: Lines, worth: Callable[[Case], Array], negligible: float
+    case: Case, lines: Lines, other_limits_cost: Callable[[Case], Array], negligible: float
 ) -> Array:
-    """What other types' limits add for a MW of load that moves to each bus from all the buses."""
+    """The part of each bus's price that comes from other constraints that depend on bus loads.
+
+    It is a finite difference, for load moved to that bus from all buses in proportion. It is NaN
+    if there are too many buses to try each.
+    """
     grid, shares = lines.grid, lines.flow.shares
     network, loads = dict(case.network or {}), grid.buses["load"]
-    own = loads[None] if grid.period_loads is None else grid.period_loads
+    by_period = loads[None] if grid.period_loads is None else grid.period_loads
     # One set of loads is scaled to each period's demand.
     scale = case.demands / loads.sum() if grid.period_loads is None and loads.sum() > 0 else 1.0
-    size = _MOVED_SHARE * max(np.abs(loads).sum(), 1.0)
+    step_mw = _MOVED_SHARE * max(np.abs(loads).sum(), 1.0)
 
     def slopes(targets: Array) -> Array:
-        moved = own + size * (targets - shares)
+        moved = by_period + step_mw * (targets - shares)
         changed = {"load": moved[0]} if grid.period_loads is None else {"load_by_period": moved.T}
         other = case.replace(network={**network, "buses": {**network["buses"], **changed}})
-        return worth(other) / np.maximum(size * scale, 1e-12)  # type: ignore[no-any-return]
+        return other_limits_cost(other) / np.maximum(step_mw * scale, 1e-12)  # type: ignore[no-any-return]
 
     added = np.zeros((len(case.demands), grid.size))
-    spread = np.random.default_rng(0).random(grid.size) ** 4 * grid.live
-    if (np.abs(slopes(spread / spread.sum())) <= negligible).all():
+    # One random move shows whether any constraint depends on where the load is.
+    probe = np.random.default_rng(0).random(grid.size) ** 4 * grid.live
+    if (np.abs(slopes(probe / probe.sum())) <= negligible).all():
         return added
     if grid.size > _MOST_BUSES_ONE_BY_ONE:
         return added * np.nan

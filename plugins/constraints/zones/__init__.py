@@ -21,6 +21,7 @@ from dispatchkit import (
 
 
 def _compile(case: Case) -> Iterator[Exclusion]:
+    """P ≤ low or P ≥ high, for each prohibited zone [low, high] of a unit."""
     for unit in case.units_with("zones"):
         yield Exclusion("zone", unit, case.units[unit].zones)
 

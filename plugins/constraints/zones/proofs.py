@@ -12,8 +12,8 @@ from dispatchkit import TOLERANCE_MW, Problem, Solution
 from .spaces import halves
 
 
-class Misses:
-    """Rules out spaces that cannot meet the demand, and remembers how near they came."""
+class RangeScreen:
+    """Rules out spaces that cannot meet the demand, and records the nearest demands they can."""
 
     def __init__(self, demand: float) -> None:
         self._demand, self._below, self._above = demand, -math.inf, math.inf
@@ -46,34 +46,37 @@ def _figure(megawatts: float) -> str:
     return f"{megawatts:.6f}".rstrip("0").rstrip(".")
 
 
-def demand_in_gap(problem: Problem, most_spaces: int) -> str | None:
+def why_demand_is_unreachable(problem: Problem, most_spaces: int) -> str | None:
     """The cause, if the units' ranges alone show that no decision space meets the demand."""
     middle = (problem.lower + problem.upper) / 2
     if problem.losses.form is None or abs(problem.surplus(problem.repair(middle))) <= TOLERANCE_MW:
         return None
-    misses, pending = Misses(problem.demand), [problem]
+    screen, pending = RangeScreen(problem.demand), [problem]
     for _ in range(most_spaces):
-        if not misses.rules_out(space := pending.pop()):
+        if not screen.rules_out(space := pending.pop()):
             if not space.gaps or problem.time_left() <= 0:
                 return None
             pending += halves(space, middle)
         if not pending:
-            return misses.explain()
+            return screen.explain()
     return None
 
 
-def rows_conflict(space: Problem, miss: Solution) -> bool:
-    """Whether the prices of a failed answer prove that balance and rows cannot all hold.
+def rows_conflict(space: Problem, answer: Solution) -> bool:
+    """Whether an infeasible answer's multipliers prove that balance and rows cannot all hold.
 
-    With no costs, any dispatch would cost nothing. So a lower bound above nothing rules all out.
+    With the costs set to zero, any feasible dispatch costs zero. So a positive Lagrangian bound
+    shows that there is none.
     """
-    if miss.outputs is None or miss.price is None or miss.row_prices is None:
+    if answer.outputs is None or answer.price is None or answer.row_prices is None:
         return False
     zeros = np.zeros(len(space.costs.unit))
-    free = attrs.evolve(
+    zero_costs = attrs.evolve(
         space.costs, quadratic=zeros, linear=zeros, constant=zeros, exp_amplitude=zeros
     )
-    bound = space.replace(costs=free).bound(miss.outputs, float(miss.price), miss.row_prices)
+    bound = space.replace(costs=zero_costs).bound(
+        answer.outputs, float(answer.price), answer.row_prices
+    )
     tolerances = np.array([row.tolerance for row in space.rows])
-    allowed = TOLERANCE_MW * abs(miss.price) + np.abs(miss.row_prices) @ tolerances
+    allowed = TOLERANCE_MW * abs(answer.price) + np.abs(answer.row_prices) @ tolerances
     return bound is not None and bool(bound > allowed)

@@ -16,15 +16,15 @@ import attrs
 from dispatchkit import TOLERANCE_MW, Array, Problem, Solution, UnsupportedError
 
 from . import spaces
-from .proofs import Misses, demand_in_gap, rows_conflict
+from .proofs import RangeScreen, rows_conflict, why_demand_is_unreachable
 
-_SOLVES_BETWEEN_GUESSES = 16
+_SOLVES_BETWEEN_ROUNDINGS = 16
 
 
 def search_zones(
     problem: Problem, solve_part: Callable[[Problem], Solution], neighbours: bool, max_spaces: int
 ) -> Solution:
-    if cause := demand_in_gap(problem, max_spaces):
+    if cause := why_demand_is_unreachable(problem, max_spaces):
         return Solution(infeasible=True, message=cause)
     search = _Search(problem, solve_part, max_spaces)
     relaxed = search.solve(problem)
@@ -48,13 +48,15 @@ def search_zones(
 @attrs.frozen
 class _Node:
     space: Problem
-    guide: Solution
+    relaxation: Solution
     """The answer for the nearest enclosing space that gave outputs."""
     solved: bool
-    """That answer lies within this space too, so solving again would add nothing."""
+    """Whether that answer lies in this space too, so that solving it would add nothing."""
 
 
 class _Search:
+    """Best-first branch and bound over decision spaces."""
+
     def __init__(
         self, problem: Problem, solve_part: Callable[[Problem], Solution], max_spaces: int
     ) -> None:
@@ -64,10 +66,10 @@ class _Search:
         self._open: list[tuple[float, int, _Node]] = []
         self._order = itertools.count(step=-1)
         self._closed_bound = math.inf
-        self._misses = Misses(problem.demand)
-        self._solves, self._next_guess = 0, 0
+        self._screen = RangeScreen(problem.demand)
+        self._solves, self._next_rounding = 0, 0
         self._failure = ""
-        self._other_proof = ""
+        self._last_proof = ""
 
     def solve(self, space: Problem) -> Solution:
         """Solve a space with its zones ignored, and keep the answer if it is the best yet."""
@@ -80,10 +82,10 @@ class _Search:
             return answer
         if answer.outputs is None:
             self._failure = answer.message
-        elif not (miss := float(part.violation(answer.outputs))) <= TOLERANCE_MW:
+        elif not (violation := float(part.violation(answer.outputs))) <= TOLERANCE_MW:
             if space.rows and rows_conflict(space, answer):
                 return Solution(infeasible=True, message=_conflict(space, answer))
-            self._failure = f"an answer missed its limits by {miss:.6g} MW. {answer.message}"
+            self._failure = f"an answer missed its limits by {violation:.6g} MW. {answer.message}"
         elif self._is_allowed(answer.outputs):
             cost = float(space.costs.value(answer.outputs).sum())
             if cost < self._best_cost:
@@ -92,75 +94,81 @@ class _Search:
 
     def _is_allowed(self, outputs: Array) -> bool:
         problem = self._problem
-        return not problem.gaps or spaces.depth_in_zones(problem, outputs)[0] <= TOLERANCE_MW
+        return not problem.gaps or spaces.depth_in_zones(problem, outputs).depth <= TOLERANCE_MW
 
     def explore(self, root: Problem, relaxed: Solution) -> None:
         if root.losses.form is None and spaces.count(root) >= self._max_spaces:
             raise self._too_many()
         bound = -math.inf if relaxed.lower_bound is None else relaxed.lower_bound
         self._add(root, relaxed, bound, solved=True)
-        while self._open and root.time_left() > 0 and not self._is_beaten(self._open[0][0]):
+        while self._open and root.time_left() > 0 and not self._can_prune(self._open_bound()):
             bound, _, node = heapq.heappop(self._open)
-            # Without bounds, nothing is learnt from a space that still has zones.
+            # Non-quadratic losses give no bound, so only spaces without zones are worth solving.
             if node.solved or (node.space.gaps and root.losses.form is None):
-                self._split(node, bound)
+                self._branch(node, bound)
                 continue
             answer = self.solve(node.space)
             root.report(self._solves / self._max_spaces, f"{self._solves} spaces solved")
             if answer.infeasible:
-                self._other_proof = answer.message
+                self._last_proof = answer.message
             else:
                 if answer.lower_bound is not None:
                     bound = max(bound, answer.lower_bound)
-                guide = node.guide if answer.outputs is None else answer
-                self._add(node.space, guide, bound, solved=True)
+                relaxation = node.relaxation if answer.outputs is None else answer
+                self._add(node.space, relaxation, bound, solved=True)
 
-    def _add(self, space: Problem, guide: Solution, bound: float, *, solved: bool) -> None:
-        if self._misses.rules_out(space):
+    def _add(self, space: Problem, relaxation: Solution, bound: float, *, solved: bool) -> None:
+        if self._screen.rules_out(space):
             return
-        if guide.outputs is not None and not self._is_beaten(bound):
-            price = None if guide.price is None else float(guide.price)
-            row_prices = () if guide.row_prices is None else guide.row_prices
-            own = space.bound(guide.outputs, price, row_prices)
-            bound = bound if own is None else max(bound, own)
-        if self._is_beaten(bound) or (solved and not space.gaps):
+        if relaxation.outputs is not None and not self._can_prune(bound):
+            price = None if relaxation.price is None else float(relaxation.price)
+            row_prices = () if relaxation.row_prices is None else relaxation.row_prices
+            space_bound = space.bound(relaxation.outputs, price, row_prices)
+            bound = bound if space_bound is None else max(bound, space_bound)
+        if self._can_prune(bound) or (solved and not space.gaps):
             self._closed_bound = min(self._closed_bound, bound)
         else:
-            heapq.heappush(self._open, (bound, next(self._order), _Node(space, guide, solved)))
+            heapq.heappush(self._open, (bound, next(self._order), _Node(space, relaxation, solved)))
 
-    def _split(self, node: _Node, bound: float) -> None:
-        space, outputs = node.space, node.guide.outputs
+    def _branch(self, node: _Node, bound: float) -> None:
+        space, outputs = node.space, node.relaxation.outputs
         usable = outputs is not None and space.replace(gaps={}).violation(outputs) <= TOLERANCE_MW
-        if usable and self._solves >= self._next_guess and not self._is_allowed(outputs):
-            self._guess(space, outputs)
+        if usable and self._solves >= self._next_rounding and not self._is_allowed(outputs):
+            self._try_nearest_regions(space, outputs)
         near = (space.lower + space.upper) / 2 if outputs is None else outputs
         for half in reversed(spaces.halves(space, near)):
-            self._add(half, node.guide, bound, solved=bool(usable) and spaces.holds(half, near))
+            self._add(
+                half, node.relaxation, bound, solved=bool(usable) and spaces.contains(half, near)
+            )
 
-    def _guess(self, space: Problem, outputs: Array) -> None:
-        """Try regions near an answer: a good dispatch, found early, lets the bounds prune."""
+    def _try_nearest_regions(self, space: Problem, outputs: Array) -> None:
+        """Round `outputs` to their nearest regions, since an early incumbent helps pruning."""
         if space.losses.form is not None:
-            self._next_guess = self._solves + _SOLVES_BETWEEN_GUESSES
+            self._next_rounding = self._solves + _SOLVES_BETWEEN_ROUNDINGS
             nearby = spaces.around(space, space.repair(outputs), 0)
             least, most = nearby.reach()
             if least <= space.demand <= most:
                 self.solve(nearby)
 
-    def _is_beaten(self, bound: float) -> bool:
+    def _open_bound(self) -> float:
+        """The least lower bound of the open nodes."""
+        return self._open[0][0] if self._open else math.inf
+
+    def _can_prune(self, bound: float) -> bool:
         cost = self._best_cost
         return self.best is not None and cost - bound <= self._problem.gap * abs(cost)
 
     def conclusion(self) -> Solution:
-        bound = min(self._closed_bound, self._open[0][0] if self._open else math.inf)
+        bound = min(self._closed_bound, self._open_bound())
         proven = bound if math.isfinite(bound) else None
-        unfinished = bool(self._open) and not self._is_beaten(self._open[0][0])
+        unfinished = bool(self._open) and not self._can_prune(self._open_bound())
         stopped = f"The time limit ended the search of zones after {self._solves} spaces."
         if self.best is not None:
             message = f"{self.best.message} {stopped * unfinished}".strip()
             return self.best.replace(lower_bound=proven, message=message)
         if bound == math.inf:
-            other = f"no combination of allowed regions has a dispatch; in one, {self._other_proof}"
-            cause = other if self._other_proof else self._misses.explain()
+            other = f"no combination of allowed regions has a dispatch; in one, {self._last_proof}"
+            cause = other if self._last_proof else self._screen.explain()
             return Solution(infeasible=True, message=cause)
         failed = f"no combination of allowed regions gave a dispatch: {self._failure}".strip()
         return Solution(lower_bound=proven, message=stopped if unfinished else failed)
@@ -176,7 +184,7 @@ class _Search:
         )
 
 
-def _conflict(space: Problem, miss: Solution) -> str:
-    priced = [row for row, price in zip(space.rows, miss.row_prices, strict=True) if price > 0]
+def _conflict(space: Problem, answer: Solution) -> str:
+    priced = [row for row, price in zip(space.rows, answer.row_prices, strict=True) if price > 0]
     names = " and ".join(row.name for row in priced[:8]) or "the limits"
     return f"the demand cannot be met together with {names}"
