@@ -12,7 +12,7 @@ from dispatchkit import CaseError, Reader, Source, Writer
 from .sizes import check_counts
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
     if len(table) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -29,7 +29,7 @@ def _read(source: Source, **number_parsers: Any) -> Any:
         values=(data.count(b","), 10_000_000),
     )
     try:
-        return json.loads(source.text(), object_pairs_hook=_without_repeats, **number_parsers)
+        return json.loads(source.text(), object_pairs_hook=_refuse_duplicate_keys, **number_parsers)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise CaseError(f"{place}: not valid JSON: {error.msg}") from None
@@ -63,7 +63,9 @@ def _read_dispatch(source: Source, *, unit_names: Sequence[str]) -> dict[str, An
 def _with_variables(rows: Any, names: Any, variables: Any) -> tuple[list[Any], list[Any]]:
     """A saved result's variables, as further columns."""
     try:
-        series = [own if isinstance(own := one["value"], list) else [own] for one in variables]
+        series = [
+            value if isinstance(value := one["value"], list) else [value] for one in variables
+        ]
         rows = [[*row, *values] for row, *values in zip(rows, *series, strict=True)]
         return rows, [*names, *[one["name"] for one in variables]]
     except (TypeError, KeyError, ValueError):

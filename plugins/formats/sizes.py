@@ -4,7 +4,7 @@ from dispatchkit import CaseError
 
 
 def check_counts(**counts: tuple[int, int]) -> None:
-    """Each keyword names a kind of thing, and gives how many there are and how many may be."""
+    """Refuse a count above its limit. Each keyword names what is counted: name=(count, limit)."""
     for what, (count, most) in counts.items():
         if count > most:
             raise CaseError(

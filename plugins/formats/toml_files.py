@@ -23,6 +23,7 @@ _LINE_WIDTH = 100
 
 
 def _emptied(found: re.Match[str]) -> str:
+    """Replace a string with x and a comment with nothing, keeping their line breaks."""
     return "x" * (found[0][0] != "#") + "\n" * found[0].count("\n")
 
 
@@ -102,7 +103,7 @@ def _table(path: str, table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _write(data: Mapping[str, Any]) -> bytes:
-    # Written here because the TOML libraries give a matrix one number a line, or are slow.
+    # Written here because the TOML libraries put each matrix entry on its own line, or are slow.
     return "\n".join([*_table("", data), ""]).encode()
 
 

@@ -41,15 +41,15 @@ _LETTER_WIDTHS = {
     **dict.fromkeys("bdhknpquvxyz", 5.6),
     **dict.fromkeys("MW%m", 9.5),
 }
-_OTHER_WIDTH, _BOLDER = 7.8, 1.15
-_LINES_A_PAGE = 38
-_FLOATS_IN_WAITING = 16
-"""LaTeX gives up when too many tables wait for a page."""
+_OTHER_WIDTH, _BOLD_FACTOR = 7.8, 1.15
+_LINES_PER_PAGE = 38
+_MOST_UNPLACED_FLOATS = 16
+"""LaTeX fails when too many floats are still unplaced."""
 
 
 def document(tables: Sequence[Table]) -> str:
     floats = ["\n".join(lines) + "\n" for table in tables for lines in _floats(table)]
-    for place in range(_FLOATS_IN_WAITING, len(floats), _FLOATS_IN_WAITING):
+    for place in range(_MOST_UNPLACED_FLOATS, len(floats), _MOST_UNPLACED_FLOATS):
         floats[place] = f"\\clearpage\n{floats[place]}"
     return "\n".join(floats)
 
@@ -68,12 +68,15 @@ def _width(text: str) -> float:
 
 
 def _floats(table: Table) -> Iterator[list[str]]:
+    """The lines of each `table` environment that the table needs, one for each page."""
     heading, *rows = aligned(table, _escaped, r"\textbf{%s}")
     texts, numeric = table.cells(), table.numeric()
     widths = [_width(_UNIT.sub("", text)) for text in table.columns]
     for row, cells in enumerate(texts):
-        own = [_width(text) * _BOLDER ** ((row, n) in table.bold) for n, text in enumerate(cells)]
-        widths = list(map(max, widths, own))
+        needed = [
+            _width(text) * _BOLD_FACTOR ** ((row, n) in table.bold) for n, text in enumerate(cells)
+        ]
+        widths = list(map(max, widths, needed))
     for column, text in enumerate(table.columns):
         if _width(text) > widths[column] and (unit := _UNIT.search(text)):
             stack = rf"{_escaped(text[: unit.start()])}\\{_escaped(unit[1])}"
@@ -81,7 +84,7 @@ def _floats(table: Table) -> Iterator[list[str]]:
             widths[column] = max(widths[column], _width(unit[1]))
     # The first column is repeated beside each block of the others, so it gets less room.
     limits = [_PAGE_WIDTH - _WIDEST_TEXT - 4 * _PADDING, *[_WIDEST_TEXT] * len(widths[1:])]
-    kinds = [
+    column_specs = [
         rf"p{{{limit}pt}}" if width > limit else "r" if right else "l"
         for width, limit, right in zip(widths, limits, numeric, strict=True)
     ]
@@ -92,9 +95,9 @@ def _floats(table: Table) -> Iterator[list[str]]:
     parts = [
         (columns, span)
         for columns in _column_blocks(list(map(min, widths, limits)))
-        for span in _runs(heights, _LINES_A_PAGE - 2)
+        for span in _runs(heights, _LINES_PER_PAGE - 2)
     ]
-    pages = _runs([sum(heights[row] for row in span) + 2 for _, span in parts], _LINES_A_PAGE)
+    pages = _runs([sum(heights[row] for row in span) + 2 for _, span in parts], _LINES_PER_PAGE)
     for page in pages:
         lines = [
             r"\begin{table}[htbp]",
@@ -105,7 +108,7 @@ def _floats(table: Table) -> Iterator[list[str]]:
             lines.append(rf"\caption{{{_escaped(table.title)}{' (continued)' * bool(page.start)}}}")
         for columns, span in (parts[place] for place in page):
             lines.append(
-                rf"\par\smallskip\begin{{tabular}}{{{''.join(kinds[n] for n in columns)}}}"
+                rf"\par\smallskip\begin{{tabular}}{{{''.join(column_specs[n] for n in columns)}}}"
             )
             for block in [heading], rows[span.start : span.stop]:
                 lines += [
@@ -127,7 +130,7 @@ def _column_blocks(widths: list[float]) -> list[list[int]]:
 
 
 def _runs(sizes: Sequence[float], room: float) -> list[range]:
-    """The positions, in as few runs as fit the room."""
+    """Split the positions into as few consecutive runs as possible, each of size within `room`."""
     runs, start, used = [], 0, 0.0
     for place, size in enumerate(sizes):
         if used + size > room and place > start:

@@ -9,7 +9,7 @@ from dispatchkit import Table
 
 from .cells import aligned, one_line
 
-# An underscore between letters or digits marks nothing, and names are full of them.
+# An underscore between letters or digits is not markup, and is common in names.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
 _STARTS_A_LIST = re.compile(r"^(\d*)([-+=.)])")
 

@@ -1,4 +1,4 @@
-"""MATPOWER's tables as a case: its running units, its total load and its network."""
+"""MATPOWER's tables as a case: its units in service, its total load and its network."""
 
 from __future__ import annotations
 
@@ -21,10 +21,29 @@ _LOAD_BUS, _REFERENCE_BUS, _ISOLATED_BUS = 1, 3, 4
 _Q_MAX, _Q_MIN = 3, 4
 _NO_LIMIT_MW = 1e12
 _LEAST_COLUMNS = {"bus": 9, "gen": 10, "branch": 11, "gencost": 4}
+_BUS_NUMBER, _BUS_LOAD, _GEN_BUS, _BRANCH_ENDS = 0, 2, 0, slice(0, 2)
+_MATRIX_OF = {"buses": "bus", "branches": "branch", "generators": "gen"}
 _NETWORK_COLUMNS = {
-    "buses": ("bus", (0, 2, 3, 4, 5, 7, 8)),
-    "branches": ("branch", (0, 1, 2, 3, 4, 5, 8, 9)),
-    "generators": ("gen", (0, 0, 1, 2, 5)),
+    "buses": {
+        "number": _BUS_NUMBER,
+        "load": _BUS_LOAD,
+        "reactive_load": 3,
+        "shunt_conductance": 4,
+        "shunt_susceptance": 5,
+        "voltage": 7,
+        "angle": 8,
+    },
+    "branches": {
+        "from_bus": 0,
+        "to_bus": 1,
+        "resistance": 2,
+        "reactance": 3,
+        "charging": 4,
+        "rating": 5,
+        "tap": 8,
+        "shift": 9,
+    },
+    "generators": {"bus": _GEN_BUS, "output": 1, "reactive_output": 2, "voltage": 5},
 }
 _EXTENSIONS = {
     "A": "the extra constraints",
@@ -42,15 +61,15 @@ def case_data(fields: Fields, source: Source) -> dict[str, Any]:
         raise CaseError(faults)
     bus, gen, branch = (fields.matrices[name] for name in ("bus", "gen", "branch"))
     isolated = bus.values[:, _BUS_TYPE] == _ISOLATED_BUS
-    cut_off = bus.values[isolated, 0]
+    cut_off = bus.values[isolated, _BUS_NUMBER]
     lines = _padded(branch, _LEAST_COLUMNS["branch"])
     kept = {
         "bus": np.flatnonzero(~isolated),
         "gen": np.flatnonzero(
-            (gen.values[:, _GEN_STATUS] > 0) & ~np.isin(gen.values[:, 0], cut_off)
+            (gen.values[:, _GEN_STATUS] > 0) & ~np.isin(gen.values[:, _GEN_BUS], cut_off)
         ),
         "branch": np.flatnonzero(
-            (lines[:, _BRANCH_STATUS] > 0) & ~np.isin(lines[:, :2], cut_off).any(axis=1)
+            (lines[:, _BRANCH_STATUS] > 0) & ~np.isin(lines[:, _BRANCH_ENDS], cut_off).any(axis=1)
         ),
     }
     if not kept["gen"].size:
@@ -60,14 +79,14 @@ def case_data(fields: Fields, source: Source) -> dict[str, Any]:
     columns = _network_columns(fields, kept, [unit["name"] for unit in units])
 
     def place(table: str, row: int) -> str:
-        name = _NETWORK_COLUMNS[table][0]
+        name = _MATRIX_OF[table]
         return fields.matrices[name].place(kept[name][row])
 
     faults += [*_code_faults(bus, gen, branch), *tables.value_faults(columns, place)]
     if faults:
         raise CaseError([*faults, *_unit_faults(units)])
     network: dict[str, Any] = {"base_mva": fields.matrices["baseMVA"].values.item()}
-    references = bus.values[bus.values[:, _BUS_TYPE] == _REFERENCE_BUS, 0]
+    references = bus.values[bus.values[:, _BUS_TYPE] == _REFERENCE_BUS, _BUS_NUMBER]
     for note in _shared_references(references, columns["branches"]) if len(references) > 1 else ():
         source.note(note)
     if (references := references[np.isin(references, columns["generators"]["bus"])]).size:
@@ -114,7 +133,7 @@ def _code_faults(bus: Matrix, gen: Matrix, branch: Matrix) -> Iterator[str]:
 
 
 def _unit_faults(units: list[dict[str, Any]]) -> tuple[str, ...]:
-    """What the core would find next, so that one message has all of a file's faults."""
+    """The faults that the core would find in the units, so that one message lists them all."""
     try:
         Case.from_dict({"units": units})
     except CaseError as error:
@@ -140,7 +159,7 @@ def _units(fields: Fields, rows: list[int], faults: list[str]) -> list[dict[str,
 
 
 def _hourly_ramp(per_minute: float, in_ten_minutes: float, in_half_an_hour: float) -> float:
-    """From the column that spans the longest time, since that is the rate a unit can keep up."""
+    """MW/h from the ramp column with the longest time span, which is the sustainable rate."""
     if per_minute == in_ten_minutes == in_half_an_hour:
         return 60 * per_minute  # One rate has been copied into all three columns.
     return 2 * in_half_an_hour or 6 * in_ten_minutes or 60 * per_minute
@@ -151,25 +170,25 @@ def _network_columns(
 ) -> dict[str, tables.Columns]:
     rows = {name: _padded(fields.matrices[name], _ANGLE_LIMITS.stop)[kept[name]] for name in kept}
     columns = {
-        table: dict(zip(tables.DEFAULTS[table], rows[name][:, picked].T, strict=False))
-        for table, (name, picked) in _NETWORK_COLUMNS.items()
+        table: dict(zip(picked, rows[_MATRIX_OF[table]][:, [*picked.values()]].T, strict=True))
+        for table, picked in _NETWORK_COLUMNS.items()
     }
+    columns["generators"] = {"unit": np.array(names, dtype=object), **columns["generators"]}
     branches, generators = columns["branches"], columns["generators"]
     branches["rating"][branches["rating"] >= _NO_LIMIT_MW] = 0.0
     branches["tap"][branches["tap"] == 0] = 1.0
     angles = np.clip(rows["branch"][:, _ANGLE_LIMITS], -360, 360)
     angles[~angles.any(axis=1) | (fields.version == 1)] = (-360, 360)
     branches["angle_min"], branches["angle_max"] = angles.T
-    generators["unit"] = np.array(names, dtype=object)
     generators["reactive_ratio"] = _reactive_ratios(rows["gen"])
     generators["reactive_output"][generators["reactive_ratio"] != 0] = 0.0
-    load_buses = rows["bus"][rows["bus"][:, _BUS_TYPE] == _LOAD_BUS, 0]
+    load_buses = rows["bus"][rows["bus"][:, _BUS_TYPE] == _LOAD_BUS, _BUS_NUMBER]
     generators["voltage"][np.isin(generators["bus"], load_buses)] = 0.0
     return columns
 
 
 def _reactive_ratios(gen: Array) -> Array:
-    """A dispatchable load keeps the power factor of its limits, as in MATPOWER's makeAvl."""
+    """Q/P of each dispatchable load, which keeps its limits' power factor as in makeAvl."""
     is_load = (gen[:, _P_MIN] < 0) & (gen[:, _P_MAX] == 0)
     q_min, q_max = gen[:, _Q_MIN], gen[:, _Q_MAX]
     with np.errstate(all="ignore"):
@@ -178,15 +197,15 @@ def _reactive_ratios(gen: Array) -> Array:
 
 
 def _shared_references(references: Array, branches: tables.Columns) -> Iterator[str]:
-    """MATPOWER holds each reference bus at its own angle, which limits the flow between them."""
+    """Warn of islands with several reference buses, since MATPOWER fixes the angle of each."""
     from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
     ends = np.concatenate((references, branches["from_bus"], branches["to_bus"]))
     buses, places = np.unique(ends, return_inverse=True)
-    own, links = places[: len(references)], places[len(references) :].reshape(2, -1)
+    reference_places, links = places[: len(references)], places[len(references) :].reshape(2, -1)
     graph = coo_matrix((np.ones(links.shape[1]), tuple(links)), (len(buses),) * 2)
-    islands = connected_components(graph, directed=False)[1][own]
+    islands = connected_components(graph, directed=False)[1][reference_places]
     for island in np.flatnonzero(np.bincount(islands) > 1)[:5]:
         names = " and ".join(f"{bus:.0f}" for bus in references[islands == island][:5])
         yield (
@@ -197,7 +216,7 @@ def _shared_references(references: Array, branches: tables.Columns) -> Iterator[
 
 def _notes(fields: Fields, units: list[dict[str, Any]], isolated: Any) -> Iterator[str]:
     if isolated.any():
-        load = sum(fields.matrices["bus"].values[isolated, 2].tolist())
+        load = sum(fields.matrices["bus"].values[isolated, _BUS_LOAD].tolist())
         yield f"{isolated.sum()} isolated bus(es) are left out, with their units and {load:g} MW"
     if "dcline" in fields.matrices:
         status = _padded(fields.matrices["dcline"], _DC_STATUS + 1)[:, _DC_STATUS]

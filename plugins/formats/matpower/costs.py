@@ -8,11 +8,11 @@ from typing import Any
 
 from dispatchkit import CaseError
 
-from ..piecewise import Point, on_line, reaching
+from ..piecewise import Point, extended_to, on_line
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-6
-"""A point this little above its neighbours' chord, relative to its cost, was meant to be on it."""
+"""A point above the convex hull by at most this share of its cost is a rounding error."""
 
 
 def cost_fields(row: list[float], p_min: float, p_max: float) -> dict[str, Any]:
@@ -43,12 +43,12 @@ def _piecewise(given: list[Point], p_min: float, p_max: float) -> dict[str, Any]
         return {"constant": points[0][1]}
     if len(points) < 2 or any(left[0] >= right[0] for left, right in pairwise(points)):
         raise CaseError("a piecewise cost needs two or more points, in order of rising MW")
-    points = list(reaching(points, p_min, p_max))  # as in MATPOWER
+    points = list(extended_to(points, p_min, p_max))  # as in MATPOWER
     return {"cost_points": _convex_but_for_rounding(points) or points}
 
 
 def _convex_but_for_rounding(points: list[Point]) -> list[Point] | None:
-    """The points on the curve's lower hull, unless the others are truly above it."""
+    """The lower convex hull of the points, or None if one is above it by more than rounding."""
     hull: list[Point] = []
     for point in points:
         while len(hull) > 1 and hull[-1][1] > on_line(hull[-2], point, hull[-1][0]):

@@ -6,13 +6,13 @@ import attrs
 
 from dispatchkit import Array
 
-READ = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+MATRIX_NAMES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 """The fields whose numbers are read."""
 
 
 @attrs.frozen
 class Matrix:
-    """`lines` has each row's line in a text file."""
+    """A named matrix. For a text file, `lines` has the line number of each row."""
 
     name: str
     values: Array
@@ -25,7 +25,10 @@ class Matrix:
 
 @attrs.define
 class Fields:
-    """Version 1 of the format has fewer columns, and often loose variables in place of a struct."""
+    """The matrices that are read, and the names of the other fields.
+
+    Version 1 of the format has fewer columns, and often separate variables in place of a struct.
+    """
 
     version: int
     matrices: dict[str, Matrix] = attrs.field(factory=dict)

@@ -11,17 +11,17 @@ import numpy as np
 from dispatchkit import CaseError
 
 from ...network.tables import MOST_ROWS
-from .fields import READ, Fields, Matrix
+from .fields import MATRIX_NAMES, Fields, Matrix
 
 _MOST_NESTING = 32
 _MOST_STATEMENTS = 100_000
 _MOST_VALUES = 5_000_000
 _MOST_FAULTS = 200
 
-# A continued line ends in this: white space to a statement, and still a line to count.
-_JOIN = "\v"
+# Replaces MATLAB's `...`. It parses as white space, but still counts as a line break.
+_CONTINUATION = "\v"
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.M)
-# A quote straight after a value transposes it, and starts no text.
+# A quote straight after a value is a transpose, and does not start a string.
 _NOT_CODE = re.compile(r"""'(?<![\w)\]}.']')(?:[^'\n]|'')*+'?|"[^"\n]*+"?|[%#].*|\.\.\..*\n?""")
 _BRACKET = re.compile(r"[\[\](){}]")
 _BRACKET_OR_END = re.compile(r"[\[\](){}]|[;,\n][;,\s]*+")
@@ -33,7 +33,7 @@ _HARMLESS = re.compile(
     r"|(save|savecase|disp|display|fprintf|printf|warning)\b[^=]*+"
 )
 _VERSION = re.compile(r"""\s*+['"]?([0-9])['"]?\s*+""")
-_RUNS_TEXT = re.compile(r"\b(?:eval|evalc|evalin|assignin)\b")
+_EVAL = re.compile(r"\b(?:eval|evalc|evalin|assignin)\b")
 _DIGITS_ONLY = re.compile(r"[-+.,;0-9eE\s]*+")
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[ed][-+]?[0-9]++)?|inf|nan)", re.I)
 
@@ -49,8 +49,8 @@ def _without_block_comments(text: str) -> str:
 
 def code_of(text: str) -> str:
     """The text without comments and with its strings emptied, each line still in its place."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace(_JOIN, " ")
-    stand_ins = {"'": "''", '"': "''", ".": _JOIN}
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace(_CONTINUATION, " ")
+    stand_ins = {"'": "''", '"': "''", ".": _CONTINUATION}
     return _NOT_CODE.sub(
         lambda found: found[0] if _VERSION.fullmatch(found[0]) else stand_ins.get(found[0][0], ""),
         _without_block_comments(text),
@@ -58,7 +58,7 @@ def code_of(text: str) -> str:
 
 
 def _line_ends(code: str) -> int:
-    return code.count("\n") + code.count(_JOIN)
+    return code.count("\n") + code.count(_CONTINUATION)
 
 
 def statements(code: str) -> Iterator[tuple[int, str]]:
@@ -91,8 +91,8 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, list[str]]]:
     for text in body.replace(",", " ").split("\n"):
         for row in text.split(";"):
             if words := row.split():
-                yield line + row.count(_JOIN, 0, row.index(words[0])), words
-            line += row.count(_JOIN)
+                yield line + row.count(_CONTINUATION, 0, row.index(words[0])), words
+            line += row.count(_CONTINUATION)
         line += 1
 
 
@@ -119,8 +119,8 @@ def read_matrix(name: str, value: str, line: int) -> Matrix:
     faults = []
     for number, (line, words) in enumerate(rows, 1):
         place = f"line {line}, {name} row {number}"
-        if odd := next((word for word in words if not _NUMBER.fullmatch(word)), None):
-            faults.append(f"{place}: {_quoted(odd)} is not a plain number")
+        if bad_word := next((word for word in words if not _NUMBER.fullmatch(word)), None):
+            faults.append(f"{place}: {_quoted(bad_word)} is not a plain number")
         elif len(words) != width:
             faults.append(f"{place}: it has {len(words)} values, and other rows have {width}")
         if len(faults) >= _MOST_FAULTS:
@@ -132,28 +132,28 @@ def read_matrix(name: str, value: str, line: int) -> Matrix:
 
 
 class _Script:
-    """Takes statements in turn. `struct` is the variable that holds the case, if one does."""
+    """Reads assignments in order. `struct` names the variable that holds the case, if any."""
 
     def __init__(self, struct: str | None) -> None:
         self.struct = struct
         self.fields = Fields(version=2 if struct else 1)
         self.assigned: set[str] = set()
 
-    def take(self, line: int, statement: str) -> None:
+    def read_statement(self, line: int, statement: str) -> None:
         assignment = _ASSIGNMENT.fullmatch(statement)
         target, value = (assignment[1].strip(), assignment[2]) if assignment else ("", "")
         parts = _TARGET.fullmatch(target)
         if parts is None and target.startswith("["):
-            changes = not {self.struct, *READ}.isdisjoint(re.findall(r"\w+", target))
+            changes = not {self.struct, *MATRIX_NAMES}.isdisjoint(re.findall(r"\w+", target))
         elif parts is None:
-            if _HARMLESS.fullmatch(statement) and not _RUNS_TEXT.search(statement):
+            if _HARMLESS.fullmatch(statement) and not _EVAL.search(statement):
                 return
             raise CaseError(f"line {line}: {_quoted(statement)} is code, which is never run")
         elif self.struct and parts[1] != self.struct:
             changes = False
         elif self.struct and parts[2] is None:
             changes = bool(self.assigned) or value.strip() not in ("struct", "struct()", "[]")
-        elif (name := parts[2] if self.struct else parts[1]) not in READ:
+        elif (name := parts[2] if self.struct else parts[1]) not in MATRIX_NAMES:
             self.fields.others.add(name)
             if name == "version" and (version := _VERSION.fullmatch(value)):
                 self.fields.version = int(version[1])
@@ -163,7 +163,7 @@ class _Script:
             start = line + _line_ends(statement[: len(statement) - len(value)])
             self.fields.matrices[name] = read_matrix(name, value, start)
             return
-        if changes or _RUNS_TEXT.search(value):
+        if changes or _EVAL.search(value):
             raise CaseError(
                 f"line {line}: {_quoted(statement)} changes the data, and code is never run; "
                 "load the case in MATPOWER and write it out with savecase"
@@ -189,7 +189,7 @@ def read_fields(text: str) -> Fields:
                 script = _Script(results[0] if len(results) == 1 else None)
                 continue
             try:
-                script.take(line, statement)
+                script.read_statement(line, statement)
             except CaseError as error:
                 faults += error.faults
     except CaseError as error:

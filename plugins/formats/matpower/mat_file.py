@@ -14,7 +14,7 @@ import numpy as np
 
 from dispatchkit import CaseError
 
-from .fields import READ, Fields, Matrix
+from .fields import MATRIX_NAMES, Fields, Matrix
 
 _HEADER_BYTES = 128
 _MOST_UNPACKED_MIB = 256
@@ -58,7 +58,7 @@ class _Array:
         return {name.partition(b"\0")[0].decode("latin-1"): next(self.rest)[1] for name in names}
 
     def digit(self) -> int | None:
-        """The one digit that a text or a number holds."""
+        """The array's value as one digit, whether it is stored as text or as a number."""
         if self.flags & 0xFF in _NUMERIC_CLASSES:
             return int(np.nan_to_num(self.matrix("version").values.sum()).clip(0, 9))
         text = bytes(next(self.rest)[1]).strip(b"\0")
@@ -98,22 +98,24 @@ def _variables(data: memoryview, order: str) -> Iterator[memoryview]:
 
 
 def _fields(data: memoryview, order: str) -> Fields:
-    loose, cases = {}, {}
+    variables, cases = {}, {}
     for body in _variables(data, order):
         array = _Array(body, order)
-        loose[array.name] = body
+        variables[array.name] = body
         if "bus" in (members := array.members()):
             cases[array.name] = members
     if len(cases) > 1 and "mpc" not in cases:
         raise CaseError(f"it holds {len(cases)} cases, and none is named mpc")
-    members = cases.get("mpc") or next(iter(cases.values()), loose)
+    members = cases.get("mpc") or next(iter(cases.values()), variables)
     matrices = {
-        name: _Array(members[name], order).matrix(name) for name in READ if members.get(name)
+        name: _Array(members[name], order).matrix(name)
+        for name in MATRIX_NAMES
+        if members.get(name)
     }
     version = 2 if cases else 1
     if members.get("version"):
         version = _Array(members["version"], order).digit() or 2
-    return Fields(version, matrices, set(members) - set(READ))
+    return Fields(version, matrices, set(members) - set(MATRIX_NAMES))
 
 
 def read_fields(data: bytes) -> Fields:

@@ -1,4 +1,4 @@
-"""A MATLAB file that is no MATPOWER case: a matrix with a row a unit, or a vector a field."""
+"""A MATLAB file of units: a matrix with one row for each unit, or a vector for each field."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _MOST_STATEMENTS = 100_000
 
 
 def read_plain(source: Source, **options: Any) -> dict[str, Any]:
-    """The numbers are handed to the table reader, each on the line that it had."""
+    """Pass the numbers to the table reader, keeping their line numbers for messages."""
     code, naming = code_of(source.text()), Naming(options.get("columns"))
     if "=" not in code:
         text = code.replace(";", "\n" * (code.count(";") > code.count("\n") + 1))

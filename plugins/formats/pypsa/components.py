@@ -1,14 +1,14 @@
-"""A network's components as plain attributes. One that is set is either read or refused."""
+"""A network's components as dictionaries. An attribute that matters is read or refused."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
-from .generators import HARMLESS
+from .generators import IRRELEVANT
 
-_IDLE = {
-    *HARMLESS,
+_IGNORED = {
+    *IRRELEVANT,
     *("name", "active", "efficiency", "spill_cost"),
     *("cyclic_state_of_charge_per_period", "state_of_charge_initial_per_period"),
     *("s_nom_min", "s_nom_max", "s_nom_set", "s_nom_mod", "terrain_factor", "v_ang_min"),
@@ -27,39 +27,49 @@ _MEANINGS = {
 def active(
     network: Any, kind: str, read: Collection[str], varying: Collection[str], faults: list[str]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each active component's name and attributes. Those in `varying` may be arrays."""
+    """Each active component's name and attributes.
+
+    Only attributes in `varying` may change with time, and only those in `read` may differ from
+    their defaults. Anything else that would affect the dispatch is added to `faults`.
+    """
     components = network.components[kind]
     static = components.static[components.static["active"]]
     inputs = components.defaults[components.defaults["status"].str.startswith("Input")]
     series: dict[str, dict[str, Any]] = {}
-    for attribute, default in inputs["default"].drop(list(_IDLE), errors="ignore").items():
+    for attribute, default in inputs["default"].drop(list(_IGNORED), errors="ignore").items():
         frame = components.dynamic.get(attribute)
-        own = {} if frame is None else {name: frame[name].to_numpy(float) for name in frame}
-        series[attribute] = own = {n: _level(v) for n, v in own.items() if n in static.index}
-        moving = [name for name, value in own.items() if np.ndim(value)]
-        if moving and attribute not in varying:
-            faults.append(_refusal(kind, moving, f"{attribute} that changes with time"))
+        by_name = {} if frame is None else {name: frame[name].to_numpy(float) for name in frame}
+        series[attribute] = by_name = {
+            n: _scalar_if_constant(v) for n, v in by_name.items() if n in static.index
+        }
+        time_varying = [name for name, value in by_name.items() if np.ndim(value)]
+        if time_varying and attribute not in varying:
+            faults.append(_refusal(kind, time_varying, f"{attribute} that changes with time"))
         elif attribute not in read:
-            values = {**static[attribute].to_dict(), **own}
+            values = {**static[attribute].to_dict(), **by_name}
             if names := [name for name, value in values.items() if _differs(value, default)]:
                 meaning = _MEANINGS.get(attribute)
                 faults.append(
                     _refusal(kind, names, f"{meaning} ({attribute})" if meaning else attribute)
                 )
     for attribute, curves in getattr(components, "piecewise", {}).items():
-        if attribute not in _IDLE and not curves.empty:
+        if attribute not in _IGNORED and not curves.empty:
             faults.append(f"{kind}: a piecewise {attribute} is not supported")
     for name, attributes in static.to_dict("index").items():
-        yield name, attributes | {key: own[name] for key, own in series.items() if name in own}
+        yield (
+            name,
+            attributes | {key: by_name[name] for key, by_name in series.items() if name in by_name},
+        )
 
 
-def _level(values: Any) -> Any:
+def _scalar_if_constant(values: Any) -> Any:
     """One number, if the series never changes."""
-    is_level = (values == values[0]).all() or np.isnan(values).all()
-    return values.item(0) if is_level else values
+    is_constant = (values == values[0]).all() or np.isnan(values).all()
+    return values.item(0) if is_constant else values
 
 
 def _differs(value: Any, default: Any) -> bool:
+    """value != default, where NaN equals NaN."""
     return bool(value != default and (value == value or default == default))
 
 

@@ -29,8 +29,8 @@ APPLIED = {
     "down_time_before": 0,
     **{f"ramp_limit_{way}": math.nan for way in ("up", "down", "start_up", "shut_down")},
 }
-"""The attributes that `completed` reads, with their defaults."""
-HARMLESS = {
+"""The attributes that `with_attributes` reads, with their defaults."""
+IRRELEVANT = {
     *("bus", "control", "type", "carrier", "q_set", "weight", "build_year", "lifetime"),
     *("p_nom_min", "p_nom_max", "p_nom_set", "p_nom_opt"),
     *("capital_cost", "overnight_cost", "discount_rate", "fom_cost"),
@@ -44,9 +44,9 @@ _REFUSED = {
     "e_sum_min": (-math.inf, "a limit on energy in a table of units"),
     "e_sum_max": (math.inf, "a limit on energy in a table of units"),
 }
-SWITCHES = ("committable", "p_nom_extendable", "maintainable")
+BOOLEANS = ("committable", "p_nom_extendable", "maintainable")
 _FOR_EVER_HOURS = 1e9
-_POWER_OF_MW = {
+_MW_EXPONENT = {
     **dict.fromkeys(("p_min", "p_max", "p_previous", "ramp_up", "ramp_down"), 1),
     "linear": -1,
     "linear_by_period": -1,
@@ -63,7 +63,7 @@ class Unsupported(NamedTuple):
 def attribute(heading: str) -> str | None:
     """The attribute that a heading names, if a table must read it as PyPSA does."""
     name = heading.strip().lower().replace(" ", "_")
-    return name if name in APPLIED or name in HARMLESS or name in _REFUSED else None
+    return name if name in APPLIED or name in IRRELEVANT or name in _REFUSED else None
 
 
 def unsupported(attributes: Mapping[str, Any]) -> Unsupported | None:
@@ -77,8 +77,10 @@ def unsupported(attributes: Mapping[str, Any]) -> Unsupported | None:
     return None
 
 
-def completed(unit: dict[str, Any], attributes: Mapping[str, Any], hours: float) -> dict[str, Any]:
-    """The unit with its limits, ramps and commitment. Those that it has already are kept."""
+def with_attributes(
+    unit: dict[str, Any], attributes: Mapping[str, Any], hours: float
+) -> dict[str, Any]:
+    """The unit with limits, ramps and commitment from `attributes`. Its own values are kept."""
     given = {**APPLIED, **attributes}
     size, is_set, sign = given["p_nom"], ~np.isnan(given["p_set"]), given["sign"] or 1.0
     added: dict[str, Any] = {}
@@ -89,7 +91,7 @@ def completed(unit: dict[str, Any], attributes: Mapping[str, Any], hours: float)
     for field, at_switch in ("ramp_up", "start_up"), ("ramp_down", "shut_down"):
         share = given[field.replace("_", "_limit_")]
         if not (math.isnan(share) and math.isnan(given[f"ramp_limit_{at_switch}"])):
-            added[field] = _or_whole(share) * size / hours
+            added[field] = _one_if_nan(share) * size / hours
     if given["committable"]:
         added["commit"] = _commitment(given, hours, added)
         unit = {**unit, "constant": unit.get("constant", 0.0) + given["stand_by_cost"]}
@@ -102,7 +104,7 @@ def completed(unit: dict[str, Any], attributes: Mapping[str, Any], hours: float)
     }
 
 
-def _or_whole(share: float) -> float:
+def _one_if_nan(share: float) -> float:
     return 1.0 if math.isnan(share) else share
 
 
@@ -115,21 +117,21 @@ def _commitment(given: Mapping[str, Any], hours: float, unit: dict[str, Any]) ->
         "start_costs": given["start_up_cost"],
         "stop_cost": given["shut_down_cost"],
     }
-    # PyPSA's constraint on a rise also holds at a stop, and that on a fall at a start.
+    # PyPSA's ramp-up constraint also holds at a stop, and its ramp-down one at a start.
     for ramp, at_switch, most, least in (
         ("ramp_up", "start_up", "start_limit", "stop_minimum"),
         ("ramp_down", "shut_down", "stop_limit", "start_minimum"),
     ):
         if ramp in unit:
-            table[most] = _or_whole(given[f"ramp_limit_{at_switch}"]) * size
+            table[most] = _one_if_nan(given[f"ramp_limit_{at_switch}"]) * size
             table[least] = max(table[most] - unit[ramp] * hours, 0.0)
     return {key: float(value) for key, value in table.items() if value or key.endswith("limit")}
 
 
 def _signed(unit: dict[str, Any], sign: float) -> dict[str, Any]:
-    """The bus gets `sign` times the generator's own power, which is what has the costs."""
+    """Convert to the power at the bus, which is `sign` times PyPSA's p. Costs are given on p."""
     unit = dict(unit)
-    for field, power in _POWER_OF_MW.items():
+    for field, power in _MW_EXPONENT.items():
         if field in unit:
             unit[field] = np.multiply(
                 unit[field], (abs(sign) if "ramp" in field else sign) ** power
@@ -142,8 +144,8 @@ def _signed(unit: dict[str, Any], sign: float) -> dict[str, Any]:
     return {_MIRRORED.get(key, key) if sign < 0 else key: value for key, value in unit.items()}
 
 
-def note_series_beside(source: Source) -> None:
-    """A table from PyPSA's folder has only the values that stay the same in every snapshot."""
+def note_unread_series(source: Source) -> None:
+    """Warn if generators.csv has time series files beside it, since those are not read."""
     path = Path(source.name)
     if path.name == "generators.csv" and (series := sorted(path.parent.glob("generators-*.csv"))):
         names = ", ".join(file.name for file in series)

@@ -42,13 +42,15 @@ _IN_MW_TERMS = re.compile(r"1/mw|mw\s?\^?\(?-1|per mw")
 
 @define
 class _Part:
+    """The rows that belong to one of B, B0 and B00."""
+
     rows: list[Row] = Factory(list)
     starts: list[int] = Factory(list)  # where each row's values begin
     factor: float = 1.0
     label: int = 0  # the row that names it
 
     def drop_labels(self, *, aligned: bool) -> None:
-        """Where cells line up, one that is empty or a word must not shift the rest of its row."""
+        """Keep only the values. If `aligned`, an empty cell or a word must not shift its row."""
         starts = self.starts
         is_triangle = len(starts) > 1 and starts[1] == starts[0] + 1
         if aligned and starts and not is_triangle:
@@ -206,7 +208,7 @@ def _without_numbering(rows: list[Row]) -> list[Row]:
 
 
 def _split_unlabelled(parts: dict[str, _Part], grid: Grid) -> None:
-    """Rows past the square are B0 and then B00."""
+    """Take unlabelled rows below the square matrix as B0 and then B00."""
     rows = parts["B"].rows
     size = len(rows[0].cells)
     if size == 1 and len(rows) > 1 and len(rows[1].cells) == 2:  # a lower triangle

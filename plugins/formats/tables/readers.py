@@ -9,7 +9,7 @@ from attrs import evolve
 
 from dispatchkit import CaseError, Source
 
-from ..pypsa.generators import note_series_beside
+from ..pypsa.generators import note_unread_series
 from .cells.grid import Grid, Settings, flag, listing, quote
 from .cells.headings import key
 from .cells.numbers import is_number
@@ -17,7 +17,7 @@ from .cells.text import split_text
 from .cells.workbook import Workbook
 from .demand import series
 from .demand.profile import is_profile, read_demand
-from .demand.regions import lines_with_rows
+from .demand.regions import drop_other_regions
 from .dispatch.named_values import split_dispatch
 from .dispatch.outputs import read_dispatch
 from .losses import read_losses, split_matrix
@@ -39,32 +39,32 @@ def case(source: Source, **options: Any) -> dict[str, Any]:
     if settings.sheet is not None:
         raise CaseError("this is not a workbook, so --sheet does not apply")
     data, source.unit_places = read_units(split_text(source.text(), settings, layout.MAX_ROWS))
-    note_series_beside(source)
+    note_unread_series(source)
     return data
 
 
 def _case_in(book: Workbook, source: Source) -> dict[str, Any]:
     settings, naming, profile = book.settings, Naming(book.settings.columns), {}
-    of_losses = _companion(book, settings.loss_sheet, _LOSS_SHEET, "loss-sheet")
-    of_demand = _companion(book, settings.demand_sheet, _DEMAND_SHEET, "demand-sheet")
+    loss_sheet = _companion(book, settings.loss_sheet, _LOSS_SHEET, "loss-sheet")
+    demand_sheet = _companion(book, settings.demand_sheet, _DEMAND_SHEET, "demand-sheet")
 
     def has_units(grid: Grid) -> bool:
-        return max(layout.header_strengths(grid, naming)) > 5
+        return max(layout.header_scores(grid, naming)) > 5
 
-    grid = _pick(book, settings.sheet, "sheet", has_units, taken=(of_losses, of_demand))
-    used = {of_losses: "losses", of_demand: "demand", grid.sheet: "units"}
-    if of_demand and used[of_demand] == "demand":
-        with _optional("demand-sheet"):
-            profile = read_demand(book.grid(of_demand))
+    grid = _pick(book, settings.sheet, "sheet", has_units, taken=(loss_sheet, demand_sheet))
+    used = {loss_sheet: "losses", demand_sheet: "demand", grid.sheet: "units"}
+    if demand_sheet and used[demand_sheet] == "demand":
+        with _skippable_sheet("demand-sheet"):
+            profile = read_demand(book.grid(demand_sheet))
         profile["demand"] = profile["demand"] if profile["demand"][1:] else profile["demand"][0]
     hours = source.period_hours or profile.get("period_hours", 1.0)
     data, source.unit_places = read_units(
         evolve(grid, settings=settings._replace(period_hours=hours))
     )
-    if of_losses and used[of_losses] == "losses":
-        with _optional("loss-sheet"):
+    if loss_sheet and used[loss_sheet] == "losses":
+        with _skippable_sheet("loss-sheet"):
             names = [unit["name"] for unit in data["units"]]
-            data["losses"] = read_losses(book.grid(of_losses), names)
+            data["losses"] = read_losses(book.grid(loss_sheet), names)
     if len(book.names) > 1:
         read = listing(f"{what} from sheet {quote(title)}" for title, what in used.items() if title)
         unread = listing(quote(title) for title in book.names if title not in used)
@@ -73,8 +73,8 @@ def _case_in(book: Workbook, source: Source) -> dict[str, Any]:
 
 
 @contextmanager
-def _optional(option: str) -> Iterator[None]:
-    """A sheet that was taken for its title alone may hold something else."""
+def _skippable_sheet(option: str) -> Iterator[None]:
+    """Add how to skip the sheet to its faults, since its title alone may have misled us."""
     try:
         yield
     except CaseError as error:
@@ -94,7 +94,7 @@ def demand(source: Source, **options: Any) -> dict[str, Any]:
     if book := _workbook(source, settings := Settings(source.note, **options)):
         tests = _titled(_DEMAND_SHEET), is_profile
         return read_demand(_pick(book, settings.demand_sheet, "demand-sheet", *tests))
-    text = lines_with_rows(source.text(), settings)
+    text = drop_other_regions(source.text(), settings)
     return read_demand(split_text(text, settings, series.MAX_ROWS))
 
 
@@ -109,7 +109,7 @@ def dispatch(
 
 
 def _workbook(source: Source, settings: Settings) -> Workbook | None:
-    """Goes by the content, since exports often have the wrong suffix."""
+    """The workbook, or None for text. It goes by content, since suffixes are often wrong."""
     if source.data.startswith(b"\xd0\xcf\x11\xe0"):
         raise CaseError("this is an old xls workbook, or has a password; save it as a plain xlsx")
     return Workbook(source.data, settings) if source.data.startswith(b"PK\x03\x04") else None

@@ -12,13 +12,13 @@ from dispatchkit import Table, UsageError, require
 
 from .cells.workbook import MAX_COLUMNS, MAX_ROWS
 
-# Where lists are parted by semicolons, a spreadsheet starts a new cell inside ours.
+# In a locale whose separator is the semicolon, a formula can also start after one in a cell.
 _STARTS_FORMULA = r"""(^|[;\t\r\n]){}(?=['" ]*[=+\-@\t\r])"""
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def escaped(text: str) -> str:
-    """Spreadsheets take a cell that starts with an apostrophe as text."""
+    """Put an apostrophe before what could start a formula, so that spreadsheets show it as text."""
     return re.sub(_STARTS_FORMULA.format(""), r"\1'", text)
 
 
@@ -40,7 +40,7 @@ def write_csv(tables: Sequence[Table]) -> bytes:
 
 
 def write_xlsx(tables: Sequence[Table]) -> bytes:
-    """A sheet a table."""
+    """Write each table to a sheet of its own."""
     library = require("openpyxl", "dispatchkit[xlsx]")
     for table in tables:
         if len(table.rows) >= MAX_ROWS or len(table.columns) > MAX_COLUMNS:

@@ -23,12 +23,12 @@ _TOTAL = re.compile(
     r"(\W+(capacity|output|power|generation|load|demand|system|energy|mwh?))*\W*",
     re.IGNORECASE,
 )
-_SPOILT = re.compile(r"=.|#N/A|#[A-Z/0]+[!?]")
+_ERROR_CELL = re.compile(r"=.|#N/A|#[A-Z/0]+[!?]")
 T = TypeVar("T")
 
 
 class CellError(ValueError):
-    """One cell cannot be read. Whoever catches it knows the place."""
+    """One cell cannot be read. The caller adds the cell's place to the message."""
 
 
 class Row(NamedTuple):
@@ -64,7 +64,7 @@ class Settings(NamedTuple):
 
 @frozen
 class Grid:
-    """The rows that hold something, under the numbers that the user sees.
+    """The non-empty rows of a table, with the row numbers that the user sees.
 
     Faults are collected, so that all of a file's are reported at once.
     """
@@ -73,7 +73,7 @@ class Grid:
     settings: Settings
     separator: str = ""  # empty for a worksheet, a space for spaced text
     sheet: str = ""
-    turned: bool = False
+    transposed: bool = False
     _faults: list[str] = Factory(list)
 
     @property
@@ -81,7 +81,7 @@ class Grid:
         return self.separator == " "
 
     def place(self, number: int) -> str:
-        line = f"{'column' if self.turned else 'row'} {number}"
+        line = f"{'column' if self.transposed else 'row'} {number}"
         return f"sheet {self.sheet!r}, {line}" if self.sheet else line
 
     def note(self, message: str) -> None:
@@ -109,19 +109,19 @@ class Grid:
             self.fault(str(error), row, what)
             return None
 
-    def turn(self) -> "Grid":
+    def transpose(self) -> "Grid":
         """Swap rows and columns, leaving out titles and remarks."""
         rows = [row.cells for row in self.rows if len(row.filled) > 1 and not is_remark(row)]
         if self.spaced and len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1:
-            rows[0] = ["", *rows[0]]  # spaces cannot show an empty corner
+            rows[0] = ["", *rows[0]]  # spaced text cannot show an empty corner cell
         while len(rows) > 1 and len(rows[0]) < len(rows[1]) and _has_no_digits(rows[0]):
             del rows[0]  # a heading over all the columns
         check_size(len(rows) * max(map(len, rows), default=0))
-        turned = enumerate(zip_longest(*rows, fillvalue=""), 1)
-        return evolve(self, rows=tidy(turned), turned=not self.turned)
+        transposed = enumerate(zip_longest(*rows, fillvalue=""), 1)
+        return evolve(self, rows=tidy(transposed), transposed=not self.transposed)
 
     def unfolded(self) -> "Grid":
-        """Papers fold a long list into halves, as in Hour, Load, Hour, Load."""
+        """Stack pairs of columns that papers print side by side, as in Hour, Load, Hour, Load."""
         for position, (number, cells) in enumerate(self.rows[:10]):
             is_folded = len(cells) > 2 and cells == cells[:2] * (len(cells) // 2)
             if is_folded and cells[0] != cells[1] and _has_no_digits(cells):
@@ -132,7 +132,7 @@ class Grid:
         return self
 
     def check_width(self, width: int) -> None:
-        """One very long row must not make the short ones costly to read by column."""
+        """Limit rows × width, since reading by column pads every row to the longest."""
         check_size(len(self.rows) * width)
 
 
@@ -140,18 +140,17 @@ def _has_no_digits(cells: list[str]) -> bool:
     return not re.search(r"\d", "".join(cells))
 
 
-def check_length(rows: int, most: int) -> None:
-    if rows > most:
-        raise CaseError(f"the table has more than {most:,} rows, which is the limit")
+def check_count(count: int, most: int, what: str = "rows", holder: str = "table") -> None:
+    if count > most:
+        raise CaseError(f"the {holder} has more than {most:,} {what}, which is the limit")
 
 
 def check_size(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise CaseError([f"the table has more than {MAX_CELLS:,} cells, which is the limit"])
+    check_count(cells, MAX_CELLS, "cells")
 
 
 def tidy(lines: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
-    """Trim the cells, drop empty rows and hold the limits."""
+    """Trim the cells, drop empty rows and enforce the size limits."""
     rows, size = [], 0
     for number, raw in lines:
         size += len(raw) or 1
@@ -175,16 +174,16 @@ def _trim(cell: str) -> str:
 
 
 def is_remark(row: Row) -> bool:
-    """A comment or a caption. A unit may be called Source 1, so a full row is no caption."""
+    """Whether the row is a comment or caption. `Source 1` followed by numbers is a unit."""
     filled = row.filled
     if _CAPTION.match(filled[0]):
         return 2 * sum(cell[0] in "0123456789.-" for cell in filled) <= max(len(filled), 2) - 1
     return bool(_COMMENT.match(filled[0]))
 
 
-def is_spoilt(cell: str) -> bool:
-    """A spreadsheet's error, or a formula with no result. It is a value, and never a heading."""
-    return bool(_SPOILT.match(cell))
+def is_error(cell: str) -> bool:
+    """Whether it is a spreadsheet error or an uncalculated formula, and so never a heading."""
+    return bool(_ERROR_CELL.match(cell))
 
 
 def is_total(label: str) -> bool:
@@ -204,7 +203,7 @@ def quote(text: str) -> str:
 
 
 def flag(name: str, *values: object) -> str:
-    """Advice as it would be typed, with each of the values as an alternative."""
+    """A command-line flag for a message, such as `--decimal point or --decimal comma`."""
     return " or ".join(f"--{name} {shlex.quote(str(value))}" for value in values)
 
 

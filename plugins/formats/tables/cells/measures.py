@@ -6,7 +6,7 @@ import re
 from attrs import frozen
 
 _POWER = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "mva": 1.0, "gw": 1e3, "pu": 0.0}
-# Each unit of heat as a share of its customary large unit, and that unit in GJ.
+# Each unit of heat as (its size in MMBtu, GJ or Gcal, the size of that large unit in GJ).
 # In power engineering MBtu is a million Btu.
 _HEAT = {
     "btu": (1e-6, 1.055056),
@@ -37,12 +37,12 @@ _DIVISOR = re.compile(
 
 @frozen
 class Measure:
-    quantity: str = ""  # money, heat, mass, power, energy, angle, price, percent, or not said
+    quantity: str = ""  # money, heat, mass, power, energy, angle, price, percent, or empty
     degree: int | None = None  # the power of MW that it is divided by
-    factor: float = 1.0  # to whole currency, large units of heat, and hours
+    factor: float = 1.0  # converts to whole currency, large units of heat, and hours
     megawatts: float | None = None  # the size of its unit of power; 0 for per unit
     gigajoules: float | None = None  # the size of its large unit of heat
-    doubt: str = ""  # why a column in this unit cannot be converted
+    problem: str = ""  # why a column in this unit cannot be converted
 
 
 NO_MEASURE = Measure()
@@ -54,19 +54,19 @@ def with_powers(text: str) -> str:
 
 
 def unit_in_title(title: str) -> str:
-    """The unit in `All powers in kW`, as a heading would end; MW needs no saying."""
+    """The suffix ` (kW)` for a title such as `All powers in kW`. It is empty for MW."""
     match = re.search(r"(?:\bin |[(\[])([kg]w|[kmg]wh)(?![\w/])", title, re.IGNORECASE)
     return f" ({match[1]})" if match else ""
 
 
 def read_measure(text: str, *, strict: bool = False) -> Measure | None:
     """The unit that lower-case text spells, if any. Unless strict, any word can be a currency."""
-    factor, doubt, text = 1.0, "", with_powers(text)
+    factor, problem, text = 1.0, "", with_powers(text)
     if multiplier := _MULTIPLIER.search(text):
         text = text.replace(multiplier[0], "", 1)
         factor = 10.0 ** int(multiplier[1])
         if factor > 1:
-            doubt = "a positive power of ten could mean multiply or divide; write the values out"
+            problem = "a positive power of ten could mean multiply or divide; write the values out"
     text = re.sub(r"(?<![a-z])per(?![a-z])", "/", re.sub(r"per[ _-]?unit", "pu", text))
     text = re.sub(r"([kmg]wh?|h)\^?-([12])", lambda m: f"/{m[1]}{m[2].strip('1')}", text)
     top, slash, bottom = re.sub(r"[\s()\[\]^*._-]", "", text).partition("/")
@@ -83,7 +83,8 @@ def read_measure(text: str, *, strict: bool = False) -> Measure | None:
     elif slash and _CENTS.fullmatch(top):
         quantity, factor = "money", factor / 100
     elif top in _HEAT:
-        quantity, factor, gigajoules = "heat", factor * _HEAT[top][0], _HEAT[top][1]
+        share, gigajoules = _HEAT[top]
+        quantity, factor = "heat", factor * share
     elif _MASS.fullmatch(top) and (slash or len(top) > 1):
         quantity = "mass"
     elif top in _POWER and not divisor["power"]:
@@ -93,9 +94,9 @@ def read_measure(text: str, *, strict: bool = False) -> Measure | None:
     elif top in ("rad", "radian", "radians", "1") and (slash or top != "1"):
         quantity = "angle"
     elif top.startswith(("%", "pct", "percent")):
-        quantity, doubt = "percent", "this percentage is not converted"
+        quantity, problem = "percent", "this percentage is not converted"
     elif top.startswith("deg"):
-        quantity, doubt = "angle", "degrees are not converted"
+        quantity, problem = "angle", "degrees are not converted"
     elif not top:
         quantity, degree = "", degree if divisor["power"] else None
     elif slash and not strict and re.fullmatch(r"\D{1,4}", top):
@@ -105,4 +106,4 @@ def read_measure(text: str, *, strict: bool = False) -> Measure | None:
     if divisor["heat"]:
         share, gigajoules = _HEAT[divisor["heat"]]
         quantity, factor, degree = "price", factor / share, None
-    return Measure(quantity, degree, factor, megawatts, gigajoules, doubt)
+    return Measure(quantity, degree, factor, megawatts, gigajoules, problem)

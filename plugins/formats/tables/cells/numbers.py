@@ -28,14 +28,14 @@ _NO_LIMIT = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 _MARKS = {"point": ".", "comma": ","}
 
 
-class Stored(str):
-    """A number that a workbook holds as a number, so that no decimal mark is in doubt."""
+class StoredNumber(str):
+    """A number that a workbook stores as a number, so its decimal mark is always a point."""
 
     __slots__ = ()
 
 
 def plain(text: str) -> str:
-    """Turn typographic signs, raised digits and full-width forms into what a keyboard types."""
+    """Replace typographic signs, superscripts and full-width forms with their plain forms."""
     if text.isascii():
         return text
     raised = _SUPERSCRIPTS.sub(lambda match: "^" + match[0], text)
@@ -68,11 +68,11 @@ def readings(text: str) -> dict[str, str]:
 
 
 class Numbers:
-    """Reads the numbers of one table, whose clear cells settle what 1,263 or 1.263 means."""
+    """Reads one table's numbers. Its unambiguous cells decide what 1,263 or 1.263 means."""
 
     def __init__(self, grid: Grid, cells: Iterable[str], *, presume_point: bool = True) -> None:
         decimal = grid.settings.decimal
-        self._note, self._told = None if decimal else grid.note, decimal is not None
+        self._note, self._mark_is_given = None if decimal else grid.note, decimal is not None
         shown = {_MARKS[decimal]} if decimal else _marks_shown(cells)
         self.mark = next(iter(shown)) if len(shown) == 1 else ""
         self._presume_point = presume_point and grid.separator != ";" and not shown
@@ -86,15 +86,15 @@ class Numbers:
         return float(self.digits(text))
 
     def digits(self, text: str) -> str:
-        """The number in Python's spelling, with as many decimals as it was given."""
-        if isinstance(text, Stored) or (
+        """The number in Python's syntax, with as many decimals as it was given."""
+        if isinstance(text, StoredNumber) or (
             (self.mark == "." or text.isdigit()) and _PLAIN.fullmatch(text)
         ):
             return str(text)
         found = readings(text)
         if not found:
             raise CellError(why_not_a_number(text))
-        if self._told and self.mark not in found:
+        if self._mark_is_given and self.mark not in found:
             raise CellError(f"{quote(text)} does not have the decimal mark given by --decimal")
         digits = self._choose(text, found) if len(set(found.values())) > 1 else found.popitem()[1]
         if not math.isfinite(float(digits)):
@@ -118,7 +118,7 @@ def _marks_shown(cells: Iterable[str]) -> set[str]:
     shown: set[str] = set()
     for cell in cells:
         might_add = "," in cell or ("." in cell and "." not in shown)
-        if might_add and not isinstance(cell, Stored) and len(found := readings(cell)) == 1:
+        if might_add and not isinstance(cell, StoredNumber) and len(found := readings(cell)) == 1:
             shown.update(found)
     return shown
 
@@ -132,5 +132,5 @@ def why_not_a_number(text: str) -> str:
 
 
 def scaled(value: float, factor: float) -> float:
-    """A product without binary noise, so that 1.562 times 0.001 is 0.001562."""
+    """A product rounded to 15 digits, so that 1.562 times 0.001 is exactly 0.001562."""
     return value if factor == 1 else float(f"{value * factor:.15g}")

@@ -9,7 +9,7 @@ from itertools import islice
 
 from dispatchkit import CaseError
 
-from .grid import MAX_CELLS, Grid, Settings, check_length, check_size, counts_up, flag, quote, tidy
+from .grid import MAX_CELLS, Grid, Settings, check_count, check_size, counts_up, flag, quote, tidy
 from .numbers import is_number
 
 _SEPARATORS = "\t;|&,"  # on a tie, the earlier wins
@@ -32,7 +32,7 @@ def split_text(text: str, settings: Settings, most_rows: int = MAX_CELLS) -> Gri
     check_size(len(lines))
     if max(map(len, lines)) > _LONGEST_LINE:
         raise CaseError(f"a line is over {_LONGEST_LINE:,} characters long, which is the limit")
-    check_length(len(lines) - lines.count(""), most_rows)
+    check_count(len(lines) - lines.count(""), most_rows)
     lines = ["" if _RULE.fullmatch(line.strip()) else line for line in lines]
     if hint := re.fullmatch(r'"?sep=([^"\w])"?\s*', lines[0]):
         lines[0] = ""
@@ -43,7 +43,7 @@ def split_text(text: str, settings: Settings, most_rows: int = MAX_CELLS) -> Gri
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that sets the most numbers free."""
+    """The separator that yields the most cells that are numbers."""
     sample = [line[:_SAMPLE_WIDTH] for line in islice(filter(str.strip, lines), _SAMPLE_LINES)]
     scores = {
         mark: sum(
@@ -62,14 +62,15 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     nearly_everywhere = sum(best in line.strip("; ") for line in sample) > 0.7 * len(sample)
     if scores[best] and (nearly_everywhere or 2 * scores[best] > by_spaces):
         return best
-    if not by_spaces and not scores[best]:  # no numbers at all, but the cells still get named
+    if not by_spaces and not scores[best]:  # no numbers, but messages still quote the cells
         return next((mark for mark in _SEPARATORS if sample and mark in sample[-1]), " ")
     return " "
 
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return _mend(next(csv.reader([line], delimiter=separator, skipinitialspace=True)), "")
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return _rejoin_brackets(cells, "")
     except csv.Error:
         return []
 
@@ -104,28 +105,28 @@ def _delimited(lines: list[str], separator: str) -> Iterator[tuple[int, list[str
         for cells in reader:
             if any(cell.count("\n") > 1 and cell.count(separator) > 3 for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
-            yield number, _mend(cells, separator)
+            yield number, _rejoin_brackets(cells, separator)
             number = reader.line_num + 1
     except csv.Error as error:
         raise CaseError([f"row {number}: cannot be split into cells: {error}"]) from None
 
 
-def _mend(cells: list[str], separator: str) -> list[str]:
+def _rejoin_brackets(cells: list[str], separator: str) -> list[str]:
     """Rejoin `[210,240]` where it was written without quotes."""
     if not any("[" in cell or "(" in cell for cell in cells):
         return cells
-    mended: list[str] = []
+    joined: list[str] = []
     start = depth = 0
     for end, cell in enumerate(cells, 1):
         depth += sum(map(cell.count, "[(")) - sum(map(cell.count, "])"))
         if depth <= 0:
-            mended.append((separator or " ").join(cells[start:end]))
+            joined.append((separator or " ").join(cells[start:end]))
             start, depth = end, 0
-    return mended + cells[start:]
+    return joined + cells[start:]
 
 
 def _spaced(lines: list[str]) -> Iterator[list[str]]:
-    """Split at wide gaps where those line the table up, and else at every space."""
+    """Split at runs of spaces if that gives the usual column count, or else at every space."""
     lines = [line.strip().rstrip(";") for line in lines]
     pieces = [re.split(r"\s{2,}|\t", line) for line in lines]
     widths = Counter(len(row) for row in pieces[:_SAMPLE_LINES] if any(map(is_number, row)))

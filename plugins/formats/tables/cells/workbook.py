@@ -13,7 +13,7 @@ from typing import Any
 from dispatchkit import CaseError, DispatchError, require
 
 from .grid import Grid, Settings, tidy
-from .numbers import Stored
+from .numbers import StoredNumber
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEETS = 200
@@ -62,7 +62,7 @@ class Workbook:
             yield [_text(value if self._is_result(value) else cell) for cell, value in pairs]
 
     def _is_result(self, saved: Any) -> bool:
-        """Programs that write formulas without running them leave nothing, or else a zero."""
+        """Whether a saved value is real. An uncalculated formula is saved as nothing or 0."""
         is_blank = saved.value is None or (saved.value == 0 and self._awaits_calculation)
         return not (is_blank and saved.data_type == "n")
 
@@ -75,8 +75,7 @@ def _cells(sheet: Any) -> Iterator[Any]:
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions that we do not use
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, not values
             yield
     except DispatchError:
         raise
@@ -86,14 +85,14 @@ def _reading() -> Iterator[None]:
 
 
 def _check_archive(data: bytes) -> bool:
-    """Hold the limits. Gives whether the workbook asks to be calculated when it is opened."""
+    """Enforce the size limits, and return whether the workbook asks to be recalculated."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             limit = f"{MAX_UNPACKED_BYTES // 1_000_000} MB"
             raise CaseError(f"the workbook unpacks to more than {limit}, which is the limit")
         if "content.xml" in archive.namelist():
             raise CaseError("this is an OpenDocument file; save it as xlsx or CSV")
-        # Without its zero bytes, UTF-16 is searched too.
+        # Dropping zero bytes lets the same searches work on UTF-16.
         xml = b"".join(archive.read(part) for part in archive.infolist()).replace(b"\0", b"")
     if b"<!ENTITY" in xml:  # entities would unpack past the limit
         raise CaseError("the workbook declares XML entities, which are not read")
@@ -129,4 +128,4 @@ def _text(cell: Any) -> str:
     # 455 shown as 455.00 was given to two decimals, which matters to `check`.
     shown = re.search(r"0\.(0{1,15})(?![0E])", cell.number_format)
     padded = f"{value:.{len(shown[1])}f}" if shown else ""
-    return Stored(padded if padded and float(padded) == value else repr(value))
+    return StoredNumber(padded if padded and float(padded) == value else repr(value))

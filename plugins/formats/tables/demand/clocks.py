@@ -1,4 +1,4 @@
-"""The columns that say when each period of a profile starts."""
+"""Clock columns: the dates, times or period numbers that say when each period starts."""
 
 import re
 from datetime import timedelta
@@ -31,23 +31,23 @@ def is_clock(column: Column, columns: int) -> bool:
 
 
 def _shows_time(cell: str) -> bool:
-    """A time in a style that we cannot read must be refused: it may be 15-minute data."""
+    """Whether it looks like a time. An unreadable one is refused: it may be 15-minute data."""
     return bool(re.search(r"\d:\d\d", cell))
 
 
 def read_clocks(clocks: list[Column], grid: Grid, is_blank: list[bool]) -> Timeline:
-    """`is_blank` marks the rows that have no demand."""
+    """The periods' order, timestamps and length. `is_blank` marks rows that have no demand."""
     clocks = _joined(
         _joined(clocks, "date", "{}-{}-{}", *CALENDAR), "time", "{}:{:0>2}", HOUR, MINUTE
     )
-    clocks = [_dated(_starts(one)) for one in clocks if key(one.label) not in CALENDAR]
+    clocks = [_dated(_normalised(one)) for one in clocks if key(one.label) not in CALENDAR]
     dates = next((one for one in clocks if one.mostly(has_date)), None)
     timed = [one for one in clocks if one.mostly(has_time) or one.mostly(_shows_time)]
     times = next((one for one in timed if not one.mostly(has_date)), None)
     counters = [one for one in clocks if one.mostly(is_number) and one is not dates]
     counter = min(counters, key=lambda one: (not one.named(HOUR), not one.label), default=None)
     if (clock := dates or times) is None:
-        return Timeline(range(len(is_blank)), (), _counted(counter, grid) if counter else None)
+        return Timeline(range(len(is_blank)), (), _step_hours(counter, grid) if counter else None)
     days_alone = dates and all(not has_time(c) or c.endswith(_MIDNIGHT) for c in dates.cells[:200])
     if days_alone and times:
         pairs = zip(clock.cells, times.cells, strict=True)
@@ -65,17 +65,17 @@ def read_clocks(clocks: list[Column], grid: Grid, is_blank: list[bool]) -> Timel
 def _joined(
     clocks: list[Column], label: str, form: str, *names: str | re.Pattern[str]
 ) -> list[Column]:
-    """Year, month and day are one date, and hours and minutes are one time."""
+    """Merge the columns called `names`, such as year, month and day, into one column."""
     found = [[one for one in clocks if one.named(re.compile(name))] for name in names]
     if not all(found):
         return clocks
-    cells = list(map(form.format, *[own[0].cells for own in found]))
-    rest = [one for one in clocks if not any(one in own for own in found)]
+    cells = list(map(form.format, *[group[0].cells for group in found]))
+    rest = [one for one in clocks if not any(one in group for group in found)]
     return [Column(label, cells, clocks[0].rows), *rest]
 
 
-def _starts(column: Column) -> Column:
-    """Hours such as 4-8 count from their start. HE1 is 1, and 0030 is 00:30."""
+def _normalised(column: Column) -> Column:
+    """Normalise period labels: the hours 4-8 become 4, HE1 becomes 1, and 0030 becomes 00:30."""
     cells = column.cells
     if column.named(HOUR):
         cells = [re.sub(r"^(\d\d?)(?: ?[-–] ?\d\d?|[*X])$", r"\1", cell) for cell in cells]
@@ -87,7 +87,7 @@ def _starts(column: Column) -> Column:
 
 
 def _dated(column: Column) -> Column:
-    """A column headed as dates may have lost its format, and hold serial numbers."""
+    """Convert a date column that holds spreadsheet serial numbers or Unix times to ISO text."""
     if not column.named(TIME) or column.mostly(has_date):
         return column
     try:
@@ -96,7 +96,7 @@ def _dated(column: Column) -> Column:
         return column
 
 
-def _counts(counter: Column, grid: Grid) -> list[float]:
+def _period_numbers(counter: Column, grid: Grid) -> list[float]:
     def count(cell: str) -> float:
         if not (found := readings(cell)):
             raise CellError(f"{quote(cell)} is not a period number")
@@ -112,7 +112,7 @@ def _times_of_day(counter: Column, days: Column, grid: Grid) -> list[timedelta]:
     stated = 24 if counter.named(HOUR) else 48 * ("settlement" in key(counter.label))
     if len(set(days.cells)) == len(days.cells) and not stated:
         return []
-    counts = _counts(counter, grid)
+    counts = _period_numbers(counter, grid)
     first = int(0 not in counts)
     most = stated or max(counts) + 1 - first
     for per_day in 24, 48, 96, 288:
@@ -122,9 +122,9 @@ def _times_of_day(counter: Column, days: Column, grid: Grid) -> list[timedelta]:
     raise CaseError(f"cannot tell how long the periods in {quote(counter.label)} are")
 
 
-def _counted(counter: Column, grid: Grid) -> float | None:
-    """Check that numbered periods follow on. Only numbers headed as hours give a length."""
-    counts = _counts(counter, grid)
+def _step_hours(counter: Column, grid: Grid) -> float | None:
+    """Check that period numbers rise evenly. Return the period's hours if the heading tells."""
+    counts = _period_numbers(counter, grid)
     steps = [round(later - earlier, 6) for earlier, later in pairwise(counts)]
     if max(counts) - min(counts) == 23:  # the hours of each day start again
         steps = [1.0 if step == -23 else step for step in steps]

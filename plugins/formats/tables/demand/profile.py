@@ -1,4 +1,4 @@
-"""A demand profile: a value a period, with timestamps, period numbers or neither."""
+"""A demand profile: one value for each period, with timestamps, period numbers or neither."""
 
 import re
 from collections import Counter
@@ -7,7 +7,7 @@ from typing import Any
 from dispatchkit import CaseError
 
 from ..cells.grid import Grid, flag, listing, quote
-from ..cells.headings import Column, key, stated_measure
+from ..cells.headings import Column, key, labels_of, stated_measure
 from ..cells.numbers import Numbers, is_number, readings, scaled
 from .clocks import is_clock, read_clocks
 from .regions import PLACE, is_row_number, region_rows, without_total
@@ -30,13 +30,12 @@ def read_demand(grid: Grid) -> dict[str, Any]:
     clocks = [one for one in columns if one not in asked and is_clock(one, len(columns))]
     lengths = [one for one in columns if _DURATION.fullmatch(key(one.label))]
     others = [one for one in columns if one not in clocks + lengths]
-    chosen = asked or [_likeliest(others, columns)]
+    chosen = asked or [_guess_column(others, columns)]
     others = [one for one in others if one not in chosen]
     if others or (chosen[0].label and not chosen[0].named(DEMAND)) or len(chosen) > 1:
-        ignored = f"; ignored {listing(quote(one.label) for one in others)}" * bool(others)
-        grid.note(
-            f"read {' plus '.join(quote(one.label) for one in chosen)} as the demand{ignored}"
-        )
+        ignored = f"; ignored {labels_of(others)}" * bool(others)
+        read = " plus ".join(quote(one.label) for one in chosen)
+        grid.note(f"read {read} as the demand{ignored}")
     for one, name in _names(columns).items():
         one.label = one.label or name * (one in others)
     regions = region_rows(others, clocks, grid, len(chosen[0].cells))
@@ -54,9 +53,9 @@ def read_demand(grid: Grid) -> dict[str, Any]:
         for rows in regions
     ]
     grid.raise_faults()
-    vague = [one for one in clocks if one.label and not one.named(HOUR, PERIOD)]
-    if vague and not (timeline.timestamps or hours):
-        grid.note(f"{quote(vague[0].label)} gives no timestamps, and no length of a period")
+    unused_clocks = [one for one in clocks if one.label and not one.named(HOUR, PERIOD)]
+    if unused_clocks and not (timeline.timestamps or hours):
+        grid.note(f"{quote(unused_clocks[0].label)} gives no timestamps, and no length of a period")
     series = without_total(series, grid.note) if len(regions) > 1 else series
     demand = list(map(sum, zip(*series, strict=True)))
     profile = {"demand": demand, "timestamps": timeline.timestamps, "period_hours": hours}
@@ -77,23 +76,23 @@ def _asked_for(columns: list[Column], grid: Grid) -> list[Column]:
     whole = [one for one in find(names) if names.count(",") <= one.label.count(",")]
     found = [whole] if whole else list(map(find, names.split(",")))
     if any(len(own) != 1 for own in found):
-        raise _choice([one for one in columns if not is_clock(one, len(columns))], columns)
+        raise _ask_for_column([one for one in columns if not is_clock(one, len(columns))], columns)
     return list(dict.fromkeys(own[0] for own in found))
 
 
-def _likeliest(others: list[Column], columns: list[Column]) -> Column:
+def _guess_column(others: list[Column], columns: list[Column]) -> Column:
     numeric = [one for one in others if one.mostly(is_number)]
     numeric = [one for one in numeric if one.named(DEMAND) or not one.named(PLACE)] or numeric
     patterns = DEMAND, POWER, _TOTAL
     found = next(filter(None, ([c for c in numeric if c.named(p)] for p in patterns)), numeric)
     found = [one for one in found if not one.named(_ESTIMATE)] or found
     if len(found) != 1:
-        raise _choice(found, columns)
+        raise _ask_for_column(found, columns)
     return found[0]
 
 
 def _names(columns: list[Column]) -> dict[Column, str]:
-    """What --demand-column calls each: its heading if that is its own, or else its place."""
+    """Each column's name for --demand-column: its heading if unique, or else `column N`."""
     counts = Counter(key(one.label) for one in columns) + Counter([""])
     return {
         one: one.label if counts[key(one.label)] == 1 else f"column {n}"
@@ -101,7 +100,7 @@ def _names(columns: list[Column]) -> dict[Column, str]:
     }
 
 
-def _choice(candidates: list[Column], columns: list[Column]) -> CaseError:
+def _ask_for_column(candidates: list[Column], columns: list[Column]) -> CaseError:
     names = _names(columns)
     if not (labels := [names[one] for one in candidates if one.mostly(is_number)]):
         return CaseError("found no column of demand values")
@@ -112,7 +111,7 @@ def _choice(candidates: list[Column], columns: list[Column]) -> CaseError:
 
 
 def _may_be_thousands(cells: list[str]) -> bool:
-    """Beside 950, the value 1.263 is as likely to be 1263."""
+    """Whether a point may group thousands: next to 950, the value 1.263 may well be 1263."""
     has_hundreds = any(re.fullmatch(r"[0-9]{3}", cell) for cell in cells)
     return has_hundreds and all(readings(cell).get(",") for cell in cells if "." in cell)
 
@@ -130,7 +129,7 @@ def _duration(column: Column, numbers: Numbers, grid: Grid) -> float:
 
 def _megawatts(column: Column, hours: float | None, numbers: Numbers, grid: Grid) -> list[float]:
     measure = stated_measure(column.label)
-    if measure.doubt or measure.megawatts == 0 or measure.quantity not in ("", "power", "energy"):
+    if measure.problem or measure.megawatts == 0 or measure.quantity not in ("", "power", "energy"):
         raise CaseError(f"{quote(column.label)}: the demand must be in MW, kW, GW or MWh")
     factor = (measure.megawatts or 1) * measure.factor
     factor *= 1 / (hours or 1) if measure.quantity == "energy" else 1

@@ -1,4 +1,4 @@
-"""Rows for each bus, zone or load are never periods. They are chosen or added up, on request."""
+"""Tables with rows for each bus, zone or load, which --demand-rows selects or adds up."""
 
 import re
 from collections import defaultdict
@@ -16,11 +16,11 @@ PLACE = re.compile(
 )
 _KIND_OF_PERIOD = re.compile(".*(?:day|week|month|season|scenario|case|block|shift|level).*")
 _ROW_NUMBER = re.compile("|index|no")
-_AS_TOTAL = 0.005
+_TOLERANCE = 0.005
 
 
-def lines_with_rows(text: str, settings: Settings) -> str:
-    """An export for a whole country may be too large, so the other regions' lines go first."""
+def drop_other_regions(text: str, settings: Settings) -> str:
+    """Blank the lines of unwanted regions, since a whole export may exceed the size limit."""
     wanted = (settings.demand_rows or "").partition("=")[2]
     if not wanted or text.count(",") < MAX_CELLS // 10:
         return text
@@ -32,7 +32,7 @@ def lines_with_rows(text: str, settings: Settings) -> str:
 def region_rows(
     others: list[Column], clocks: list[Column], grid: Grid, size: int
 ) -> list[list[int]]:
-    """For each region that is read, the positions of its cells. `others` hold no demand."""
+    """The row positions of each region that is read. `others` are the remaining columns."""
     label, _, wanted = (grid.settings.demand_rows or "").partition("=")
     kept = list(range(size))
     if label == "none":
@@ -41,7 +41,7 @@ def region_rows(
         kept = _chosen(label, wanted, others)
     stamps = [one.cells for one in clocks if not is_row_number(one)]
     times = list(zip(*stamps, strict=True)) if stamps else [()] * size
-    column = _varying([one.take(kept) for one in others], [times[n] for n in kept], bool(label))
+    column = _region_key([one.take(kept) for one in others], [times[n] for n in kept], bool(label))
     if column is None:
         return [kept]
     regions = defaultdict(list)
@@ -49,18 +49,16 @@ def region_rows(
         regions[name].append(position)
     (first, periods), *rest = regions.items()
     if not label:
-        one, every = (
-            flag("demand-rows", f"{column.label}={first}"),
-            flag("demand-rows", column.label),
-        )
+        one = flag("demand-rows", f"{column.label}={first}")
+        every = flag("demand-rows", column.label)
         raise CaseError(
             f"the rows are for each {quote(column.label)} ({listing(map(quote, regions), 3)}), "
             f"and are not periods; pass {one} to read one, or {every} to add them up"
             + f", or {flag('demand-rows', 'none')} if they are periods"
             * (not stamps)
         )
-    for name, own in rest:
-        if [times[n] for n in own] != [times[n] for n in periods]:
+    for name, positions in rest:
+        if [times[n] for n in positions] != [times[n] for n in periods]:
             raise CaseError(f"{quote(name)} and {quote(first)} do not have the same periods")
     grid.note(f"added up the rows of {listing(map(quote, regions))}")
     return list(regions.values())
@@ -81,7 +79,9 @@ def _chosen(label: str, wanted: str, others: list[Column]) -> list[int]:
     return [n for n, cell in enumerate(column.cells) if cell in names or not wanted]
 
 
-def _varying(others: list[Column], times: list[tuple[str, ...]], is_asked: bool) -> Column | None:
+def _region_key(
+    others: list[Column], times: list[tuple[str, ...]], is_asked: bool
+) -> Column | None:
     """The column that best tells apart the rows that have the same time, or that have none."""
     periods, found = len(set(times)), {}
     # A change of clocks repeats an hour, and regions repeat every period.
@@ -96,10 +96,10 @@ def _varying(others: list[Column], times: list[tuple[str, ...]], is_asked: bool)
 
 
 def without_total(series: list[list[float]], note: Callable[[str], None]) -> list[list[float]]:
-    """Exports often list the whole system among its parts, and it must not count twice."""
+    """Drop a series that is the sum of the others, as exports often list the system total."""
     largest = max(series, key=sum)
     pairs = zip(largest, map(sum, zip(*series, strict=True)), strict=True)
-    if len(series) < 3 or any(abs(2 * own - all_) > _AS_TOTAL * abs(own) for own, all_ in pairs):
+    if len(series) < 3 or any(abs(2 * own - total) > _TOLERANCE * abs(own) for own, total in pairs):
         return series
     if len(largest) < 3:
         return series  # so few periods may agree by chance

@@ -1,4 +1,4 @@
-"""From a grid to series with a cell a period, however the profile is laid out."""
+"""From a grid to columns with one cell for each period, however the profile is laid out."""
 
 import re
 from itertools import pairwise, takewhile
@@ -7,7 +7,7 @@ from attrs import evolve
 
 from dispatchkit import CaseError
 
-from ..cells.grid import Grid, Row, check_length, counts_up, is_remark, is_spoilt, is_total, listing
+from ..cells.grid import Grid, Row, check_count, counts_up, is_error, is_remark, is_total, listing
 from ..cells.headings import Column, is_named, is_units_row, key, stated_measure
 from ..cells.measures import NO_MEASURE, unit_in_title
 from ..cells.numbers import is_nothing, is_number
@@ -26,13 +26,13 @@ CALENDAR = ("year", "month", "day")
 
 def find_series(grid: Grid) -> tuple[Grid, list[Column]]:
     """The series, and the grid that their row numbers refer to."""
-    check_length(len(grid.rows), MAX_ROWS)
-    grid = _upright(_rejoin_times(grid).unfolded())
+    check_count(len(grid.rows), MAX_ROWS)
+    grid = _periods_as_rows(_rejoin_times(grid).unfolded())
     return grid, _series(grid)
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or _is_moment(cell) or is_spoilt(cell)
+    return is_number(cell) or _is_moment(cell) or is_error(cell)
 
 
 def _is_moment(cell: str) -> bool:
@@ -40,7 +40,7 @@ def _is_moment(cell: str) -> bool:
 
 
 def _rejoin_times(grid: Grid) -> Grid:
-    """Spaces part `1:00 PM` and `Load (MW)`, and leave a header shorter than its rows."""
+    """In spaced text, rejoin a timestamp such as `1:00 PM` that was split at its spaces."""
     if not grid.spaced:
         return grid
     rows = []
@@ -52,8 +52,8 @@ def _rejoin_times(grid: Grid) -> Grid:
     return evolve(grid, rows=rows)
 
 
-def _upright(grid: Grid) -> Grid:
-    """Turn a profile that runs along rows, joining the strips that papers cut it into."""
+def _periods_as_rows(grid: Grid) -> Grid:
+    """Transpose a profile that runs along rows, joining the strips that papers print it in."""
     rows = [
         row
         for row in grid.rows[:_MOST_STRIPS]
@@ -64,28 +64,20 @@ def _upright(grid: Grid) -> Grid:
     if len(rows) == 1:
         labelled = any(row.number < rows[0].number and len(row.filled) > 1 for row in grid.rows)
         lone = labelled or _is_moment(rows[0].filled[0])
-        return grid if lone or len(rows[0].filled) == 1 else evolve(grid, rows=rows).turn()
+        return grid if lone or len(rows[0].filled) == 1 else evolve(grid, rows=rows).transpose()
     first = rows[0].filled
-    if (
-        not _is_value(first[0])
-        and not _is_value(rows[1].filled[0])
-        and len(first) > 2
-        and _names_a_clock(first[0])
-    ):
+    has_labels = not _is_value(first[0]) and not _is_value(rows[1].filled[0])
+    if has_labels and len(first) > 2 and is_named(first[0], HOUR, PERIOD, TIME):
         strips: dict[str, Row] = {}
         for row in rows:
             words = next(n for n, cell in enumerate(row.filled) if _is_value(cell))
             label = " ".join(row.filled[:words])
             values = row.cells[row.cells.index(row.filled[words]) :]
             strips.setdefault(label, Row(row.number, [label])).cells.extend(values)
-        return evolve(grid, rows=list(strips.values())).turn()
+        return evolve(grid, rows=list(strips.values())).transpose()
     if len(rows) == 2 and len(first) > 2 and (counts_up(first) or all(map(has_time, first))):
-        return evolve(grid, rows=rows).turn()
+        return evolve(grid, rows=rows).transpose()
     return grid
-
-
-def _names_a_clock(cell: str) -> bool:
-    return any(is_named(cell, clock) for clock in (HOUR, PERIOD, TIME))
 
 
 def _series(grid: Grid) -> list[Column]:
@@ -99,13 +91,13 @@ def _series(grid: Grid) -> list[Column]:
         elif rows:
             if row.cells != header.cells:
                 rows.append(row)
-        elif _times_across(filled) or _heads_periods(row, below):
+        elif _times_across(filled) or _is_period_header(row, below):
             header = row
         elif _is_value(filled[0]) or (_holds_demand(row) and not _is_setting(row, grid)):
             rows.append(row)
         elif header.cells and is_units_row(row) and not all(map(is_nothing, filled)):
             units = row
-        elif len(filled) == len(header.filled) and _heads_demand(header) > _heads_demand(row):
+        elif len(filled) == len(header.filled) and _names_demand(header) > _names_demand(row):
             rows.append(row)  # a first value that cannot be read, not a second header
         else:
             header = row
@@ -114,7 +106,7 @@ def _series(grid: Grid) -> list[Column]:
     if skipped:
         grid.note(f"not read as demand: {listing(grid.place(row.number) for row in skipped)}")
     is_by_hour = has_time(rows[0].at(0)) and not rows[0].at(0).endswith("T00:00:00")
-    is_by_hour |= any(is_named(cell, one) for cell in header.cells[:4] for one in (HOUR, PERIOD))
+    is_by_hour |= any(is_named(cell, HOUR, PERIOD) for cell in header.cells[:4])
     # Beside a column of hours, headings from 1 to 24 are buses.
     if (times := _times_across(header.filled)) and not (is_by_hour and len(rows) > 1):
         return _day_by_time(header, times, rows)
@@ -127,47 +119,47 @@ def _series(grid: Grid) -> list[Column]:
         cause = f"{width} cells for {len(header.cells)} columns; a number may hold a comma"
         raise grid.refusal(cause, number)
     numbers = [row.number for row in rows]
-    if width == 1 and not grid.turned:
-        close_up = header.cells and header.number + 1 == numbers[0]
-        _refuse_holes([header.number, *numbers] if close_up else numbers, grid)
+    if width == 1 and not grid.transposed:
+        follows_header = header.cells and header.number + 1 == numbers[0]
+        _refuse_empty_rows([header.number, *numbers] if follows_header else numbers, grid)
     titles = (row for row in grid.rows[:10] if row.number < min(header.number, numbers[0]))
     titled = unit_in_title(" ".join(" ".join(row.filled) for row in titles))
     found = []
     for index in range(width):
         unit = f" ({units.at(index)})" if units.at(index).strip("-") else ""
         if titled and stated_measure(header.at(index) + unit) == NO_MEASURE:
-            unit += titled * _heads_demand(Row(0, [header.at(index)]))
+            unit += titled * _names_demand(Row(0, [header.at(index)]))
         found.append(Column(header.at(index) + unit, [row.at(index) for row in rows], numbers))
     return [one for one in found if any(one.cells)]
 
 
-def _heads_periods(row: Row, below: Row) -> bool:
+def _is_period_header(row: Row, below: Row) -> bool:
     """Whether it starts as a header does, even if its other headings are numbers."""
     first = row.at(0)
-    is_heading = not first or key(first) in CALENDAR or _names_a_clock(first)
+    is_heading = not first or key(first) in CALENDAR or is_named(first, HOUR, PERIOD, TIME)
     return is_heading and not _is_value(first) and _is_value(below.at(0))
 
 
 def _holds_demand(row: Row) -> bool:
-    """A lone `n/a` or `7OO` is a first value that cannot be read, not a heading."""
+    """Whether the row is data. A lone `n/a` or `7OO` is a bad first value, not a heading."""
     last = row.filled[-1]
     if len(row.filled) == 1 and re.fullmatch(r"(?i)\d\w*|#\S+|n/?a|nan|null|-", last):
-        return is_number(last) or not _heads_demand(row)
+        return is_number(last) or not _names_demand(row)
     is_timed = any(map(_is_moment, row.cells)) and any(map(is_number, row.cells))
-    return is_timed or is_number(last) or is_spoilt(last)
+    return is_timed or is_number(last) or is_error(last)
 
 
-def _heads_demand(row: Row) -> bool:
-    return any(is_named(cell, DEMAND) or is_named(cell, POWER) for cell in row.filled)
+def _names_demand(row: Row) -> bool:
+    return any(is_named(cell, DEMAND, POWER) for cell in row.filled)
 
 
 def _is_setting(row: Row, grid: Grid) -> bool:
-    """A line above the header, such as `Year, 2024`."""
+    """Whether the row is metadata above the header, such as `Year, 2024`."""
     later = (one for one in grid.rows[:20] if one.number > row.number)
     return any(len(one.filled) > 1 and not any(map(_is_value, one.filled)) for one in later)
 
 
-def _refuse_holes(numbers: list[int], grid: Grid) -> None:
+def _refuse_empty_rows(numbers: list[int], grid: Grid) -> None:
     """In one column with no clock, an empty row may be a period with no value."""
     steps = [later - earlier for earlier, later in pairwise(numbers)]
     if len(set(steps)) > 1:
@@ -190,7 +182,7 @@ def _times_across(cells: list[str]) -> list[str]:
 
 
 def _day_by_time(header: Row, times: list[str], days: list[Row]) -> list[Column]:
-    """A row a day and a column a period, as utilities publish it."""
+    """Unpivot a table that has one row for each day and one column for each period."""
     start = len(header.cells) - len(times)
     rows = [day.number for day in days for _ in times]
     found = [

@@ -11,14 +11,14 @@ from ..cells.headings import Column
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 _LATEST_CHANGE = time(4)
-# For each shift in hours, the month and the earliest day of the Sunday on which it comes in
-# North America, Europe, Australia or New Zealand.
-_CHANGES = {1: [(3, 8), (3, 25), (4, 1), (9, 24), (10, 1)], -1: [(11, 1), (10, 25), (4, 1)]}
+# Daylight saving in North America, Europe, Australia and New Zealand: for each shift in hours,
+# the (month, earliest day) of each Sunday on which it happens.
+_DST_SUNDAYS = {1: [(3, 8), (3, 25), (4, 1), (9, 24), (10, 1)], -1: [(11, 1), (10, 25), (4, 1)]}
 
 
 class Timeline(NamedTuple):
     positions: Sequence[int]
-    """Those of the cells that are periods, in the order of time."""
+    """The positions of the rows that are periods, in time order."""
     timestamps: Sequence[str] = ()
     period_hours: float | None = None
 
@@ -28,12 +28,12 @@ def timeline_of(
 ) -> Timeline:
     zoned = [moment for moment in moments if moment.tzinfo]
     if 0 < len(zoned) < len(moments):
-        if not all(_is_change_night(one, 1) or _is_change_night(one, -1) for one in zoned):
+        if not all(_is_dst_night(one, 1) or _is_dst_night(one, -1) for one in zoned):
             row = column.rows[[bool(one.tzinfo) for one in moments].index(not moments[0].tzinfo)]
             raise grid.refusal("only some of the rows have an offset from UTC", row)
         moments = [moment.replace(tzinfo=None) for moment in moments]
     # Some exports keep an empty row for the hour that the clocks skip.
-    kept = [n for n, one in enumerate(moments) if not (is_blank[n] and _is_change_night(one, 1))]
+    kept = [n for n, one in enumerate(moments) if not (is_blank[n] and _is_dst_night(one, 1))]
     if dated and 2 * sum(moments[b] < moments[a] for a, b in pairwise(kept)) >= len(kept) > 2:
         kept.reverse()
     moments, column = [moments[n] for n in kept], column.take(kept)
@@ -44,7 +44,7 @@ def timeline_of(
     usual, changed = _usual(hours) or 0.0, set()
     for index, moment in enumerate(moments[1:]):
         shift, week = round(hours[index] - usual, 6), moment.toordinal() // 7
-        if usual and _is_change_night(moment, shift) and not (moment.tzinfo or week in changed):
+        if usual and _is_dst_night(moment, shift) and not (moment.tzinfo or week in changed):
             way = "forward" if shift > 0 else "back"
             grid.note(f"{grid.place(column.rows[index + 1])}: the clocks go {way} by an hour")
             hours[index] = usual
@@ -53,10 +53,10 @@ def timeline_of(
     return Timeline(kept, stamps, even_step(hours, column, grid, " h"))
 
 
-def _is_change_night(moment: datetime, shift: float) -> bool:
-    """Periods that are numbered within their day show the shift only at its end."""
+def _is_dst_night(moment: datetime, shift: float) -> bool:
+    """Whether clocks may shift on this night. Numbered periods show it only at the day's end."""
     day = moment - _DAY if moment.time() == time(0) and moment.weekday() == 0 else moment
-    weeks = _CHANGES.get(shift, ())  # type: ignore[call-overload]
+    weeks = _DST_SUNDAYS.get(shift, ())  # type: ignore[call-overload]
     is_in_week = any(day.month == month and 0 <= day.day - first < 7 for month, first in weeks)
     return is_in_week and day.weekday() == 6 and moment.time() <= _LATEST_CHANGE
 

@@ -28,18 +28,9 @@ _MOMENT = re.compile(
 )
 _INTERVAL = re.compile(r" (?:-|to) |(?<=^\d\d:\d\d)-|(?<=^\d:\d\d)-")
 _COMPACT = re.compile(r"^((?:19|20)\d{6})[t _]?(\d\d)(\d\d)(\d\d)?(?=z?$)")
-# Hours from UTC. Other marks, such as CST, BST and DST, name no one zone and leave a local time.
-_ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "est": -5,
-    "edt": -4,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-}
+# Hours from UTC. Other marks, such as CST, BST and DST, are ambiguous, and count as local time.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0}
+_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONES |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SOME_DAY = date(2000, 1, 1)
@@ -47,7 +38,7 @@ _SOME_DAY = date(2000, 1, 1)
 
 @lru_cache(maxsize=4096)
 def _match(text: str) -> re.Match[str] | None:
-    """Of an interval, its start."""
+    """Match a date or time. For an interval such as 00:00-01:00, match its start."""
     if not text or len(text) > 80 or (text.isdigit() and len(text) < 8):
         return None
     words = re.sub(r"(?<=[ap])\.m\.", "m", plain(text).lower()).split()
@@ -77,7 +68,7 @@ def from_serial(value: float) -> str:
 
 
 def read_moments(column: Column, grid: Grid) -> list[datetime]:
-    """A time without a date is put on one arbitrary day."""
+    """Parse a column of timestamps. A time without a date is put on one arbitrary day."""
     parse = partial(_read_moment, day_first=_is_day_first(column, grid))
     pairs = zip(column.cells, column.rows, strict=True)
     moments = [grid.read(parse, text, row) for text, row in pairs]
@@ -97,19 +88,19 @@ def _read_moment(text: str, *, day_first: bool) -> datetime:
 def _is_day_first(column: Column, grid: Grid) -> bool:
     if order := grid.settings.date_order:
         return order == "day-first"
-    pairs, doubt = [], None
+    pairs, error = [], None
     for match, row in zip(map(_match, column.cells), column.rows, strict=True):
         if match and match["last"] and match["first"].isdigit() and match["second"].isdigit():
             pairs.append(pair := (int(match["first"]), int(match["second"])))
             if max(pair) > 12 or match["mark"] == ".":  # nobody writes month.day.year
                 return pair[1] <= 12
-            if pair[0] != pair[1] and doubt is None:
+            if pair[0] != pair[1] and error is None:
                 advice = flag("date-order", "day-first", "month-first")
-                doubt = grid.refusal(f"the date {quote(match[0])} is ambiguous; pass {advice}", row)
+                error = grid.refusal(f"the date {quote(match[0])} is ambiguous; pass {advice}", row)
     days = list(dict.fromkeys(pairs))
     steps = {(abs(a - c), abs(b - d)) for (a, b), (c, d) in pairwise(days)}
-    if doubt and not (len(pairs) > 2 * len(days) and steps in ({(1, 0)}, {(0, 1)})):
-        raise doubt
+    if error and not (len(pairs) > 2 * len(days) and steps in ({(1, 0)}, {(0, 1)})):
+        raise error
     # Where each day has many periods, the part that counts up by one is the day.
     return steps != {(0, 1)}
 
@@ -130,7 +121,7 @@ def _moment(match: re.Match[str], *, day_first: bool) -> datetime:
         shift = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
         zone = timezone(-shift if offset[0] == "-" else shift)
     day = _day(match, day_first=day_first)
-    # Spreadsheets add up fractions of a day, and end a hair short of the second.
+    # Spreadsheets add up fractions of a day, and can end just short of a whole second.
     since_midnight = timedelta(hours=hour, minutes=minute, seconds=round(seconds))
     return datetime(day.year, day.month, day.day, tzinfo=zone) + since_midnight
 

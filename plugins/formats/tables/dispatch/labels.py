@@ -11,7 +11,7 @@ _NUMBERED = re.compile(r"(?:p|pg|g|u|x|unit|unitno|gen|generator|pgen|punit)?0*(
 
 
 class Labels:
-    """`names` has the units, and then those of the variables that one of `cells` names."""
+    """`names` lists the units, and then each variable that is named in `cells`."""
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class Labels:
         self._loose = {key(name): index for index, name in enumerate(unit_names)}
         if len(self._loose) < len(unit_names) or "" in self._loose:
             self._loose = {}
-        # P2 is the unit called G2 wherever it stands, and otherwise the second unit.
+        # P2 means the unit called G2 if all names are so numbered, and otherwise the second.
         numbers = [_number(key(name)) for name in unit_names]
         if None in numbers or len(set(numbers)) < len(numbers):
             numbers = list(range(1, len(unit_names) + 1))

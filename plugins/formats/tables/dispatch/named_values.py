@@ -1,4 +1,4 @@
-"""A dispatch as people type it, brought to a row for each name and value."""
+"""Rewrite a freely typed dispatch, such as `G1=450.9, G2=173`, as rows of name and value."""
 
 import re
 
@@ -16,11 +16,11 @@ _PAIR = re.compile(
 def split_dispatch(text: str, settings: Settings) -> Grid:
     """Like any table, but also `G1=450.9, G2=173` and `[450.9, 173]`."""
     lines = re.split(r"\r\n|\r|\n", text)
-    said = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    kept = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     listed = re.fullmatch(r"\s*(?:\w{1,20}\s?=\s?|array)?[\[(]([^a-df-zA-DF-Z]*)[\])];?\s*", text)
     if listed:
         return split_text(re.sub(r"\],?", "\n", listed[1]).replace("[", ""), settings)
-    if said and all(re.match(r"\s*[^\W\d][^=:,;\t]{0,200}[=:]|\s*\d+ ?(=|: )", x) for x in said):
+    if kept and all(re.match(r"\s*[^\W\d][^=:,;\t]{0,200}[=:]|\s*\d+ ?(=|: )", x) for x in kept):
         pairs = [
             (number, [match[1].strip(" \t,;") + (f" ({match[3]})" if match[3] else ""), match[2]])
             for number, line in enumerate(lines, 1)
@@ -28,8 +28,8 @@ def split_dispatch(text: str, settings: Settings) -> Grid:
             for match in _PAIR.finditer(piece)
             if not line.lstrip().startswith("#")
         ]
-        # Anything left over between the pairs would be a value lost, so it must be a table.
-        if len(pairs) >= len(said) and not re.search(r"\d", _PAIR.sub("", _pieces(said))):
+        # A digit outside the pairs would be a lost value, so such text is read as a table.
+        if len(pairs) >= len(kept) and not re.search(r"\d", _PAIR.sub("", _pieces(kept))):
             return Grid(tidy(pairs), settings, "=")
     return split_text(text, settings)
 
@@ -44,7 +44,7 @@ def paired(grid: Grid) -> Grid:
     for row in grid.unfolded().rows:
         cells = row.cells
         if grid.spaced:
-            cells = _with_whole_labels([cell.rstrip(",;") for cell in cells])
+            cells = _rejoin_labels([cell.rstrip(",;") for cell in cells])
         elif len(grid.rows) == 1 and not any(map(is_number, cells)):
             cells = [part for cell in cells for part in cell.rsplit(None, 1)]
         labels, values = cells[::2], cells[1::2]
@@ -56,17 +56,17 @@ def paired(grid: Grid) -> Grid:
     return evolve(grid, rows=[row for row in rows if any(row.cells)])
 
 
-def _with_whole_labels(words: list[str]) -> list[str]:
+def _rejoin_labels(words: list[str]) -> list[str]:
     cells: list[str] = []
     has_values = any(is_number(word) and not word.isdigit() for word in words)
     has_values |= is_number(words[-1]) and plain(words[-1]).isascii()
     for position, word in enumerate(words):
         last = cells[-1] if cells else "0"
-        numbers_it = last.lower() in ("p", "unit", "gen", "generator") and plain(word).isdigit()
-        is_heading_row = numbers_it and len(words) > 3 and counts_up(words[position : position + 3])
+        is_unit_no = last.lower() in ("p", "unit", "gen", "generator") and plain(word).isdigit()
+        is_heading_row = is_unit_no and len(words) > 3 and counts_up(words[position : position + 3])
         if word == "MW" and is_number(last):
             continue
-        if (numbers_it and position + 1 < len(words) and not is_heading_row) or (
+        if (is_unit_no and position + 1 < len(words) and not is_heading_row) or (
             has_values and len(last) < 200 and not is_number(last) and word[:1].isalpha()
         ):
             cells[-1] += " " + word

@@ -1,4 +1,4 @@
-"""A dispatch to audit: a row, a column, named values, or a schedule with a row a period."""
+"""A dispatch to audit: one row, one column, named values, or a schedule of several periods."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from attrs import evolve
 
 from dispatchkit import CaseError
 
-from ..cells.grid import Grid, Row, counts_up, flag, is_remark, is_spoilt, is_total, listing, quote
+from ..cells.grid import Grid, Row, counts_up, flag, is_error, is_remark, is_total, listing, quote
 from ..cells.headings import is_named, key, stated_measure
 from ..cells.numbers import Numbers, is_number, why_not_a_number
 from ..demand.timestamps import has_date, has_time
@@ -28,6 +28,11 @@ class _Cell(NamedTuple):
     text: str
     row: int
     label: str = ""  # the heading over it or beside it, which may give its unit
+
+
+class _UnitRow(NamedTuple):
+    row: Row
+    unit: int
 
 
 class _Found(NamedTuple):
@@ -49,9 +54,9 @@ def read_dispatch(
     labels = Labels(unit_names, variable_names, (cell for row in grid.rows for cell in row.cells))
     grid.check_width(max((len(row.cells) for row in grid.rows), default=0))
     found = (
-        _down(grid, labels, numbered=False)
-        or _across(grid, labels)
-        or _down(grid, labels, numbered=True)
+        _units_in_rows(grid, labels, numbered=False)
+        or _units_in_columns(grid, labels)
+        or _units_in_rows(grid, labels, numbered=True)
         or _unlabelled(grid, labels)
     )
     if summary:
@@ -81,7 +86,7 @@ def read_dispatch(
 
 
 def _megawatts(label: str) -> float:
-    """The size of the unit in a heading."""
+    """The factor that converts the heading's unit of measure to MW."""
     measure = stated_measure(label)
     if measure.megawatts == 0:
         raise CaseError(f"{quote(label)}: give the outputs in MW, not per unit")
@@ -93,12 +98,12 @@ def _times(digits: str, factor: float) -> str:
     return digits if factor == 1 else str(Decimal(digits) * Decimal(f"{factor:g}").normalize())
 
 
-def _down(grid: Grid, labels: Labels, *, numbered: bool) -> _Found | None:
-    """A row a unit, under its name or, if `numbered`, its number."""
+def _units_in_rows(grid: Grid, labels: Labels, *, numbered: bool) -> _Found | None:
+    """Read a table with one row for each unit, labelled by name or, if `numbered`, by number."""
     size = len(labels.names)
     for index in range(4):
         hits = [
-            (row, unit)
+            _UnitRow(row, unit)
             for row in grid.rows
             if is_number(row.at(index)) == numbered
             and (unit := labels.find(row.at(index))) is not None
@@ -113,34 +118,34 @@ def _down(grid: Grid, labels: Labels, *, numbered: bool) -> _Found | None:
             complete = len(hits) == len(plain_rows) and len({unit for _, unit in hits}) == size
             if not complete or (as_schedule and not is_headed):
                 continue
-        return _read_down(grid, labels, hits, index, value_columns)
+        return _read_unit_rows(grid, labels, hits, index, value_columns)
     return None
 
 
-def _numeric_columns(hits: list[tuple[Row, int]], index: int, *, or_left: bool) -> list[int]:
-    """Those right of the names. Left of them stand periods, unless nothing else has numbers."""
+def _numeric_columns(hits: list[_UnitRow], index: int, *, or_left: bool) -> list[int]:
+    """The numeric columns right of the names. With `or_left`, fall back on those to the left."""
     found = {at for row, _ in hits[:20] for at, cell in enumerate(row.cells) if is_number(cell)}
     return sorted(at for at in found if at > index) or (sorted(found - {index}) if or_left else [])
 
 
-def _read_down(
-    grid: Grid, labels: Labels, hits: list[tuple[Row, int]], index: int, numeric: list[int]
+def _read_unit_rows(
+    grid: Grid, labels: Labels, hits: list[_UnitRow], index: int, numeric: list[int]
 ) -> _Found:
-    size, first = len(labels.names), hits[0][0]
+    size, first = len(labels.names), hits[0].row
     above = [row for row in grid.rows if row.number < first.number and len(row.filled) > 1]
     header = above[-1] if above and not is_remark(above[-1]) else Row(0, [])
     if grid.spaced and len(header.cells) != len(first.cells):
         header = Row(0, ["", " ".join(header.cells)] if len(first.cells) == 2 else [])
     # A list by period and unit repeats the names; a later table of results may too.
     if not (index and len(hits) % size == 0):
-        later = next((n for n in range(size, len(hits)) if _is_apart(hits, n)), len(hits))
+        later = next((n for n in range(size, len(hits)) if _starts_new_table(hits, n)), len(hits))
         hits = hits[:later]
     periods = [hits[n : n + size] for n in range(0, len(hits), size)] if index else [hits]
     for period in periods:
         _check_units(grid, labels, [(row.number, unit) for row, unit in period])
     for row in grid.rows:
         label = row.at(index)
-        near = first.number <= row.number <= hits[-1][0].number + 1 and row.at(index + 1)
+        near = first.number <= row.number <= hits[-1].row.number + 1 and row.at(index + 1)
         if near and re.search(r"\d$", label) and labels.find(label) is None:
             grid.fault(f"the case has no unit {quote(label)}", row.number)
     grid.raise_faults()
@@ -148,7 +153,7 @@ def _read_down(
     found = [
         [
             _Cell(row.at(at), row.number, header.at(at) or row.at(index))
-            for row, _ in sorted(period, key=lambda hit: hit[1])
+            for row, _ in sorted(period, key=lambda hit: hit.unit)
         ]
         for period in periods
         for at in chosen
@@ -156,8 +161,8 @@ def _read_down(
     return _Found(found, _claimed_cost(grid, chosen[0] if len(chosen) == 1 else None))
 
 
-def _is_apart(hits: list[tuple[Row, int]], position: int) -> bool:
-    return hits[position][0].number - hits[position - 1][0].number > 2
+def _starts_new_table(hits: list[_UnitRow], position: int) -> bool:
+    return hits[position].row.number - hits[position - 1].row.number > 2
 
 
 def _check_units(grid: Grid, labels: Labels, seen: list[tuple[int, int]]) -> None:
@@ -171,6 +176,7 @@ def _check_units(grid: Grid, labels: Labels, seen: list[tuple[int, int]]) -> Non
 
 
 def _choose(header: Row, numeric: list[int], grid: Grid) -> list[int]:
+    """The columns of outputs: all of them if they are periods, and otherwise exactly one."""
     column = grid.settings.dispatch_column
     if column is not None:
         chosen = [at for at in numeric if key(column) in key(header.at(at))]
@@ -205,8 +211,8 @@ def _claimed_cost(grid: Grid, index: int | None) -> list[_Cell]:
     return costs
 
 
-def _across(grid: Grid, labels: Labels) -> _Found | None:
-    """A column a unit, under a header of their names."""
+def _units_in_columns(grid: Grid, labels: Labels) -> _Found | None:
+    """Read a table with one column for each unit, under a header of their names."""
     for position, header in enumerate(grid.rows[:-1][:100]):
         hits = [(at, labels.find(cell)) for at, cell in enumerate(header.cells)]
         units = [(at, unit) for at, unit in hits if unit is not None]
@@ -248,7 +254,7 @@ def _across(grid: Grid, labels: Labels) -> _Found | None:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_spoilt(cell)
+    return is_number(cell) or is_error(cell)
 
 
 def _is_period_row(row: Row) -> bool:
@@ -262,7 +268,7 @@ def _unlabelled(grid: Grid, labels: Labels) -> _Found:
     periods: list[list[_Cell]] = []
     for row in grid.rows:
         first = row.filled[0]
-        if is_spoilt(first):
+        if is_error(first):
             raise grid.refusal(why_not_a_number(first), row.number)
         if is_remark(row) or (not is_number(first) and is_named(first, _SUMMARY) and periods):
             continue
@@ -273,9 +279,8 @@ def _unlabelled(grid: Grid, labels: Labels) -> _Found:
             continue
         start = row.cells.index(first)
         if not is_number(first) and len(row.filled) > 1:
-            if not (
-                is_named(first, _OUTPUT) or _is_period(first) or len(row.filled) == size + 1 > 2
-            ):
+            is_label = is_named(first, _OUTPUT) or _is_period(first)
+            if not (is_label or len(row.filled) == size + 1 > 2):
                 raise grid.refusal(f"the case has no unit {quote(first)}", row.number)
             heading, start = first, start + 1
         periods.append([_Cell(cell, row.number, heading) for cell in row.cells[start:]])

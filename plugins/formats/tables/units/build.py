@@ -35,14 +35,14 @@ def read_units(grid: Grid) -> tuple[Record, list[str]]:
         grid.note(f"the table states a demand of {layout.demands[0]} MW")
     grid.raise_faults()
     places: list[str] = []
-    for own in _by_unit(records, rows.names) if roles.name else [[index] for index in records]:
-        unit = _unit([(lines[index], records[index]) for index in own], grid)
-        name, count = rows.names[own[0]] or f"G{len(units) + 1}", unit.pop("count", 1)
+    for indices in _by_unit(records, rows.names) if roles.name else [[index] for index in records]:
+        unit = _unit([(lines[index], records[index]) for index in indices], grid)
+        name, count = rows.names[indices[0]] or f"G{len(units) + 1}", unit.pop("count", 1)
         if len(units) + count > len(records) + MAX_COPIES:
             raise CaseError(f"the counts add more than {MAX_COPIES:,} units, the limit")
         names = [name] if count == 1 else [f"{name}-{n}" for n in range(1, count + 1)]
         units += [{"name": name, **unit} for name in names]
-        places += [grid.place(lines[own[0]])] * count
+        places += [grid.place(lines[indices[0]])] * count
     grid.raise_faults()
     # An empty cell may be an oversight, or the lower part of a merged one.
     for field in filter(roles.fields.__contains__, OPTIONAL):
@@ -65,7 +65,7 @@ def _in_service(rows: Rows, roles: Roles, grid: Grid) -> list[int]:
         # PyPSA leaves its default empty, and a row with no name goes with the one above.
         if status and (status.cells[index] or name):
             is_default = roles.is_pypsa and not status.cells[index]
-            running = is_default or rows.switch(status, index) is not False
+            running = is_default or rows.boolean(status, index) is not False
         if running:
             kept.append(index)
         else:
@@ -76,22 +76,22 @@ def _in_service(rows: Rows, roles: Roles, grid: Grid) -> list[int]:
 
 
 def _by_unit(records: dict[int, Record], names: list[str]) -> list[list[int]]:
-    """Rows that repeat a name, or leave it out, carry on the unit above if they fit it."""
+    """Group rows by unit: a repeated or empty name continues it, unless the ranges overlap."""
     owners, owner = {}, ""
     for index in records:
         owners[index] = owner = names[index] or owner
     units = []
     for _, group in groupby(records, owners.get):
         indices = list(group)
-        own = [records[index] for index in indices]
-        ranges = sorted((one["p_min"], one["p_max"]) for one in own if "p_max" in one)
-        is_chained = all(low[1] <= high[0] for low, high in pairwise(ranges))
-        units += [indices] if is_chained else [[index] for index in indices]
+        grouped = [records[index] for index in indices]
+        ranges = sorted((one["p_min"], one["p_max"]) for one in grouped if "p_max" in one)
+        is_disjoint = all(low[1] <= high[0] for low, high in pairwise(ranges))
+        units += [indices] if is_disjoint else [[index] for index in indices]
     return units
 
 
 def _unit(records: list[tuple[int, Record]], grid: Grid) -> Record:
-    """One unit from its rows, each with its number."""
+    """Merge one unit's (row number, record) pairs. Several cost curves become its fuels."""
     curves = [record for _, record in records if "p_max" in record]
     if len(records) == len(curves) == 1:
         return curves[0]
@@ -99,12 +99,10 @@ def _unit(records: list[tuple[int, Record]], grid: Grid) -> Record:
         grid.fault("these zones belong to no unit", records[0][0])
     unit: Record = {}
     if len(curves) > 1:
-        own = ("p_min", "p_max", *CURVE)
-        fuels = [{field: one.pop(field) for field in own if field in one} for one in curves]
-        unit["p_min"], unit["p_max"] = (
-            min(f["p_min"] for f in fuels),
-            max(f["p_max"] for f in fuels),
-        )
+        keys = ("p_min", "p_max", *CURVE)
+        fuels = [{field: one.pop(field) for field in keys if field in one} for one in curves]
+        unit["p_min"] = min(fuel["p_min"] for fuel in fuels)
+        unit["p_max"] = max(fuel["p_max"] for fuel in fuels)
         unit["fuels"] = fuels
     zones = [tuple(zone) for _, record in records for zone in record.pop("zones", [])]
     for line, record in records:

@@ -15,7 +15,7 @@ GREEK = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta"),
     *("lambda", "mu", "xi", "rho", "sigma", "tau", "phi", "psi", "omega"),
 )
-CHOSEN, SPARE = -1, 3
+CHOSEN, FALLBACK = -1, 3
 """The ranks of a column that --columns names, and of one that is read only if it is needed."""
 
 _POWER = (
@@ -34,7 +34,7 @@ _EQUATION = "(?:function|equation|formula|curve|characteristics?|polynomial)"
 _EMISSION = "(?:emissions?|nox|so2|sox|co2)+"
 
 # A field, and its spellings without spaces or punctuation. The first match counts. Each question
-# mark adds one to the rank.
+# mark after the field adds one to Heading.rank, which makes the spelling a weaker match.
 _SPELLINGS = {
     "name": f"{_UNIT}?(?:name|label)|plantname",
     "name?": f"{_UNIT}(?:id|no|nr|num|number|i)?|id|uid|genuid|plant|powerplant|station",
@@ -148,7 +148,7 @@ def _meaning(name: str) -> Heading:
     match = _TERM.fullmatch(name)
     if match is None:
         return Heading()
-    said = match["before"] or match["after"] or ""
-    group = next((group for group, words in _GROUPS.items() if re.fullmatch(words, said)), "")
+    stated = match["before"] or match["after"] or ""
+    group = next((group for group, words in _GROUPS.items() if re.fullmatch(words, stated)), "")
     field = next((term for term in _TERM_SPELLINGS if match[term]), "")
     return Heading(field, match["letter"] or "", group)

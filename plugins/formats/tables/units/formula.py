@@ -23,7 +23,7 @@ _VALVE = re.compile(
 )
 
 _SIGNS = {"+": "+", "-": "-", "*": "*", "^": "**", "(": "(", "[": "(", ")": ")", "]": ")"}
-Polynomial = tuple[float, float, float]
+Polynomial = tuple[float, float, float]  # constant, linear, quadratic
 
 
 def read_formula(
@@ -59,8 +59,8 @@ def _terms(text: str, numbers: Numbers, p_min: float, heat: bool) -> dict[str, f
     terms = dict(zip(TERMS, polynomial(body[: valve.start()] if valve else body), strict=True))
     if valve:
         amplitude = polynomial(f"({valve['outer'] or 1})({valve['inner'] or 1})")
-        offset, slope, bend = polynomial(valve["angle"])
-        if any(amplitude[1:]) or bend or not math.isclose(offset, -slope * p_min, rel_tol=1e-9):
+        offset, slope, square = polynomial(valve["angle"])
+        if any(amplitude[1:]) or square or not math.isclose(offset, -slope * p_min, rel_tol=1e-9):
             raise CellError("a valve-point term has the form |e sin(f (Pmin - P))|")
         terms |= {"valve_amplitude": amplitude[0], "valve_frequency": abs(slope)}
     if not all(map(math.isfinite, terms.values())):
@@ -69,7 +69,7 @@ def _terms(text: str, numbers: Numbers, p_min: float, heat: bool) -> dict[str, f
 
 
 def _polynomial(text: str, numbers: Numbers, p_min: float) -> Polynomial:
-    """The text is respelt in Python's syntax, so that its parser can give the tree."""
+    """Rewrite the text in Python's syntax, parse it with `ast`, and expand the tree."""
     tokens, spelt = _TOKEN.findall(text), []
     names = sorted(set(filter(_VARIABLE.fullmatch, tokens)), key=len)
     known = {**_SIGNS, **dict.fromkeys(names, "P")}
@@ -88,10 +88,8 @@ def _polynomial(text: str, numbers: Numbers, p_min: float) -> Polynomial:
                 raise CellError(f"{quote(token)} has no sign before it")
             spelt.append("*")
         spelt.append(known.get(token) or f"({numbers.value(token) if is_numeral else p_min!r})")
-    if (
-        max(accumulate((token in "([") - (token in ")]") for token in tokens), default=0)
-        > MAX_DEPTH
-    ):
+    depths = accumulate((token in "([") - (token in ")]") for token in tokens)
+    if max(depths, default=0) > MAX_DEPTH:
         raise CellError(f"brackets are nested more than {MAX_DEPTH} deep")
     try:
         return _value(ast.parse(" ".join(spelt), mode="eval").body)
@@ -108,12 +106,9 @@ def _value(node: ast.expr) -> Polynomial:
         case ast.UnaryOp(sign, operand):
             return _times((-1 if isinstance(sign, ast.USub) else 1, 0, 0), _value(operand))
         case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-            factor, (c, b, a), other = (
-                -1 if isinstance(sign, ast.Sub) else 1,
-                _value(left),
-                _value(right),
-            )
-            return (c + factor * other[0], b + factor * other[1], a + factor * other[2])
+            factor = -1 if isinstance(sign, ast.Sub) else 1
+            (c, b, a), (other_c, other_b, other_a) = _value(left), _value(right)
+            return (c + factor * other_c, b + factor * other_b, a + factor * other_a)
         case ast.BinOp(left, ast.Mult(), right):
             return _times(_value(left), _value(right))
         case ast.BinOp(left, ast.Pow(), right):

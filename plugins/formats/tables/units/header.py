@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from attrs import evolve
 
-from ..cells.grid import Grid, Row, is_remark, is_spoilt
+from ..cells.grid import Grid, Row, is_error, is_remark
 from ..cells.headings import is_units_row, stated_measure, typed
 from ..cells.measures import NO_MEASURE, read_measure, unit_in_title
 from ..cells.numbers import is_nothing, is_number
@@ -22,10 +22,10 @@ _LONGEST_HEADING = 5  # in words
 
 def is_value(cell: str) -> bool:
     """Whether the cell starts as a number, a range or a formula does."""
-    return bool(_VALUE.match(cell)) or is_spoilt(cell)
+    return bool(_VALUE.match(cell)) or is_error(cell)
 
 
-def strength(cells: Iterable[str], naming: Naming) -> int:
+def header_score(cells: Iterable[str], naming: Naming) -> int:
     """How much the cells look like headings. Letters count for less: units have such names."""
     headings = [naming.read(cell) for cell in cells if cell and not is_value(cell)]
     fields = {heading.field for heading in headings if heading.field}
@@ -43,13 +43,13 @@ def as_header(row: Row, grid: Grid, naming: Naming) -> Row | None:
         known = sum(bool(naming.read(cell)) for cell in row.cells)
         if 2 * known < len(row.cells) or (is_remark(row) and known < 4):
             return None
-    if any(map(is_number, row.cells)) or strength(row.cells, naming) < 3:
+    if any(map(is_number, row.cells)) or header_score(row.cells, naming) < 3:
         return None
     return row
 
 
 def _regroup(words: list[str], naming: Naming) -> list[str]:
-    """Join `P` and `min` again, which spaces have parted."""
+    """Rejoin headings such as `P min` that were split at their spaces."""
     cells, start = [], 0
     while start < len(words):
         size = next(
@@ -75,34 +75,34 @@ def _is_one_heading(words: list[str], naming: Naming) -> bool:
     return not any(part.letter for part in parts[1:])
 
 
-def read_header(band: list[Row], grid: Grid, naming: Naming) -> list[tuple[str, Heading]]:
+def read_header(header_rows: list[Row], grid: Grid, naming: Naming) -> list[tuple[str, Heading]]:
     """A label and a meaning for each column, from the rows that stand above the data."""
-    names = [row for row in band if not is_units_row(row)] or band
-    main = max(reversed(names), key=lambda row: strength(row.cells, naming))
-    units = [row for row in band if row.number > main.number and is_units_row(row)]
-    *above, lower = [row for row in band if row not in units]
+    names = [row for row in header_rows if not is_units_row(row)] or header_rows
+    main = max(reversed(names), key=lambda row: header_score(row.cells, naming))
+    units = [row for row in header_rows if row.number > main.number and is_units_row(row)]
+    *above, lower = [row for row in header_rows if row not in units]
     upper = above[-1] if above else Row(0, [])
     if grid.spaced:
         return _read_spaced(main, units, grid, naming)
     is_title = len(upper.filled) == 1 and upper.cells[0] and lower.at(0)
     found, group = [], ""
     for index in range(max(len(row.cells) for row in (upper, lower, *units))):
-        own = "" if is_title else upper.at(index)
-        group = own or group
-        said = [row.at(index) for row in units if not is_nothing(row.at(index))]
-        unit = f" ({said[0]})" if said and read_measure(typed(said[0])) else ""
+        top = "" if is_title else upper.at(index)
+        group = top or group
+        stated = [row.at(index) for row in units if not is_nothing(row.at(index))]
+        unit = f" ({stated[0]})" if stated and read_measure(typed(stated[0])) else ""
         name = lower.at(index)
-        labels = [f"{group} {name}", name, own if upper is main else ""] if name else [own]
+        labels = [f"{group} {name}", name, top if upper is main else ""] if name else [top]
         labels = [label.strip() + unit for label in labels if label.strip()] or [unit.strip()]
         label = next(filter(naming.read, labels), name + unit if name else labels[0])
         found.append((label, naming.read(label)))
     return found
 
 
-def under_titles(
+def apply_titles(
     header: list[tuple[str, Heading]], titles: list[Row], grid: Grid
 ) -> list[tuple[str, Heading]]:
-    """Apply what the lines above a table say of its columns, where their headings do not."""
+    """Apply a title's unit of power, or its mention of emission, to headings that lack one."""
     for row in titles:
         title = " ".join(row.filled)[:300]
         if _HALVED.search(typed(title)):
@@ -123,7 +123,7 @@ def under_titles(
 def _read_spaced(
     main: Row, units: list[Row], grid: Grid, naming: Naming
 ) -> list[tuple[str, Heading]]:
-    """Spaces cannot show an empty cell, so a row of units is placed by its length."""
+    """Spaced text has no empty cells, so align a row of units of measure by its length."""
     labels = main.cells
     for row in units:
         numeric = [n for n, label in enumerate(labels) if naming.read(label).field != "name"]

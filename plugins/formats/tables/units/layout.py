@@ -1,4 +1,4 @@
-"""From a grid to columns with a cell a unit, however the table is laid out."""
+"""From a grid to columns with one cell for each unit, however the table is laid out."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from dispatchkit import CaseError
 from ..cells.grid import (
     Grid,
     Row,
-    check_length,
+    check_count,
     counts_up,
     flag,
     is_remark,
@@ -22,14 +22,14 @@ from ..cells.grid import (
 from ..cells.headings import is_units_row
 from ..cells.numbers import is_nothing, is_number, readings
 from .fields import TERMS, Heading, UnitColumn
-from .header import as_header, is_value, read_header, strength, under_titles
+from .header import apply_titles, as_header, header_score, is_value, read_header
 from .naming import Naming
 
 MAX_COLUMNS = 1000
 MAX_TABLES = 1000
 MAX_ROWS = 100_000
 _HEADER_WITHIN = 100  # rows
-_TAKES_SPACES = ("zones", "cost", "fuel_cost", "formula", "heat_rate")
+_MAY_HAVE_SPACES = ("zones", "cost", "fuel_cost", "formula", "heat_rate")
 _DEMAND = re.compile(
     r"(?:(?:total|system|power|load)[ _])*(?:demand|load|p_?d)\s*(?:[(\[]MW[)\]])?\s*[=:]?\s*"
     r"(\d[\d.,]*)\s*(?:MW)?",
@@ -41,20 +41,20 @@ _DEMAND = re.compile(
 class _Block:
     """One table of a file: the rows of its header, and those below."""
 
-    band: list[Row]
+    header_rows: list[Row]
     titles: list[Row] = Factory(list)
     rows: list[Row] = Factory(list)
 
 
-def header_strengths(grid: Grid, naming: Naming) -> tuple[int, int, int]:
+def header_scores(grid: Grid, naming: Naming) -> tuple[int, int, int]:
     """How much the best row, the first columns and the last one each look like a header."""
     top = [row for row in grid.rows[:_HEADER_WITHIN] if len(row.filled) > 1]
     headers = [as_header(row, grid, naming) for row in top if len(row.cells) <= MAX_COLUMNS]
     starts = [_name_first(row, grid).filled[:2] for row in top]
     return (
-        max((strength(row.cells, naming) for row in headers if row), default=0),
-        max((strength(cells, naming) for cells in zip(*starts, strict=False)), default=0),
-        strength((row.cells[-1] for row in top), naming),
+        max((header_score(row.cells, naming) for row in headers if row), default=0),
+        max((header_score(cells, naming) for cells in zip(*starts, strict=False)), default=0),
+        header_score((row.cells[-1] for row in top), naming),
     )
 
 
@@ -70,15 +70,14 @@ class Layout:
     """The columns of a unit table, and the demand if a line beside the table states it."""
 
     def __init__(self, grid: Grid) -> None:
-        check_length(len(grid.rows), MAX_ROWS)
+        check_count(len(grid.rows), MAX_ROWS)
         self.naming = Naming(grid.settings.columns)
         self._skipped: list[Row] = []
         self.demands: list[str] = []
-        rows = self._counted([row for row in grid.rows if not self._takes_demand(row)])
-        self.grid = grid = self._upright(evolve(grid, rows=rows))
+        rows = self._counted_rows([row for row in grid.rows if not self._takes_demand(row)])
+        self.grid = grid = self._units_as_rows(evolve(grid, rows=rows))
         width = max((len(row.cells) for row in grid.rows), default=0)
-        if width > MAX_COLUMNS:
-            raise CaseError(f"the table has more than {MAX_COLUMNS:,} columns, which is the limit")
+        check_count(width, MAX_COLUMNS, "columns")
         grid.check_width(width)
         tables = [table for block in self._blocks() for table in self._tables(block)]
         grid.raise_faults()
@@ -86,11 +85,11 @@ class Layout:
         self.naming.finish(self.columns)
         _qualify_names(self.columns)
         if self._skipped:
-            rows_ = (f"{grid.place(row.number)} {quote(row.filled[0])}" for row in self._skipped)
-            grid.note(f"not read as units: {listing(rows_, 5)}")
+            places = (f"{grid.place(row.number)} {quote(row.filled[0])}" for row in self._skipped)
+            grid.note(f"not read as units: {listing(places, 5)}")
 
-    def _counted(self, rows: list[Row]) -> list[Row]:
-        """A file for a program may start with the number of units, and go on to other data."""
+    def _counted_rows(self, rows: list[Row]) -> list[Row]:
+        """If the first row is the number of units, keep that many rows and skip what follows."""
         if not (rows and re.fullmatch("[1-9][0-9]{0,5}", " ".join(rows[0].cells))):
             return rows
         units, rest = rows[1 : (end := int(rows[0].cells[0]) + 1)], rows[end:]
@@ -100,9 +99,9 @@ class Layout:
         self._skipped += rest
         return units
 
-    def _upright(self, grid: Grid) -> Grid:
-        """The grid with a row a unit. Names in order settle which way it runs, if they can."""
-        across, left, right = header_strengths(grid, self.naming)
+    def _units_as_rows(self, grid: Grid) -> Grid:
+        """The grid with one row for each unit. The length of a --columns list can decide that."""
+        across, left, right = header_scores(grid, self.naming)
         is_turned = max(left, right) > max(across, 5)
         valued = [row for row in grid.rows if any(map(is_value, row.cells)) and not is_remark(row)]
         width = max((len(row.filled) for row in valued), default=0)
@@ -110,11 +109,12 @@ class Layout:
         is_turned = fits_turned if fits != fits_turned and max(left, right) > across else is_turned
         if not is_turned:
             return grid
-        turned = evolve(grid, rows=[_name_first(row, grid) for row in grid.rows]).turn()
-        rows = turned.rows[-1:] + turned.rows[:-1] if right > left else turned.rows
-        return evolve(turned, rows=rows, separator="")  # its cells now line up
+        transposed = evolve(grid, rows=[_name_first(row, grid) for row in grid.rows]).transpose()
+        rows = transposed.rows[-1:] + transposed.rows[:-1] if right > left else transposed.rows
+        return evolve(transposed, rows=rows, separator="")  # its cells now line up
 
     def _takes_demand(self, row: Row) -> bool:
+        """Whether the row states the demand, as in `Load = 850 MW`. If so, record it."""
         short = len(row.filled) <= 6 and not is_value(row.filled[0])
         match = _DEMAND.fullmatch(" ".join(row.filled)) if short else None
         if match:
@@ -126,15 +126,14 @@ class Layout:
         titles: list[Row] = []
         rows = self.grid.rows
         headers = [as_header(row, self.grid, self.naming) for row in rows]
-        if len(headers) - headers.count(None) > MAX_TABLES:
-            raise CaseError(f"the file has more than {MAX_TABLES:,} headers, which is the limit")
+        check_count(len(headers) - headers.count(None), MAX_TABLES, "headers", "file")
         if not any(headers):
-            return [self._headless()]
+            return [self._headerless()]
         for row, header, following in zip(rows, headers, [*headers[1:], None], strict=True):
-            in_band = bool(blocks) and not blocks[-1].rows
+            in_header = bool(blocks) and not blocks[-1].rows
             labels_only = not any(map(is_value, row.cells)) and not is_remark(row)
-            if in_band and (header or is_units_row(row) or (labels_only and len(row.filled) > 1)):
-                blocks[-1].band = [*blocks[-1].band[-3:], header or row]
+            if in_header and (header or is_units_row(row) or (labels_only and len(row.filled) > 1)):
+                blocks[-1].header_rows = [*blocks[-1].header_rows[-3:], header or row]
             elif header or (following and labels_only and (len(row.filled) > 1 or not row.at(0))):
                 blocks.append(_Block([header or row], titles[-5:]))
                 titles = []
@@ -146,10 +145,10 @@ class Layout:
                 if blocks or sum(map(is_number, row.cells)) > 2:
                     self._skipped.append(row)
         if not any(block.rows for block in blocks):
-            raise self.grid.refusal("no units follow the header", blocks[0].band[-1].number)
+            raise self.grid.refusal("no units follow the header", blocks[0].header_rows[-1].number)
         return [block for block in blocks if block.rows]
 
-    def _headless(self) -> _Block:
+    def _headerless(self) -> _Block:
         rows = self.grid.rows
         first = next((n for n, row in enumerate(rows) if self._is_data(row)), None)
         if first is None:
@@ -174,12 +173,12 @@ class Layout:
         if self.grid.spaced:
             values = sum(map(is_value, filled))
             return values < 3 and len(filled) - values > max(values, values and 2)
-        is_remarks = self.grid.turned and not any(map(is_nothing, filled))
+        is_remarks = self.grid.transposed and not any(map(is_nothing, filled))
         return (len(filled) <= 2 or is_remarks) and not any(map(is_value, filled))
 
     def _tables(self, block: _Block) -> Iterator[list[UnitColumn]]:
-        header = read_header(block.band, self.grid, self.naming) if block.band else []
-        header = under_titles(header, block.titles, self.grid)
+        header = read_header(block.header_rows, self.grid, self.naming) if block.header_rows else []
+        header = apply_titles(header, block.titles, self.grid)
         if not header:
             header = [("", Heading())] * self._usual_width(block.rows)
         elif self.grid.spaced and header[0][0] in ("#", "%"):
@@ -202,11 +201,11 @@ class Layout:
         if self.grid.spaced and not self.naming.in_order:
             return min(widths)
         names = self.naming.in_order
-        open_ended = bool(names) and self.naming.read(names[-1]).field in _TAKES_SPACES
+        open_ended = bool(names) and self.naming.read(names[-1]).field in _MAY_HAVE_SPACES
         return len(names) if self.grid.spaced and open_ended else max(widths)
 
     def _fit(self, row: Row, headings: list[Heading]) -> Row:
-        """Give a row of text a cell a column, or report it: a shifted cell would be misread."""
+        """Give the row one cell for each column, or report it: a shifted cell is misread."""
         cells, width = list(row.cells), len(headings)
         if len(cells) == width or not self.grid.separator:
             return row
@@ -216,7 +215,7 @@ class Layout:
         if self.grid.spaced and fields[0] == "name":
             while len(cells) > width and _is_more_of_name(cells[0], cells[1]):
                 cells[:2] = [" ".join(cells[:2])]
-        wide = [n for n, field in enumerate(fields) if field in _TAKES_SPACES]
+        wide = [n for n, field in enumerate(fields) if field in _MAY_HAVE_SPACES]
         if len(cells) > width and len(wide) == 1 and (self.grid.spaced or wide[0] == width - 1):
             span = slice(wide[0], wide[0] + len(cells) - width + 1)
             cells[span] = [" ".join(cells[span])]
@@ -248,6 +247,7 @@ class Layout:
         return columns
 
     def _aligned(self, table: list[UnitColumn], columns: list[UnitColumn]) -> list[UnitColumn]:
+        """Reorder a further table's rows to match the unit names in `columns`."""
         names, own = name_column(columns), name_column(table)
         if names is None or own is None:
             cause = "a second table needs a column of unit names in both"
@@ -268,7 +268,7 @@ class Layout:
 
 
 def _likely_names(cells: list[str]) -> str:
-    """For advice only: the usual order that has the quadratic term at the smallest value."""
+    """A --columns list to suggest, which takes the smallest value for the quadratic term."""
     name = ["name"] * (len(cells) > 5 or not is_value(cells[0]))
     sizes = [
         abs(float(readings(cell).get(".", "inf"))) or math.inf for cell in cells[len(name) :][:5]
@@ -288,7 +288,7 @@ def _is_more_of_name(name: str, cell: str) -> bool:
 
 
 def _side_by_side(columns: list[UnitColumn]) -> Iterator[list[UnitColumn]]:
-    """Papers fold a long table into halves that stand next to each other."""
+    """Split a table that repeats its columns side by side, as papers print a long one."""
     headings = [column.heading for column in columns]
     folds = headings.count(headings[0]) if headings[0].field == "name" else 1
     size = len(columns) // folds

@@ -12,7 +12,8 @@ from attrs import evolve
 
 from dispatchkit import CaseError
 
-from ..cells.grid import listing, quote
+from ..cells.grid import quote
+from ..cells.headings import labels_of
 from .fields import GREEK, TERMS, UnitColumn
 from .layout import Layout
 
@@ -45,18 +46,15 @@ class Letters:
     def __init__(
         self, layout: Layout, values: Callable[[UnitColumn], list[float]], sizes: list[float]
     ) -> None:
-        self._columns, self._note, self._advice = (
-            layout.columns,
-            layout.grid.note,
-            layout.naming.advice,
-        )
+        self._columns, self._note = layout.columns, layout.grid.note
+        self._advice = layout.naming.advice
         self._values, self._sizes = values, sizes  # each row's p_max, in the table's own unit
-        self._left = [column for column in self._columns if column.heading.letter]
+        self._unassigned = [column for column in self._columns if column.heading.letter]
 
     def decide(self, *, has_formula: bool, has_fuels: bool) -> None:
         self._refuse_repeats()
         triples = [found for letters in _TRIPLES for found in self._take_triples(letters)]
-        self._left = [column for column in self._left if not column.heading.field]
+        self._unassigned = [column for column in self._unassigned if not column.heading.field]
         taken = [column for triple in triples for column in triple]
         has_cost = has_formula or any(
             column.heading.field in TERMS and group_of(column) != "emission" and column not in taken
@@ -64,7 +62,7 @@ class Letters:
         )
         cost = self._cost_among(triples, has_cost=has_cost, has_fuels=has_fuels)
         if cost:
-            self._assign(cost, self._order(cost), _said_group(cost))
+            self._assign(cost, self._order(cost), _stated_group(cost))
         elif not has_cost:
             self._by_units_alone()
         self._emission([triple for triple in triples if triple is not cost])
@@ -72,7 +70,7 @@ class Letters:
 
     def _refuse_repeats(self) -> None:
         seen: dict[tuple[str, bool], UnitColumn] = {}
-        for column in self._left:
+        for column in self._unassigned:
             first = seen.setdefault((column.heading.letter, group_of(column) == "emission"), column)
             if first is not column and not (first.heading.field and column.heading.field):
                 raise CaseError(
@@ -81,7 +79,7 @@ class Letters:
                 )
 
     def _take_triples(self, letters: tuple[str, ...]) -> list[Triple]:
-        found = [column for column in self._left if column.heading.letter in letters]
+        found = [column for column in self._unassigned if column.heading.letter in letters]
         if len(found) == 6:  # a, b, c under "Cost" and again under "Emission"
             found.sort(key=lambda column: group_of(column) == "emission")
         triples: list[Triple] = []
@@ -94,53 +92,54 @@ class Letters:
             if letters[0] == "d" and not self._is_curve(part):
                 continue
             triples.append(part)
-            self._left = [column for column in self._left if column not in part]
+            self._unassigned = [column for column in self._unassigned if column not in part]
         return triples
 
     def _is_curve(self, triple: Triple) -> bool:
         """d, e, f are an emission curve in some papers; in others e and f are valve terms."""
-        if _said_group(triple) == "emission":
+        if _stated_group(triple) == "emission":
             return True
         return not self._is_valve(*triple[1:]) and self._by_values(triple) is not None
 
     def _cost_among(
         self, triples: list[Triple], *, has_cost: bool, has_fuels: bool
     ) -> Triple | None:
-        said = [triple for triple in triples if _said_group(triple) in ("cost", "heat")]
-        if not said and has_cost:
+        """The triple that is the cost curve, if any. A choice that is ambiguous is refused."""
+        stated = [triple for triple in triples if _stated_group(triple) in ("cost", "heat")]
+        if not stated and has_cost:
             for triple in triples:
-                if triple[0].heading.letter == "a" and not _said_group(triple):
+                if triple[0].heading.letter == "a" and not _stated_group(triple):
                     raise CaseError(
-                        f"the costs are given in other columns, so what are {_labels(triple)}? "
+                        f"the costs are given in other columns, so what are {labels_of(triple)}? "
                         f"Pass {self._option(triple, [f'emission_{term}' for term in TERMS])}, "
                         f"or {self._option(triple, '---')} to skip them"
                     )
             return None
-        unsaid = [triple for triple in triples if not _said_group(triple)]
-        open_ = said or [triple for triple in unsaid if triple[0].heading.letter != "d"]
-        # Emission often falls before it rises. A cost does so only on one of several fuels.
-        rising = [triple for triple in open_ if min(self._values(triple[1])) >= 0]
-        falling = [triple for triple in open_ if median(self._values(triple[1])) < 0]
-        if len(open_) == 1:
-            greek = open_[0][0].heading.letter == "alpha"
-            if said or has_fuels or rising or not greek:
-                return open_[0]
-        elif len(rising) == 1 and len(falling) == len(open_) - 1:
+        unstated = [triple for triple in triples if not _stated_group(triple)]
+        candidates = stated or [triple for triple in unstated if triple[0].heading.letter != "d"]
+        # A negative linear term is common in emission, but in cost only with several fuels.
+        rising = [triple for triple in candidates if min(self._values(triple[1])) >= 0]
+        falling = [triple for triple in candidates if median(self._values(triple[1])) < 0]
+        if len(candidates) == 1:
+            greek = candidates[0][0].heading.letter == "alpha"
+            if stated or has_fuels or rising or not greek:
+                return candidates[0]
+        elif len(rising) == 1 and len(falling) == len(candidates) - 1:
             return rising[0]
-        elif not open_:
+        elif not candidates:
             return None
-        choices = " or ".join(self._option(triple, self._guess(triple)) for triple in open_)
+        choices = " or ".join(self._option(triple, self._guess(triple)) for triple in candidates)
         raise CaseError(
-            f"{' and '.join(map(_labels, open_))} could be cost terms or emission terms; "
+            f"{' and '.join(map(labels_of, candidates))} could be cost terms or emission terms; "
             f"say which are the cost with {choices}, or put units in the headings"
         )
 
     def _option(self, columns: Sequence[UnitColumn], names: Sequence[str]) -> str:
         return self._advice(dict(zip(columns, names, strict=True)))
 
-    def _unplaced(self, columns: list[UnitColumn]) -> CaseError:
+    def _unknown_letters(self, columns: list[UnitColumn]) -> CaseError:
         return CaseError(
-            f"cannot tell what {_labels(columns)} stand{'s' * (len(columns) == 1)} for; pass "
+            f"cannot tell what {labels_of(columns)} stand{'s' * (len(columns) == 1)} for; pass "
             f"{self._option(columns, '-' * len(columns))} to skip, or in place of - put a name "
             "such as linear, cubic, valve_amplitude or exp_rate"
         )
@@ -164,32 +163,34 @@ class Letters:
         elif not any(named) and (order := by_units or by_values):
             return order
         elif not any(named) and triple[0].heading.letter[1:] == "0":
-            return TERMS  # c0, c1, c2 carry their own powers
+            return TERMS  # in c0, c1, c2 the digit is the degree
         raise CaseError(
             f"{why}; pass {self._option(triple, TERMS[::-1])} or {self._option(triple, TERMS)}, "
             "or put units such as $/MW²h in the headings"
         )
 
     def _by_values(self, triple: Triple) -> Sequence[str] | None:
+        """The order of the triple's terms, if only one order gives plausible magnitudes."""
         first, linear, last = map(self._values, triple)
         if not any(first) and not any(last):
             return TERMS  # either order gives the same curve
         for quadratic, constant, order in ((first, last, TERMS[::-1]), (last, first, TERMS)):
-            bend, offset = self._shares(quadratic, linear, 1), self._shares(constant, linear, -1)
-            likely = median(bend or [0]) <= _LIKELY_QUADRATIC
-            likely &= median(offset or [1]) >= _ABSURD_CONSTANT
+            squares = self._ratios(quadratic, linear, 1)
+            constants = self._ratios(constant, linear, -1)
+            likely = median(squares or [0]) <= _LIKELY_QUADRATIC
+            likely &= median(constants or [1]) >= _ABSURD_CONSTANT
             absurd_if_swapped = (
-                median(self._shares(constant, linear, 1) or [0]) > _ABSURD_QUADRATIC
-                or median(self._shares(quadratic, linear, -1) or [1]) < _ABSURD_CONSTANT
+                median(self._ratios(constant, linear, 1) or [0]) > _ABSURD_QUADRATIC
+                or median(self._ratios(quadratic, linear, -1) or [1]) < _ABSURD_CONSTANT
             )
-            # One unit entered the other way round must not be carried by the rest.
+            # The medians would hide a single unit whose terms are in the opposite order.
             all_agree = all(abs(q) < abs(c) for q, c in zip(quadratic, constant, strict=True) if c)
             if likely and absurd_if_swapped and all_agree:
                 return order
         return None
 
-    def _shares(self, terms: list[float], linear: list[float], power: int) -> list[float]:
-        """Each term over the linear term at full output, were it of degree 1 + power."""
+    def _ratios(self, terms: list[float], linear: list[float], power: int) -> list[float]:
+        """Each term's ratio to the linear term at full output, if its degree is 1 + power."""
         return [
             abs(term / slope) * (size if power > 0 else 1 / size)
             for term, slope, size in zip(terms, linear, self._sizes, strict=True)
@@ -197,8 +198,10 @@ class Letters:
         ]
 
     def _by_units_alone(self) -> None:
-        """A cost of two letters, such as b ($/MWh) and c ($/h), or of one that is called a cost."""
-        for column in (letters := [one for one in self._left if one.heading.letter in _TRIPLES[0]]):
+        """Assign an incomplete triple by units, as in b ($/MWh), or a lone `Cost b` as linear."""
+        for column in (
+            letters := [one for one in self._unassigned if one.heading.letter in _TRIPLES[0]]
+        ):
             degree = column.heading.measure.degree
             degree = 1 if degree is None and len(letters) == 1 and column.heading.group else degree
             if degree is not None and degree < 3 and group_of(column) != "emission":
@@ -211,12 +214,12 @@ class Letters:
         )
         extra = [
             column
-            for column in self._left
+            for column in self._unassigned
             if group_of(column) == "emission" or column.heading.letter in GREEK
         ]
         if not (triples or named):
             return
-        self._left = [column for column in self._left if column not in extra]
+        self._unassigned = [column for column in self._unassigned if column not in extra]
         try:
             if len(triples) > 1:
                 raise CaseError("there is more than one curve")
@@ -226,10 +229,10 @@ class Letters:
         except CaseError:
             if named:
                 raise
-            # No dispatch depends on it unless it is priced or capped, so it need not stop one.
+            # Emission matters only if it is priced or capped, so this is a note and not a fault.
             unread = [*(column for triple in triples for column in triple), *extra]
             self._note(
-                f"{_labels(unread)} may be emission terms, but their order is in doubt; to use "
+                f"{labels_of(unread)} may be emission terms, but their order is in doubt; to use "
                 "them, name them emission_quadratic and so on in --columns"
             )
             return
@@ -237,17 +240,17 @@ class Letters:
             self._assign(triple, order, "emission")
 
     def _exponential(self, pair: list[UnitColumn]) -> list[UnitColumn]:
-        """The amplitude and then the rate."""
+        """The two columns of an exponential emission term, as [amplitude, rate]."""
         rates = [column for column in pair if column.heading.measure.degree == 1]
         rates += [column for name in _RATES for column in pair if column.heading.letter == name]
         if len(pair) == 2 and rates:
             growth = zip(self._values(rates[0]), self._sizes, strict=True)
             if all(abs(rate) * size < 30 for rate, size in growth):
                 return sorted(pair, key=lambda column: column is rates[0])
-        raise self._unplaced(pair)
+        raise self._unknown_letters(pair)
 
     def _valve_points(self, *, has_fuels: bool) -> None:
-        left = sorted(self._left, key=_alphabetical)
+        left = sorted(self._unassigned, key=_alphabetical)
         stated = [c for c in left if c.heading.measure.quantity == "angle"]
         if len(left) == 2:
             if len(stated) == 1:
@@ -264,7 +267,7 @@ class Letters:
         if len(left) == len(wanted) == 1:
             self._assign(left, list(wanted), "valve")
         elif left := [column for column in left if any(self._values(column))]:
-            raise self._unplaced(left)
+            raise self._unknown_letters(left)
 
     def _is_valve(self, amplitude: UnitColumn, frequency: UnitColumn) -> bool:
         rows = zip(self._values(amplitude), self._values(frequency), strict=True)
@@ -277,16 +280,16 @@ class Letters:
     def _assign(self, columns: Sequence[UnitColumn], fields: Sequence[str], group: str) -> None:
         for column, field in zip(columns, fields, strict=True):
             column.heading = evolve(column.heading, field=field, group=group)
-        self._left = [column for column in self._left if column not in columns]
+        self._unassigned = [column for column in self._unassigned if column not in columns]
 
 
-def _said_group(triple: Triple) -> str:
-    said = next(filter(None, map(group_of, triple)), "")
-    return said or ("cost" if any(column.heading.field for column in triple) else "")
+def _stated_group(triple: Triple) -> str:
+    stated = next(filter(None, map(group_of, triple)), "")
+    return stated or ("cost" if any(column.heading.field for column in triple) else "")
 
 
 def _completed(terms: list[str]) -> list[str] | None:
-    """All three terms, if those known settle them. Unless told, the middle one is linear."""
+    """Fill in the unknown terms of a triple, or give None. The middle one defaults to linear."""
     if terms.count("") == 2 and not terms[1] and "linear" not in terms:
         terms = [terms[0], "linear", terms[2]]
     missing = [term for term in TERMS if term not in terms]
@@ -298,7 +301,3 @@ def _completed(terms: list[str]) -> list[str] | None:
 def _alphabetical(column: UnitColumn) -> tuple[int, str]:
     letter = column.heading.letter
     return (GREEK.index(letter) if letter in GREEK else -1, letter)
-
-
-def _labels(columns: Sequence[UnitColumn]) -> str:
-    return listing(quote(column.label) for column in columns)

@@ -1,4 +1,4 @@
-"""The --columns option: the user's word on what the columns hold, which wins over any guess."""
+"""The --columns option, by which the user names the columns and overrides any guess."""
 
 import re
 from collections.abc import Mapping
@@ -33,11 +33,11 @@ class Naming:
             found = [label, *map(self._by_key.get, [*keys, read_heading(label).letter or None])]  # type: ignore[arg-type]
             if matches := [match for match in found if match in self._by_label]:
                 self._unused.difference_update(matches)
-                return _over(label, self._by_label[str(matches[0])])
+                return _override(label, self._by_label[str(matches[0])])
         return read_heading(label)
 
     def fits(self, width: int) -> bool:
-        """Whether the names in order are for so many columns, with or without one of names."""
+        """Whether the ordered list has `width` entries, allowing for a column of unit names."""
         return bool(self.in_order) and width - len(self.in_order) in (0, 1)
 
     def name_in_order(self, columns: list[UnitColumn]) -> None:
@@ -50,7 +50,7 @@ class Naming:
             raise CaseError(f"--columns names {counts}")
         for number, (column, name) in enumerate(zip(columns, names, strict=True), 1):
             if column.heading.rank != CHOSEN:
-                column.heading = _over(column.label, _named(name, column.label))
+                column.heading = _override(column.label, _named(name, column.label))
             column.label = column.label or f"column {number}"
 
     def finish(self, columns: list[UnitColumn]) -> None:
@@ -59,7 +59,7 @@ class Naming:
         for number, column in enumerate(columns, 1):
             if label := self._by_key.get(f"column{number}"):
                 self._unused.discard(label)
-                column.heading = _over(column.label, self._by_label[label])
+                column.heading = _override(column.label, self._by_label[label])
         if self._unused:
             raise CaseError(
                 f"--columns names {quote(label)}, but no column has that heading"
@@ -67,7 +67,7 @@ class Naming:
             )
 
     def advice(self, names: Mapping[UnitColumn, str]) -> str:
-        """The whole flag, with these columns named as well."""
+        """The --columns flag to suggest: the user's entries, with these columns named too."""
         keys = [key(typed(column.label)) for column in self._columns]
         added = []
         for column, name in names.items():
@@ -91,7 +91,7 @@ def _named(name: str, label: str = "") -> Heading:
     return evolve(heading, rank=CHOSEN)
 
 
-def _over(label: str, chosen: Heading) -> Heading:
+def _override(label: str, chosen: Heading) -> Heading:
     """The chosen meaning, keeping the letter and the unit that the file gives."""
     if chosen is IGNORED:
         return chosen

@@ -1,4 +1,4 @@
-"""Settle which column fills each field of a unit, and say so."""
+"""Decide which column fills each field of a unit, and report the choice in a note."""
 
 import re
 from collections import defaultdict
@@ -7,10 +7,10 @@ from contextlib import suppress
 from attrs import evolve
 
 from ...pypsa import generators as pypsa
-from ..cells.grid import CellError, is_spoilt, listing, quote
-from ..cells.headings import key
+from ..cells.grid import CellError, is_error, listing, quote
+from ..cells.headings import key, labels_of
 from ..cells.numbers import Numbers, is_nothing
-from .fields import CHOSEN, IGNORED, SPARE, TERMS, Heading, UnitColumn
+from .fields import CHOSEN, FALLBACK, IGNORED, TERMS, Heading, UnitColumn
 from .header import is_value
 from .layout import Layout, name_column
 from .letters import Letters, group_of
@@ -21,11 +21,11 @@ SHARES = ("p_min", "p_max", "ramp", "ramp_up", "ramp_down")
 _SEVERAL = ("zones", "zone_low", "zone_high", "block_output", "block_rate")
 _CURVES = ("cost", "fuel_cost", "formula", "heat_rate")
 _WHOLE_CURVES = ("cost_formula", "heat_formula", "cost_points")
-_MATTERS = re.compile(
+_AFFECTS_DISPATCH = re.compile(
     "^(?!.*(?:start|shut|cost|time)).*"
     "(?:ramp|prohib|forbid|poz|valve|quadrat|cubic|(?:operating|allowed|feasible)(?:zone|region))"
 )
-_MATTERS_TO_COMMITMENT = re.compile("start|shut|(?:up|down)time|initial")
+_AFFECTS_COMMIT = re.compile("start|shut|(?:up|down)time|initial")
 
 
 class Roles:
@@ -43,8 +43,8 @@ class Roles:
         self.is_pypsa = any(key(one.label) == "pnom" for one in columns if _is_guessed(one))
         for previous, column in zip([None, *columns], columns, strict=False):
             column.heading = self._refined(column, previous)
-        spare = {one: one.heading for one in columns if one.heading.rank == SPARE}
-        for column in spare:
+        fallbacks = {one: one.heading for one in columns if one.heading.rank == FALLBACK}
+        for column in fallbacks:
             column.heading = Heading()
         self._collect()
         self.capacity = self._capacity()
@@ -56,7 +56,7 @@ class Roles:
             has_fuels=len(set(names)) < len(names) or "" in names,
         )
         self._collect()
-        self._use_spare(spare)
+        self._use_fallbacks(fallbacks)
         self._choose_cost()
         self._check_for_missing()
         self._check_unused()
@@ -64,7 +64,7 @@ class Roles:
         self._report()
 
     def values(self, column: UnitColumn) -> list[float]:
-        """A cell that is no number is 0 here, and is reported when the units are built."""
+        """The column's numbers. A bad cell is 0 here, and is reported when units are built."""
         if column not in self._values:
             self._values[column] = found = [0.0] * len(column.cells)
             for index, cell in enumerate(column.cells):
@@ -86,12 +86,13 @@ class Roles:
         heading, cells, name = column.heading, column.cells, pypsa.attribute(column.label)
         field, measure = heading.field, heading.measure
         if self.is_pypsa and name and _is_guessed(column):
-            return IGNORED if name in pypsa.HARMLESS else Heading(f"pypsa.{name}")
-        if measure.doubt and field != IGNORED.field and not (is_share(column) and field in SHARES):
-            self._grid.fault(f"{quote(column.label)}: {measure.doubt}")
+            return IGNORED if name in pypsa.IRRELEVANT else Heading(f"pypsa.{name}")
+        is_valid_share = field in SHARES and is_share(column)
+        if measure.problem and field != IGNORED.field and not is_valid_share:
+            self._grid.fault(f"{quote(column.label)}: {measure.problem}")
         if field == "zones" and key(column.label) in ("zone", "zones") and _is_guessed(column):
-            is_range = any(len(re.findall(r"\d+", cell)) > 1 or is_spoilt(cell) for cell in cells)
-            field = field if is_range or not any(cells) else ""  # or else it is a region
+            is_range = any(len(re.findall(r"\d+", cell)) > 1 or is_error(cell) for cell in cells)
+            field = field if is_range or not any(cells) else ""  # otherwise a geographic zone
         elif not (column.label or field) and previous and previous.heading.field == "zones":
             field = "zones" if any(map(is_value, cells)) else ""  # under one merged heading
         elif field == "linear" and re.search(r"\d.*\+.*[pP]|[pP].*\+", cells[0][:500]):
@@ -103,7 +104,7 @@ class Roles:
             if measure.quantity == "price" or (field == "fuel_cost" and not measure.degree):
                 return evolve(heading, field="fuel_price")
             if measure.degree is None and "total" not in key(column.label):
-                return evolve(heading, field="linear", rank=min(heading.rank, 0) or SPARE)
+                return evolve(heading, field="linear", rank=min(heading.rank, 0) or FALLBACK)
             field = "linear" if measure.degree == 1 else ""
         return evolve(heading, field=field)
 
@@ -139,15 +140,15 @@ class Roles:
         curves = [self.fields[name] for name in _WHOLE_CURVES if name in self.fields]
         return curves + self.several["block_rate"][:1]
 
-    def _use_spare(self, spare: dict[UnitColumn, Heading]) -> None:
+    def _use_fallbacks(self, fallbacks: dict[UnitColumn, Heading]) -> None:
         """Times and start costs count only if units may be off, and `Cost` if no other is given."""
         has_cost = self._whole_curves() or self.fields.keys() & {"linear", "quadratic", "heat_rate"}
         self.commits = any(field.startswith("commit") for field in self.fields)
-        for column, heading in spare.items():
+        for column, heading in fallbacks.items():
             is_needed = {"linear": not has_cost, "constant": True}.get(heading.field, self.commits)
             if is_needed and heading.field not in self.fields:
                 column.heading, self.fields[heading.field] = heading, column
-        if not self.commits and any("commit" in heading.field for heading in spare.values()):
+        if not self.commits and any("commit" in heading.field for heading in fallbacks.values()):
             self._grid.note("every unit must run, since there is no column headed commit")
 
     def _choose_cost(self) -> None:
@@ -181,17 +182,17 @@ class Roles:
                 del fields["fuel_price"]
                 return
             self._grid.fault(
-                f"{listing(quote(one.label) for one in curve)} could be in money, or in heat to be "
+                f"{labels_of(curve)} could be in money, or in heat to be "
                 f"multiplied by {quote(price.label)}; pass {self._advice({price: 'fuel_price'})} "
                 f"to multiply, or {self._advice({price: '-'})} not to"
             )
 
     def _check_for_missing(self) -> None:
-        """A usual term may be absent, unless a column that we do not know could be it."""
+        """Allow a usual field to be absent, unless an unrecognised column could be that field."""
         fields, unknown = self.fields, self._unknown()
         if not (self.is_pypsa or fields.keys() & {"p_min", "p_range"}):
-            tops = self._sizes()
-            if low := [one for one in unknown if all(map(float.__le__, self.values(one), tops))]:
+            sizes = self._sizes()
+            if low := [one for one in unknown if all(map(float.__le__, self.values(one), sizes))]:
                 self._lacks("p_min", low)
             else:
                 self._grid.note("there is no p_min column, so every unit can go down to 0 MW")
@@ -207,7 +208,7 @@ class Roles:
             self._grid.fault("each column of a heat rate needs one for its share of the output")
 
     def _check_unused(self) -> None:
-        """A column that seems to change the answer is never only ignored."""
+        """Refuse an unread column whose heading suggests that it affects the dispatch."""
         is_of_fuel = "linear" in self.fields and "fuel" in key(self.fields["linear"].label)
         for column in self._unused():
             if column.heading or all(map(is_nothing, column.cells)):
@@ -215,7 +216,7 @@ class Roles:
             words = key(column.label)
             if is_of_fuel and "efficien" in words:
                 self._refuse(column, "the fuel cost could be for a MWh of heat or of output")
-            if _MATTERS.search(words) or (self.commits and _MATTERS_TO_COMMITMENT.search(words)):
+            if _AFFECTS_DISPATCH.search(words) or (self.commits and _AFFECTS_COMMIT.search(words)):
                 self._refuse(column, "cannot tell what it holds, or in what unit")
 
     def _refuse(self, column: UnitColumn, cause: str) -> None:
@@ -225,7 +226,7 @@ class Roles:
     def _lacks(self, field: str, candidates: list[UnitColumn], more: str = "") -> None:
         fault = f"found no column for {field}{more}"
         if candidates:
-            fault += f"; not recognised: {listing(quote(one.label) for one in candidates)}; pass "
+            fault += f"; not recognised: {labels_of(candidates)}; pass "
             fault += f"{self._advice({candidates[0]: field})} if that is it"
         if candidates and not more and field != "p_max":
             fault += f", or {self._advice(dict.fromkeys(candidates, '-'))} if there is none"

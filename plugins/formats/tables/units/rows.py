@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from ...piecewise import reaching
+from ...piecewise import extended_to
 from ...pypsa import generators as pypsa
 from ..cells.grid import CellError, flag, quote
 from ..cells.numbers import Numbers, is_nothing, is_number, plain, scaled, why_not_a_number
@@ -18,9 +18,9 @@ from .zones import read_pairs, read_zones
 
 CURVE = (*TERMS, "valve_amplitude", "valve_frequency")
 OPTIONAL = ("p_previous", "ramp", "ramp_up", "ramp_down", "reserve_max")
-_NEEDED = ("p_min", "p_max", "linear", "heat_rate", "fuel_price")
+_REQUIRED = ("p_min", "p_max", "linear", "heat_rate", "fuel_price")
 _PAIRS = ("cost_points", "commit.start_costs", "heat.region")
-_POWER_OF_MW = {
+_MW_EXPONENT = {
     **dict.fromkeys(("p_min", "p_max", "p_range", "zones", *OPTIONAL), 1),
     **dict.fromkeys(("commit.start_limit", "commit.stop_limit", "heat.min", "heat.max"), 1),
     **dict.fromkeys(("linear", "emission_linear", "valve_frequency", "exp_rate"), -1),
@@ -39,31 +39,22 @@ class Rows:
         self._grid, self._advice, self._numbers = layout.grid, layout.naming.advice, numbers
         self._roles, self._fields, self._several = roles, roles.fields, roles.several
         self.names = roles.name.cells if roles.name else [""] * len(roles.capacity.cells)
-        self._zone_columns = [
-            c for name, own in roles.several.items() if "zone" in name for c in own
-        ]
+        zone_fields = [field for field in self._several if "zone" in field]
+        self._zone_columns = [column for field in zone_fields for column in self._several[field]]
         self._scales = {column: self._scale(name, column) for name, column in self._fields.items()}
-        self._scales |= {
-            one: self._scale("zones", one) for one in (*self._zone_columns, roles.capacity)
-        }
+        for column in (*self._zone_columns, roles.capacity):
+            self._scales[column] = self._scale("zones", column)
         self._grid.raise_faults()
 
     def _scale(self, field: str, column: UnitColumn) -> float:
-        """What turns the column's values into MW, hours and whole currency."""
-        measure, label, power = (
-            column.heading.measure,
-            quote(column.label),
-            _POWER_OF_MW.get(field, 0),
-        )
-        size, usual = measure.megawatts, self._roles.capacity.heading.measure.megawatts
-        size = usual if size is None and power > 0 else size
+        """The factor that converts the column's values to MW, hours and whole currency."""
+        measure, label = column.heading.measure, quote(column.label)
+        exponent = _MW_EXPONENT.get(field, 0)
+        size, capacity_unit = measure.megawatts, self._roles.capacity.heading.measure.megawatts
+        size = capacity_unit if size is None and exponent > 0 else size
         is_formula, base = field.endswith("formula"), self._grid.settings.base_mva
-        if (
-            size is None
-            and usual not in (None, 1)
-            and (is_formula or power < 0)
-            and field != "heat_rate"
-        ):
+        is_per_power = (is_formula or exponent < 0) and field != "heat_rate"
+        if size is None and capacity_unit not in (None, 1) and is_per_power:
             self._grid.fault(
                 f"the limits are not in MW, and {label} does not say which unit of power it is "
                 "in; add one to its heading, such as ($/kWh) or ($/MWh)"
@@ -76,7 +67,7 @@ class Rows:
             self._grid.fault(f"{label} is per unit; give its base, as in {flag('base-mva', 100)}")
         size = 1.0 if size is None else size or base or 1.0
         factor = 1.0 if field == "reserve_max" else measure.factor  # MW/10min is still MW
-        return float(factor * size**power)
+        return float(factor * size**exponent)
 
     def _read(self, column: UnitColumn, index: int, parse: Callable[[str], T]) -> T | None:
         unit = f"unit {quote(self.names[index])}, " if self.names[index] else ""
@@ -86,7 +77,7 @@ class Rows:
     def _number(self, column: UnitColumn, index: int) -> float:
         return scaled(self._read(column, index, self._numbers.limit) or 0.0, self._scales[column])
 
-    def switch(self, column: UnitColumn, index: int) -> bool | None:
+    def boolean(self, column: UnitColumn, index: int) -> bool | None:
         def parse(text: str) -> bool:
             if not re.fullmatch(f"{_YES}|{_NO}", text.lower()):
                 cause = (
@@ -111,14 +102,14 @@ class Rows:
         for field, column in self._fields.items():
             cell = plain(column.cells[index])
             # A dash is a term that the unit lacks. An empty or n/a cost is not known.
-            is_needed = field in _NEEDED or (field in TERMS and cell != "-")
+            is_needed = field in _REQUIRED or (field in TERMS and cell != "-")
             if self._roles.is_pypsa and "marginal_cost" in column.label and is_nothing(cell):
                 continue  # PyPSA leaves its defaults empty
             if (is_needed or field == "commit" or not is_nothing(cell)) and field != "status":
                 record[field] = self._value(field, column, index)
-        if column_ := self._fields.get("p_range"):
-            ends = self._read(column_, index, self._one_range) or (0.0, 0.0)
-            low, high = (scaled(end, self._scales[column_]) for end in ends)
+        if p_range := self._fields.get("p_range"):
+            ends = self._read(p_range, index, self._one_range) or (0.0, 0.0)
+            low, high = (scaled(end, self._scales[p_range]) for end in ends)
             record = {"p_min": low, "p_max": high, **record}
         if (ramp := record.pop("ramp", None)) is not None:
             record = {"ramp_up": ramp, "ramp_down": ramp, **record}
@@ -129,7 +120,7 @@ class Rows:
                 column = self._fields[f"pypsa.{cause.attribute}"]
                 advice = f"pass {self._advice({column: '-'})} to do without it"
                 self._grid.fault(f"{cause.text}; {advice}", column.rows[index])
-            record = pypsa.completed(record, attributes, hours)
+            record = pypsa.with_attributes(record, attributes, hours)
         record.setdefault("p_min", 0.0)
         self._add_cost(record, index)
         return record
@@ -138,8 +129,8 @@ class Rows:
         cell = column.cells[index]
         if field == "p_range" or field.endswith("formula"):
             return None
-        if field == "commit" or field.removeprefix("pypsa.") in pypsa.SWITCHES:
-            return bool(cell) and self.switch(column, index)
+        if field == "commit" or field.removeprefix("pypsa.") in pypsa.BOOLEANS:
+            return bool(cell) and self.boolean(column, index)
         if field == "count":
             return self._read(column, index, self._count) or 0
         if field in _PAIRS and not is_number(cell):
@@ -196,12 +187,10 @@ class Rows:
                 "heat_rate" in fields and group_of(column) != "heat" and field != "linear"
             )
             if field in record and field != "valve_frequency" and not in_money:
-                burnt, priced = (
-                    c.heading.measure.gigajoules for c in (column, fields["fuel_price"])
-                )
-                record[field] = scaled(
-                    record[field], price * (burnt / priced if burnt and priced else 1)
-                )
+                curve_gj = column.heading.measure.gigajoules
+                price_gj = fields["fuel_price"].heading.measure.gigajoules
+                conversion = curve_gj / price_gj if curve_gj and price_gj else 1
+                record[field] = scaled(record[field], price * conversion)
         variable = record.pop("variable_cost", 0.0)
         if points := record.pop("cost_points", None) or self._blocks(record, index, price):
             record["cost_points"] = [[mw, cost + variable * mw] for mw, cost in points]
@@ -209,7 +198,7 @@ class Rows:
             record["linear"] = record.get("linear", 0.0) + variable
 
     def _blocks(self, record: Record, index: int, price: float) -> list[list[float]]:
-        """As in RTS-GMLC: the average heat rate at the first output, then an incremental one."""
+        """Cost points from RTS-GMLC's heat rates: an average one, then incremental ones."""
         points: list[list[float]] = []
         output = heat = 0.0
         blocks = zip(self._several["block_output"], self._several["block_rate"], strict=False)
@@ -221,17 +210,17 @@ class Rows:
         if len(points) < 2:
             record.update({"linear": heat * price / output} if heat else {})
             return []
-        # The shares are rounded, so the end blocks run on to the unit's limits.
-        return reaching(points, record["p_min"], record["p_max"])
+        # The shares are rounded, so the end blocks are extended to the unit's limits.
+        return extended_to(points, record["p_min"], record["p_max"])
 
 
 def _per_mwh(rate: float) -> float:
-    """With no unit, 9,500 is Btu/kWh and 9.5 is MMBtu/MWh; no plant lies between."""
+    """A heat rate in MMBtu/MWh. With no stated unit, a value above 1000 is Btu/kWh."""
     return scaled(rate, 1e-3) if rate > 1000 else rate
 
 
 def _nested(record: Record) -> Record:
-    """With the fields of emission, commitment and heat each in their table."""
+    """The record with its emission, commitment and heat fields moved into nested tables."""
     may_switch_off, nested = record.pop("commit", None), Record()
     for field, value in record.items():
         table, _, name = re.sub("^emission_|^(?=exp_)", "emission.", field).rpartition(".")

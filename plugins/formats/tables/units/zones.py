@@ -7,10 +7,10 @@ from ..cells.numbers import Numbers, is_nothing, plain
 
 _SPLIT_AT_COMMAS = re.compile(r"(\d+(?:\.\d+)?)")
 _KEEP_COMMAS = re.compile(r"(\d+(?:[.,]\d+)*)")
-_THROUGH = re.compile(r"-{1,2}|~|to|\.{2,3}")
+_RANGE_JOINER = re.compile(r"-{1,2}|~|to|\.{2,3}")
 _INEQUALITY = re.compile(r"(?:<=?|≤) ?p\w{0,9} ?(?:<=?|≤)")
-_BESIDE = re.compile(r"[,;:]?")
-_BETWEEN = re.compile(r"(?:[\[\](){},;|/&]|and|or)*")
+_LIST_JOINER = re.compile(r"[,;:]?")
+_SEPARATOR = re.compile(r"(?:[\[\](){},;|/&]|and|or)*")
 
 
 def read_zones(text: str, numbers: Numbers) -> list[list[float]]:
@@ -38,12 +38,12 @@ def read_pairs(text: str, numbers: Numbers) -> list[list[float]]:
 
 
 def _pairs(parts: list[str], numbers: Numbers) -> list[list[float]]:
-    """The ranges, if the parts go gap, low, joint, high, gap... and else nothing."""
+    """The ranges if the parts run separator, low, joiner, high, separator..., or else none."""
     marks = ["".join(part.split()) for part in parts[::2]]
-    gaps, joints = marks[::2], marks[1::2]
-    if len(marks) % 2 == 0 or not all(map(_BETWEEN.fullmatch, gaps)):
+    separators, joiners = marks[::2], marks[1::2]
+    if len(marks) % 2 == 0 or not all(map(_SEPARATOR.fullmatch, separators)):
         return []
-    if not any(all(map(style.fullmatch, joints)) for style in (_THROUGH, _BESIDE)):
+    if not any(all(map(style.fullmatch, joiners)) for style in (_RANGE_JOINER, _LIST_JOINER)):
         return []
     try:
         ends = [numbers.value(part) for part in parts[1::2]]
