@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+"""A NumPy array of 64-bit floats, of any shape."""
 Indices: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 
 TOLERANCE_MW = 1e-5
-"""A dispatch is verified when balance and limits hold to this."""
+"""The largest violation of the balance or of a limit, in MW, that passes verification."""
 
 ROUNDING_MW = 1e-9
 """Ends of ranges this close are the same point, apart from floating-point rounding."""

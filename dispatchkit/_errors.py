@@ -10,11 +10,21 @@ _FAULTS_SHOWN = 50
 
 
 class DispatchError(Exception):
-    """The base of every error that dispatchkit raises on purpose."""
+    """The base class of every error that dispatchkit raises on purpose."""
 
 
 class CaseError(DispatchError):
-    """Bad input data. `faults` lists everything found wrong, and `file` says where."""
+    """The input data is invalid.
+
+    Args:
+        faults: One message, or a message for each fault.
+        file: The name of the file that holds the data, if there is one.
+
+    Attributes:
+        faults (tuple[str, ...]): A message for each fault that was found. The error's text shows
+            the first 50.
+        file (str | None): The name of the file, or `None` if it is not known.
+    """
 
     def __init__(self, faults: str | Iterable[str], file: str | None = None) -> None:
         self.faults = (faults,) if isinstance(faults, str) else tuple(faults)
@@ -32,19 +42,37 @@ class CaseError(DispatchError):
 
 
 class UsageError(DispatchError):
-    """An unknown name, a bad option, or a file that cannot be written."""
+    """A name is unknown, an argument or option is invalid, or a file cannot be written."""
 
 
 class UnsupportedError(DispatchError):
-    """A solver cannot take this problem, or an extra is not installed."""
+    """A solver cannot take this problem, or an optional package is not installed.
+
+    A solver raises it, with the reason as its message, to refuse a problem. If the user named no
+    solver, the next one is then tried.
+    """
 
 
 class PluginError(DispatchError):
-    """A plugin is declared wrongly, or broke outside a solve."""
+    """A plugin is declared wrongly, or raised an exception outside a solver's run.
+
+    A solver that crashes does not cause this error. Its result has the status `"failed"`.
+    """
 
 
 def require(module: str, requirement: str) -> Any:
-    """Import an optional module, or say that pip installs it as `requirement`."""
+    """Import an optional module, and say how to install it if it is missing.
+
+    Args:
+        module: The name to import, such as `"scipy.optimize"`.
+        requirement: What to give to `pip install`, such as `"scipy"`.
+
+    Returns:
+        The imported module.
+
+    Raises:
+        UnsupportedError: The module cannot be imported.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -11,7 +11,18 @@ from ._plugin.registry import Registry, default_registry
 
 
 def load_result(path: FilePath, *, registry: Registry | None = None) -> Any:
-    """Read a Result, a Sweep or a Comparison that was saved as JSON."""
+    """Read a `Result`, a `Sweep` or a `Comparison` that was saved as JSON.
+
+    Args:
+        path: The file that `save` or `--output` wrote.
+        registry: The plugins to use. `None` means the default registry.
+
+    Returns:
+        An object of the class that was saved.
+
+    Raises:
+        CaseError: The file cannot be read, holds none of these three, or has a newer format.
+    """
     reading = Reading(registry or default_registry(), None, {})
     source = reading.source(path)
     with faults_in(source.name):

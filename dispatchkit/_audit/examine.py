@@ -45,14 +45,35 @@ def check(
     registry: Registry | None = None,
     **options: Any,
 ) -> Audit:
-    """Audit anyone's dispatch: its cost, its balance, each limit, and how near the best it is.
+    """Audit a dispatch from any source, such as a published table.
 
-    dispatch: a file, numbers as text, a Result, or outputs in MW in the units' order or by
-        name, with a row or a list of periods for a schedule.
-    claimed_cost: replaces any cost that the dispatch comes with. Text keeps trailing zeros.
-    rounding: how far each output may be off, in MW. By default it follows from the digits.
-    time_limit: seconds for the default solver to find the optimum; 0 leaves that out.
-    options: for the file's reader, as in `load`.
+    Its cost, loss, balance and limits are recomputed from the case, with an allowance for the
+    rounding of its digits. The case is also solved, to show how far the cost is from the optimum.
+
+    Args:
+        case: The case that the dispatch is for.
+        dispatch: The outputs in MW. It is a file, numbers as text, a `Result`, a sequence in the
+            order of the units, a mapping by unit name, or a pandas object. For several periods,
+            give one row for each period, or a list of values for each name.
+        claimed_cost: The cost that is claimed, in place of any that comes with the dispatch. Give
+            it as text to keep its trailing zeros, which set its precision.
+        rounding: How far each output may be from its unrounded value, in MW. With `None`, it is
+            inferred from the digits, and is zero for a `Result`.
+        demand: A demand in MW that replaces the case's own.
+        loss_model: A loss model that replaces the case's own, as for `solve`.
+        time_limit: The seconds that the default solver has to find the optimum, 10 by default. 0
+            skips the solve, and `None` means no limit.
+        encoding: The encoding of the dispatch's file, as for `load`.
+        registry: The plugins to use. `None` means the default registry.
+        **options: Options for the reader of the dispatch's file, as for `load`.
+
+    Returns:
+        The audit. A dispatch that violates limits is reported there, and raises no error.
+
+    Raises:
+        CaseError: The case is invalid, or the dispatch cannot be read or does not match the case's
+            units and periods.
+        UsageError: An argument or option is invalid.
     """
     request = make_request(case, demand=demand, loss_model=loss_model, registry=registry)
     reading = Reading(request.registry, encoding, options)

@@ -13,11 +13,7 @@ from .._model.result import Status, as_figures
 
 @attrs.frozen(kw_only=True)
 class Violation:
-    """A limit missed by `amount`, of which rounding can explain `allowance`.
-
-    `unit` is None for a system-wide limit. `period` counts from 1, and is None without a profile
-    and for a total.
-    """
+    """One violated limit. The docstring of `Audit` describes the fields."""
 
     constraint: str
     unit: str | None
@@ -30,22 +26,17 @@ class Violation:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Findings:
-    """The figures of an Audit."""
+    """The fields of an `Audit`, which describes them. `report` needs them without the methods."""
 
     cost: float
     claimed_cost: float | None
     cost_allowance: float
-    """How far apart rounding alone can put the cost and the claim."""
     claim_matches: bool | None
     claim_below_bound: bool | None
-    """Whether the claim is less than any valid dispatch can cost."""
     balance_error: float | Array = attrs.field(converter=as_figures)
-    """Output less loss and demand, in MW: negative when short. Of several, the largest."""
     loss: float | Array = attrs.field(converter=as_figures)
     violations: tuple[Violation, ...]
-    """Every miss, the balance's too. Those beyond rounding come first."""
     optimum: float | None
-    """Only ever a proven one. Without it, `best_cost` and `lower_bound` enclose the optimum."""
     best_cost: float | None
     lower_bound: float | None
     solver: str | None
@@ -56,23 +47,24 @@ class Findings:
     unit_names: tuple[str, ...]
     outputs: Array = attrs.field(converter=as_figures)
     rounding: Array = attrs.field(converter=as_figures)
-    """How far each output was allowed to be off, in MW."""
     unit_costs: Array = attrs.field(converter=as_figures)
     other_costs: Mapping[str, Any] = attrs.field(factory=dict)
-    """The hourly costs that belong to no unit, by name."""
 
     @property
     def feasible(self) -> bool:
-        """Whether rounding explains every miss, which it cannot in a case proven infeasible."""
+        """Whether rounding explains every violation.
+
+        If the case is proven infeasible, no violation is put down to rounding.
+        """
         excused = all(violation.within_rounding for violation in self.violations)
         return excused and not (self.violations and self.solver_status == "infeasible")
 
     @property
     def holds(self) -> bool:
-        """Whether the dispatch is feasible and any claimed cost is true. It need not be best."""
+        """Whether the dispatch is feasible and any claimed cost is true. It need not be optimal."""
         return self.feasible and self.claim_matches is not False and not self.claim_below_bound
 
     @property
     def above_optimum(self) -> float | None:
-        """The cost less the proven optimum."""
+        """The cost minus the proven optimum, or `None` if no optimum is proven."""
         return None if self.optimum is None else self.cost - self.optimum

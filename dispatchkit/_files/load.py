@@ -25,7 +25,7 @@ def _shipped_folder() -> Path:
 
 
 def case_names() -> list[str]:
-    """The names of the shipped cases."""
+    """Return the names of the shipped cases in alphabetical order. `load` takes any of them."""
     return sorted(path.stem for path in _shipped_folder().glob("*.toml"))
 
 
@@ -39,10 +39,29 @@ def load(
     registry: Registry | None = None,
     **options: Any,
 ) -> Case:
-    """Read a case from a file, a DataFrame or a PyPSA network, or a shipped one by its name.
+    """Read a case, and check it against the plugins that it needs.
 
-    `demand`, `demand_file` and `loss_file` supply or replace those parts of it, and may be pandas
-    objects too. `options` go to the readers, such as `columns` and `sheet` for tables.
+    Args:
+        source: The name of a shipped case, the path of a file or folder, a pandas DataFrame of
+            units, or another object that a reader takes, such as a PyPSA network. A file's suffix
+            chooses its reader.
+        demand: A demand in MW that replaces the case's own. It is one number, a list with a value
+            for each period, or a pandas Series or DataFrame.
+        demand_file: A file or a pandas object to read the demand from, in place of `demand`.
+        loss_file: A file or a pandas object with loss coefficients, which replace the case's
+            `losses`.
+        encoding: The encoding of text files that have no byte-order mark. `None` means that it is
+            detected.
+        registry: The plugins to use. `None` means the default registry.
+        **options: Options for the readers, such as `columns` and `sheet` for tables.
+
+    Returns:
+        The case. It has no `known_optimum` if its demand or its losses were replaced.
+
+    Raises:
+        CaseError: The source cannot be read, or its data is invalid.
+        UsageError: An option is unknown or does not apply to the source, or both `demand` and
+            `demand_file` are given.
     """
     reading = Reading(registry or default_registry(), encoding, options)
     case = read_case(reading, source, demand, demand_file, loss_file)

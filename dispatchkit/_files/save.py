@@ -78,10 +78,19 @@ def _without_spare_keys(case: Case, registry: Registry) -> Case:
 
 
 def save(item: Any, path: FilePath, *, registry: Registry | None = None) -> None:
-    """Write a case, any kind of result, or tables, in the format that the suffix names.
+    """Write a case, a result or tables in the format that the path's suffix names.
 
-    A case is saved as .toml or .json. Results keep everything as .json, and their tables as
-    .csv, .xlsx, .md or .tex.
+    An existing file is replaced in one step, so a failure leaves it as it was.
+
+    Args:
+        item: A `Case`, `Result`, `Sweep`, `Audit`, `Comparison` or `Table`, or a list of tables.
+        path: The file to write. A case is saved as `.toml` or `.json`. For the others, `.json`
+            keeps all the data, and `.csv`, `.xlsx`, `.md` and `.tex` hold the tables.
+        registry: The plugins to use. `None` means the default registry.
+
+    Raises:
+        UsageError: No writer takes the suffix, or the file cannot be written.
+        UnsupportedError: The writer needs a package that is not installed.
     """
     writer = writer_for(path, registry or default_registry(), for_case=isinstance(item, Case))
     if isinstance(item, Case):

@@ -22,14 +22,26 @@ _MARKS = (
 
 
 class Source:
-    """What a reader reads: `name` is for messages, and `data` holds the bytes.
+    """The input that a `Reader` gets: the bytes of a file, or a Python object or folder.
 
-    A case reader may set `unit_places` to each unit's place, such as "row 4", for messages.
-    `period_hours` is that of the demand that comes with a case, if it is known.
+    Args:
+        name: The name that messages use, which for a file is its path.
+        data: The file's bytes.
+        encoding: The encoding of text that has no byte-order mark. `None` means that it is
+            detected.
+
+    Attributes:
+        name (str): The name that messages use.
+        data (bytes): The file's bytes. It is empty if `item` is set.
+        item: The Python object, or the `Path` of the folder, that is to be read. It is `None` for a
+            file.
+        period_hours: The length of a period in the demand profile that is loaded with the case, or
+            `None` if it is not known.
+        unit_places (list[str]): Where each unit is in the file, such as `"row 4"`. It starts empty,
+            and a case reader may set it to improve the messages about units.
     """
 
     item: Any = None
-    """The Python object or the folder that stands in place of a file."""
     period_hours: float | None = None
 
     def __init__(self, name: str, data: bytes, encoding: str | None = None) -> None:
@@ -38,7 +50,16 @@ class Source:
         self._suffix = Path(name).suffix.lower()
 
     def text(self) -> str:
-        """The data as text, by its byte-order mark or else the encoding that it shows."""
+        """Decode the data as text.
+
+        A byte-order mark decides the encoding. Without one, the encoding that the user gave is
+        used, or else UTF-16 or UTF-8 is detected. Data that then is not valid UTF-8 is read as
+        Windows-1252, with a note to the user.
+
+        Raises:
+            CaseError: The data is not text, or is not valid in its encoding.
+            UsageError: The encoding that the user gave does not exist.
+        """
         marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
         encoding = marked or self._encoding or self._unmarked_encoding()
         try:
@@ -62,7 +83,7 @@ class Source:
         return "utf-16-be" if even.count(0) > len(even) / 2 >= odd.count(0) else "utf-8"
 
     def note(self, message: str) -> None:
-        """Tell the user, on standard error, how the file was read."""
+        """Tell the user how the file was read, with a warning on the `dispatchkit` logger."""
         note(f"{self.name}: {message}")
 
 

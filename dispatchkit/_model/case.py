@@ -95,13 +95,28 @@ def as_constraints(value: Any) -> tuple[Mapping[str, Any], ...]:
 
 @attrs.frozen(repr=False)
 class Case:
-    """Units and the demand in MW that they share: one number, or one for each period.
+    """A dispatch case: the units, the demand that they must meet, and any losses and constraints.
 
-    The time index of a pandas Series sets `period_hours` and `timestamps`, if neither is given.
+    A case cannot be changed, and `replace` returns a changed copy. Creating a case with invalid
+    data raises a `CaseError`. The parts that plugins read are checked when it is loaded or solved.
 
-    `losses`, `constraints` and `network` are plain data that plugins interpret.
-    `extra` holds the further sections that plugins claim, such as `storage`.
-    `known_optimum` is a published or independently proven cost; no solver sees it.
+    Attributes:
+        units: The generating units. Every array of outputs follows their order.
+        demand: The demand in MW: one number, or a sequence with a value for each period. `None`
+            leaves it to be given when solving. The time index of a pandas Series also sets
+            `period_hours` and `timestamps`, if both are at their defaults.
+        name: The name that results and tables show.
+        source: Where the data comes from, as free text.
+        known_optimum: A published or independently proven optimal cost, or `None`. No solver sees
+            it.
+        period_hours: The length of each period, in hours. The default is 1.
+        timestamps: A label for each period, which results keep. It may be empty.
+        losses: The name of a loss model under the key `"model"`, which defaults to `"b-matrix"`,
+            and that model's options. `None` means no losses.
+        constraints: A mapping for each constraint, with the name of its constraint type under the
+            key `"type"`, and that type's options.
+        network: The buses and branches, for the plugins that use them, or `None`.
+        extra: Further top-level sections that plugins read, such as `storage`.
     """
 
     units: tuple[Unit, ...] = attrs.field(converter=as_fleet)
@@ -134,24 +149,40 @@ class Case:
 
     @property
     def unit_names(self) -> tuple[str, ...]:
-        """The units' names, in their order."""
+        """The names of the units, in the order of `units`."""
         return fleet_of(self).names
 
     @property
     def demands(self) -> Array:
-        """The demand of each period as an array, also when there is only one."""
+        """The demand in MW as an array of shape `(periods,)`, even if there is only one period.
+
+        Raises:
+            CaseError: The case has no demand.
+        """
         if self.demand is None:
             raise CaseError("the case has no demand: give --demand MW, or demand= in Python")
         return np.array(self.demand, dtype=float, ndmin=1)
 
     def unit(self, name: str) -> Unit:
-        """The unit of that name."""
+        """Return the unit with this name.
+
+        Raises:
+            UsageError: There is no such unit.
+        """
         return self.units[position_of(name, self.unit_names)]
 
     def replace_unit(self, name: str, /, **changes: Any) -> Case:
-        """A copy in which one unit has other values, under any key of the case format.
+        """Return a copy of the case in which one unit is changed.
 
-        A key that is set to None is taken out.
+        Args:
+            name: The name of the unit.
+            **changes: New values, under any unit key of the case format, including the keys of
+                plugins. `None` removes a key. A new `p_min` or `p_max` also removes the unit's
+                `p_min_by_period` or `p_max_by_period`.
+
+        Raises:
+            UsageError: There is no such unit.
+            CaseError: The changed unit is invalid.
         """
         units, position = list(self.units), position_of(name, self.unit_names)
         data = unit_to_dict(units[position])
@@ -162,17 +193,42 @@ class Case:
         return self.replace(units=units)
 
     def column(self, field: str) -> Array:
-        """A numeric unit field, a plugin's too, as a read-only array with NaN where absent."""
+        """Return one numeric field of every unit, as a read-only array of shape `(units,)`.
+
+        Args:
+            field: A field of `Unit`, such as `"p_max"`, or a key of `Unit.extra`.
+
+        Returns:
+            The values, with NaN for each unit that has none.
+
+        Raises:
+            ValueError: The field of `Unit` is not a single number, as with `"zones"`.
+            CaseError: A unit's value in `extra` is not a number.
+        """
         return fleet_of(self).column(field)
 
     def units_with(self, field: str) -> tuple[int, ...]:
-        """The positions of the units that set an optional field, such as `zones`."""
+        """Return the positions of the units that set an optional field or a plugin's key.
+
+        Args:
+            field: A field of `Unit` that may be empty or `None`, such as `"zones"`, or a key of
+                `Unit.extra`.
+        """
         return fleet_of(self).setters.get(field, ())
 
     def replace(self, **changes: Any) -> Case:
-        """A copy with some fields or sections changed. What they outdate is dropped unless given.
+        """Return a copy with the given fields or sections changed.
 
-        A section that is set to None is taken out.
+        Values that the change makes stale are dropped, unless they are given too. `known_optimum`
+        is dropped by any change except to `name`, `source` or `timestamps`. `timestamps` is dropped
+        if the new demand is not a sequence of the same length.
+
+        Args:
+            **changes: New values for fields. Any other key, such as `storage`, sets that section of
+                `extra`, and `None` removes the section.
+
+        Raises:
+            CaseError: The changed case is invalid.
         """
         if sections := {key: changes.pop(key) for key in changes.keys() - {*CASE_KEYS, "extra"}}:
             changes["extra"] = {**changes.get("extra", self.extra), **sections}
@@ -189,28 +245,45 @@ class Case:
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> Case:
-        """A case from data in the case format. A CaseError lists all its faults."""
+        """Build a case from plain data in the case format, as a TOML or JSON file holds it.
+
+        Raises:
+            CaseError: The data is invalid. The error lists the faults together.
+        """
         return cast(Case, delegates.case_from_dict(data))
 
     def to_dict(self) -> dict[str, Any]:
-        """The case as plain data in the case format."""
+        """Return the case as plain data in the case format, without the default values."""
         return cast(dict[str, Any], delegates.case_to_dict(self))
 
     @staticmethod
     def from_pandas(frame: Any, demand: float | Sequence[float] | None = None, **rest: Any) -> Case:
-        """A case from a DataFrame of units, which is read as a CSV file would be.
+        """Build a case from a DataFrame of units, which is read as a CSV file would be.
 
-        `rest` has further keys of the case, and options of the table reader such as `columns`.
-        A frame from `to_pandas` brings its case's losses, constraints and other parts with it.
+        A frame from `to_pandas` also restores the rest of its case. The losses, constraints and
+        other sections are restored only if the names and the order of the units are unchanged.
+
+        Args:
+            frame: A DataFrame with one row for each unit.
+            demand: The demand in MW, as for `Case`. With `None`, a frame from `to_pandas` keeps the
+                demand of its case.
+            **rest: Further keys of the case format, such as `losses`, and options of the table
+                reader, such as `columns`.
+
+        Raises:
+            CaseError: The frame cannot be read, or its data is invalid.
         """
         return cast(Case, delegates.case_from_frame(frame, demand, rest))
 
     def to_pandas(self) -> Any:
-        """The units as a DataFrame, indexed by name. Its `attrs` hold the rest of the case."""
+        """Return the units as a DataFrame, indexed by name.
+
+        The frame's `attrs` hold the rest of the case, for `from_pandas` to restore.
+        """
         return delegates.frame_from_case(self)
 
     def tables(self) -> list[Table]:
-        """The units, and then each other part of the case, as `dispatchkit show` prints them."""
+        """Return the tables that `dispatchkit show` prints: the units, then the other parts."""
         return list(delegates.case_tables(self))
 
     def _repr_html_(self) -> str:

@@ -33,7 +33,19 @@ def as_figures(value: Any) -> Any:
 
 @attrs.frozen(eq=False)
 class RowResult:
-    """How far a system-wide limit is from binding, and what one more `measure` of it saves."""
+    """The slack and the shadow price of one system-wide constraint.
+
+    With a list of demands, `slack` and `shadow_price` have the shape `(periods,)`, unless the
+    constraint limits a total over all periods.
+
+    Attributes:
+        name: The name of the constraint.
+        slack: How far the constraint is from its limit, in `measure`. It is zero, to within the
+            tolerance, where the constraint binds.
+        shadow_price: The cost saved by relaxing the limit by one `measure`. It is in currency per
+            hour, or in currency for a total. It is `None` if the solver gave none.
+        measure: The constraint's unit of measure.
+    """
 
     name: str
     slack: float | Array = attrs.field(converter=as_figures)
@@ -47,7 +59,17 @@ def _rows(rows: Any) -> tuple[RowResult, ...]:
 
 @attrs.frozen(eq=False)
 class VariableResult:
-    """A plugin's variable. `injects` is the MW that one of it adds to the supply of power."""
+    """The solved value of a plugin's variable, such as a store's charge or a tie's flow.
+
+    Attributes:
+        name: The name of the variable.
+        value: Its value in `measure`: a number, or an array with a value for each period or demand.
+        measure: Its unit of measure.
+        injects: The MW that a value of 1 adds to the power supply, summed over all areas. It is
+            negative for consumption.
+        bus: The number of the bus at which it injects, or `None`.
+        integer: Whether it takes only whole numbers.
+    """
 
     name: str
     value: float | Array = attrs.field(converter=as_figures)
@@ -95,7 +117,14 @@ class _Saved:
         return {variable.name: variable.value for variable in self.variables}
 
     def output(self, name: str) -> Any:
-        """The named unit's output in MW: one number, or an array with one for each demand."""
+        """Return the named unit's output in MW.
+
+        Returns:
+            A number for a single demand, or else an array with a value for each demand.
+
+        Raises:
+            UsageError: There is no such unit, or there is no dispatch.
+        """
         position = position_of(name, self.unit_names)
         if self.outputs is None:
             raise UsageError(f"there are no outputs: {getattr(self, 'message', '')}")
@@ -104,9 +133,15 @@ class _Saved:
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, incremental: bool = False
     ) -> Figure:
-        """Draw it, and write the picture if given a .png, .svg or .pdf path.
+        """Draw the result, and return the matplotlib figure.
 
-        With `incremental`, the picture of one period is the equal-incremental-cost diagram.
+        A `Result` keeps its case, so its picture shows ranges, zones and cost curves too. One that
+        was saved or pickled has lost it; pass the case to `dispatchkit.plot` instead.
+
+        Args:
+            path: A `.png`, `.svg` or `.pdf` file to write, or `None` to write nothing.
+            incremental: Whether to draw the equal-incremental-cost diagram instead. It needs a
+                `Result` of one period that has its case.
         """
         origin = getattr(self, "_origin", None) or Origin()
         figure: Figure = delegates.plot(
@@ -115,7 +150,7 @@ class _Saved:
         return figure
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that strict JSON can hold. An unknown value is None."""
+        """Return plain data that strict JSON can hold. Unknown values become `None`."""
         data = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
         if isinstance(self, Result):
             del data["_origin"]
@@ -131,7 +166,11 @@ class _Saved:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """The result that `to_dict` gave this data for."""
+        """Rebuild a result from the data that `to_dict` returned.
+
+        Raises:
+            CaseError: The data is not such a result, or has a newer format.
+        """
         check_format(data, "result")
         fields = {key: data[key] for key in data.keys() - {"format", "kind", "gap", "origin"}}
         try:
@@ -140,11 +179,15 @@ class _Saved:
             raise CaseError(f"this is not a dispatchkit result: {error}") from None
 
     def tables(self) -> list[Table]:
-        """The outputs first, then the totals and whatever else there is to show."""
+        """Return the result as tables. The outputs come first, if there are any."""
         return list(delegates.result_tables(self))
 
     def to_pandas(self) -> Any:
-        """The first table as a DataFrame: a row a unit, or a row a period."""
+        """Return the first of `tables()` as a DataFrame.
+
+        It has a row for each unit and variable if there is one demand, and otherwise a row for each
+        demand. For a `Result` without a dispatch, it is the summary.
+        """
         return self.tables()[0].to_pandas()
 
     def _repr_html_(self) -> str:
@@ -156,10 +199,56 @@ class _Saved:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Result(_Saved):
-    """A verified dispatch, or the reason that there is none. Unknown values are None.
+    """The outcome of `solve` or `roll`: a verified dispatch, or the reason why there is none.
 
-    For a list of demands, `outputs` has a row a period, `loss` and `price` a value a period,
-    and `cost` and `lower_bound` are totals in currency. Otherwise they are currency an hour.
+    Unknown values are `None`. The shapes below are for a single demand. With a list of demands,
+    `outputs`, `loss`, `price`, `demand`, `unit_costs` and `incremental_costs`, and the values of
+    `balance_prices` and `other_costs`, have a first axis for the periods.
+
+    Attributes:
+        status: `"optimal"` if the dispatch is verified and a lower bound proves it within the
+            requested gap, `"feasible"` if it is verified without such a proof, `"infeasible"` if it
+            is proven that no dispatch exists, and `"failed"` otherwise.
+        solver: The name of the solver.
+        message: Why there is no dispatch, or any remarks on the run. It may be empty.
+        cost: The verified cost, in currency per hour. With a list of demands it is the total in
+            currency: the sum of the hourly costs times `period_hours`.
+        lower_bound: A proven lower bound on the optimal cost, measured as `cost` is.
+        outputs: Each unit's output in MW, with shape `(units,)`.
+        loss: The transmission loss in MW, including any `ExtraLoad`.
+        price: The system marginal price (λ), in currency per MWh delivered. It is `None` in a case
+            with areas, whose prices are in `balance_prices`.
+        price_is_local: Whether the problem may be non-convex, so that the price holds only for a
+            small change in demand.
+        residual: The largest violation of a balance or a limit, in MW. It is also given for a
+            dispatch that failed verification.
+        iterations: The number of iterations that the solver reported.
+        evaluations: The number of cost evaluations that were counted, or `None` if there were none.
+        seconds: The wall-clock time of the run.
+        seed: The seed of the run.
+        case_name: The name of the case.
+        loss_model: The name of the loss model, or `None` if the case has none.
+        demand: The demand in MW.
+        period_hours: The length of each period, in hours.
+        timestamps: The case's label for each period. It may be empty.
+        unit_names: The names of the units, in the order of `outputs`.
+        unit_costs: Each unit's cost in currency per hour, with shape `(units,)`.
+        incremental_costs: Each unit's incremental cost in currency per MWh, with shape `(units,)`.
+            At a kink it is the slope on one side, and for a unit that is off it is NaN.
+        held_by: For each unit, the name of its own limit that binds, such as `"p_max"`, or `""` if
+            none does. It is empty with a list of demands.
+        rows: The slack and shadow price of the system-wide constraints.
+        variables: The values of the plugins' variables, such as a store's charge.
+        balance_prices: The marginal price of each named balance, such as an area.
+        other_costs: The hourly costs that are part of `cost` but belong to no unit, by name.
+        details: Further figures by name, such as `penalty_factors`, `emission` or `bus_prices`.
+            Constraint types add most of them.
+        trace: A mapping for each iteration, if the solver keeps a trace.
+        stopped_by: What stopped the solver early: `"budget"`, `"time limit"`, `"interrupt"`, or a
+            rule of its own such as `"patience"`. It is empty if the solver ran to its end.
+        improvements: Under a budget of evaluations, the convergence history as pairs of an
+            evaluation's number and the best verified cost so far. Of improvements that come within
+            about 2% of the same count, only the last is kept.
     """
 
     status: Status = attrs.field()
@@ -172,7 +261,6 @@ class Result(_Saved):
     price: float | Array | None = attrs.field(default=None, converter=as_figures)
     price_is_local: bool | None = None
     residual: float | None = attrs.field(default=None, converter=as_figures)
-    """The largest miss of the balance or a limit, in MW."""
     iterations: int | None = None
     evaluations: int | None = None
     seconds: float | None = None
@@ -186,23 +274,15 @@ class Result(_Saved):
     unit_costs: Array | None = attrs.field(default=None, converter=as_figures)
     incremental_costs: Array | None = attrs.field(default=None, converter=as_figures)
     held_by: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)
-    """For one period, what holds each unit where it is; empty text for a free unit."""
     rows: tuple[RowResult, ...] = attrs.field(default=(), converter=_rows)
     variables: tuple[VariableResult, ...] = attrs.field(default=(), converter=_variables)
-    """What was chosen besides the outputs, such as a store's charge or a tie's flow."""
     balance_prices: Mapping[str, Any] = attrs.field(factory=dict, converter=_by_name)
-    """The price of each named balance, such as an area. With areas, `price` is None."""
     other_costs: Mapping[str, Any] = attrs.field(factory=dict, converter=_by_name)
-    """The hourly costs that are part of `cost` and not of `unit_costs`, by name."""
     details: Mapping[str, Any] = attrs.field(factory=dict)
-    """What constraint types add, such as `emission` or `bus_prices`."""
     trace: tuple[Mapping[str, Any], ...] = attrs.field(default=(), converter=as_tuple)
 
     stopped_by: str = ""
-    """What ended the solver: "budget", "time limit", "interrupt", or a rule of its own such as
-    "patience". It is empty if the solver ran to its end."""
     improvements: tuple[tuple[int, float], ...] = attrs.field(default=(), converter=freeze)
-    """Under a budget, each evaluation that lowered the least verified cost, with that cost."""
     _origin: Origin | None = None
 
     @status.validator
@@ -212,20 +292,23 @@ class Result(_Saved):
 
     @property
     def verified(self) -> bool:
-        """Whether there is a dispatch, and it has passed verification."""
+        """Whether there is a verified dispatch, so that the status is optimal or feasible."""
         return self.status in ("optimal", "feasible")
 
     def trace_tables(self) -> list[Table]:
-        """The solver's iterations, as `--trace` prints them. Without a trace there are none."""
+        """Return the solver's iterations as `--trace` prints them, or `[]` without a trace."""
         return list(delegates.trace_tables(self))
 
     def replace(self, **changes: Any) -> Result:
-        """A copy with some fields changed."""
+        """Return a copy with the given fields changed. The copy is not verified again."""
         return attrs.evolve(self, **changes)
 
     @property
     def gap(self) -> float | None:
-        """How far the cost can be above the optimum, relative to the cost."""
+        """The relative gap `(cost - lower_bound) / abs(cost)`, or `None` if either is unknown.
+
+        At a cost of zero, it is zero if the bound is zero too, and otherwise infinite.
+        """
         if self.cost is None or self.lower_bound is None:
             return None
         distance = self.cost - self.lower_bound
@@ -238,7 +321,26 @@ class Result(_Saved):
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Sweep(_Saved):
-    """Independent demands, each with its own status. Unknown values are NaN."""
+    """The outcome of `sweep`: a separate dispatch for each of many demands.
+
+    Each array has a first axis for the demands, in the order given. Unknown values are NaN.
+
+    Attributes:
+        solver: The name of the solver.
+        demands: The demands in MW.
+        statuses: The status at each demand, with the same meanings as in a `Result`.
+        messages: The message at each demand, which may be empty.
+        costs: The verified costs, in currency per hour.
+        lower_bounds: The proven lower bounds on the optimal costs, in currency per hour.
+        outputs: The outputs in MW, with shape `(demands, units)`.
+        losses: The transmission losses, in MW.
+        prices: The system marginal prices, in currency per MWh.
+        seconds: The wall-clock time of the whole sweep.
+        case_name: The name of the case.
+        timestamps: The case's label for each demand. It may be empty.
+        unit_names: The names of the units, in the order of the columns of `outputs`.
+        variables: The plugins' variables, each with a value for each demand.
+    """
 
     solver: str
     demands: Array = attrs.field(converter=sealed)

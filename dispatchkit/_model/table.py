@@ -35,11 +35,17 @@ def _places(places: Iterable[tuple[int, int]]) -> frozenset[tuple[int, int]]:
 
 @attrs.frozen
 class Table:
-    """Rows of text, numbers and None, for unknown.
+    """A table of plain values, which prints in a terminal and renders in a notebook.
 
-    `formats` has a format such as ".3f" for any column. It is for display: files of data keep
-    every digit. `notes` are sentences to go below it, and `bold` has the row and column, from 0,
-    of each cell to set in bold.
+    Attributes:
+        title: The title, which may be empty.
+        columns: The column headings.
+        rows: The cells of each row: text, numbers, or `None` for an unknown value. NaN and infinity
+            become `None`.
+        formats: A format specification such as `".3f"` for the floats in a column, by its heading.
+            The default is `".10g"`. It affects only display; data files keep every digit.
+        notes: Sentences to show below the table.
+        bold: The `(row, column)` positions, counted from 0, of the cells to set in bold.
     """
 
     title: str
@@ -50,19 +56,23 @@ class Table:
     bold: frozenset[tuple[int, int]] = attrs.field(default=(), converter=_places, kw_only=True)
 
     def cells(self) -> list[list[str]]:
-        """The rows as display text, not yet escaped for any medium."""
+        """Return the rows as formatted text, not escaped for any output format."""
         formats = [self.formats.get(column, ".10g") for column in self.columns]
         return [list(map(format_cell, row, formats)) for row in self.rows]
 
     def numeric(self) -> list[bool]:
-        """For each column, whether it holds only numbers, and so aligns right."""
+        """Return for each column whether it holds no text, and so is aligned to the right."""
         return [
             not any(isinstance(row[column], str) for row in self.rows)
             for column in range(len(self.columns))
         ]
 
     def to_pandas(self) -> Any:
-        """A DataFrame indexed by the first column."""
+        """Return the table as a DataFrame, indexed by its first column.
+
+        Raises:
+            UnsupportedError: pandas is not installed.
+        """
         pandas = require("pandas", "dispatchkit[pandas]")
         index = pandas.Index([row[0] for row in self.rows], name=self.columns[0])
         return pandas.DataFrame([row[1:] for row in self.rows], index, list(self.columns[1:]))

@@ -24,7 +24,21 @@ def _short_repr(record: Any) -> str:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Fuel:
-    """A cost curve that holds from `p_min` to `p_max`. Its valve phase starts at `p_min`."""
+    """One fuel of a multi-fuel unit: a cost curve that applies over a range of output.
+
+    At an output of `P` MW, the hourly cost is
+
+        quadratic·P² + linear·P + constant + |valve_amplitude·sin(valve_frequency·(p_min - P))|
+
+    Attributes:
+        p_min: The lowest output on this fuel, in MW. The valve-point term is zero there.
+        p_max: The highest output on this fuel, in MW.
+        quadratic: The quadratic cost coefficient, in currency per MW²h.
+        linear: The linear cost coefficient, in currency per MWh.
+        constant: The constant cost, in currency per hour.
+        valve_amplitude: The amplitude of the valve-point term, in currency per hour.
+        valve_frequency: The frequency of the valve-point term, in radians per MW.
+    """
 
     p_min: float = attrs.field(converter=numbers)
     p_max: float = attrs.field(converter=numbers)
@@ -39,7 +53,21 @@ class Fuel:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Emission:
-    """Emission an hour: quadratic·P² + linear·P + constant + exp_amplitude·exp(exp_rate·P)."""
+    """A unit's emission curve.
+
+    At an output of `P` MW, the hourly emission is
+
+        quadratic·P² + linear·P + constant + exp_amplitude·exp(exp_rate·P)
+
+    Any unit of mass may be used, provided that the case's emission limits and prices use it too.
+
+    Attributes:
+        quadratic: The quadratic coefficient, in mass per MW²h.
+        linear: The linear coefficient, in mass per MWh.
+        constant: The constant emission, in mass per hour.
+        exp_amplitude: The amplitude of the exponential term, in mass per hour.
+        exp_rate: The rate of the exponential term, per MW.
+    """
 
     quadratic: float = attrs.field(default=0.0, converter=numbers)
     linear: float = attrs.field(default=0.0, converter=numbers)
@@ -83,10 +111,40 @@ def _emission(value: Any) -> Emission | None:
 
 @attrs.frozen(repr=False)
 class Unit:
-    """A running generator. Power is in MW, ramps in MW/h and cost in currency an hour.
+    """A generating unit. It runs in every period, unless a plugin lets it switch off.
 
-    The cost is the quadratic with its valve term, or `fuels`, or the line through
-    `cost_points`. `extra` holds the fields that plugins claim.
+    At an output of `P` MW, the hourly cost is
+
+        quadratic·P² + linear·P + constant + |valve_amplitude·sin(valve_frequency·(p_min - P))|
+
+    A unit may have `fuels` or `cost_points` in place of these five coefficients, which default to
+    zero. Its values are checked when it is put into a `Case`.
+
+    Attributes:
+        name: The unit's name, which must be unique in its case.
+        p_min: The minimum output, in MW.
+        p_max: The maximum output, in MW.
+        quadratic: The quadratic cost coefficient, in currency per MW²h.
+        linear: The linear cost coefficient, in currency per MWh.
+        constant: The constant cost, in currency per hour.
+        valve_amplitude: The amplitude of the valve-point term, in currency per hour.
+        valve_frequency: The frequency of the valve-point term, in radians per MW.
+        fuels: A cost curve for each fuel, given as `Fuel` objects or as mappings. Together they
+            must cover the unit's range. Where two meet or overlap, the cheaper applies.
+        cost_points: A piecewise-linear cost, as `(MW, hourly cost)` pairs in order of rising
+            output. They must cover the unit's range, and need not be convex.
+        p_previous: The output before the first period, in MW. With `None`, the ramp limits do not
+            apply to the first period.
+        ramp_up: The fastest rise in output, in MW per hour. `None` means no limit.
+        ramp_down: The fastest fall in output, in MW per hour. `None` means no limit.
+        zones: The prohibited operating zones, as `(low, high)` pairs in MW. The ends of a zone are
+            allowed.
+        p_min_by_period: A minimum output for each period, in MW, within `p_min` and `p_max`.
+        p_max_by_period: A maximum output for each period, in MW, within `p_min` and `p_max`.
+        reserve_max: The most spinning reserve that the unit can offer, in MW. With `None`, it
+            offers all its headroom.
+        emission: The emission curve, given as an `Emission` or as a mapping, or `None`.
+        extra: Further keys that plugins read, such as `area` or `commit`.
     """
 
     name: str
@@ -116,7 +174,7 @@ class Unit:
     __repr__ = _short_repr
 
     def replace(self, **changes: Any) -> Unit:
-        """A copy with some fields changed."""
+        """Return a copy with the given fields changed."""
         return attrs.evolve(self, **changes)
 
 

@@ -50,12 +50,38 @@ def roll(
     progress: Progress | None = None,
     registry: Registry | None = None,
 ) -> Result:
-    """Dispatch a list of demands in turn, seeing `look_ahead` further periods each time.
+    """Dispatch a list of demands one period at a time, each from the outputs of the one before.
 
-    Any solver serves. If it takes only one period, the best that takes several plans the
-    window, and it dispatches the period so that the plan stays within reach. When earlier
-    choices make a period impossible the status is failed, and `details["completed"]` has
-    the outputs so far. The other arguments are those of `solve`.
+    This is a rolling-horizon dispatch, so the schedule may cost more than that of `solve`. It can
+    be `"optimal"` only if nothing couples the periods.
+
+    A single-period solver can be used with `look_ahead` too. The default multi-period solver then
+    plans each window, and the chosen solver dispatches its first period within a ramp of the plan's
+    second.
+
+    Args:
+        case: The case to dispatch.
+        solver: The solver, as for `solve`.
+        look_ahead: How many later periods are considered with each period.
+        demand: A demand in MW for each period, which replaces the case's own.
+        loss_model: A loss model that replaces the case's own, as for `solve`.
+        options: Options for the solver and the case's plugins, as for `solve`.
+        seed: The seed, as for `solve`.
+        gap: The relative gap to which each period or window is solved.
+        time_limit: The seconds allowed for the whole run, which the periods share. With `None`,
+            only the look-ahead windows are limited, to 5 seconds each.
+        progress: A function `progress(done, text)`, as for `solve`.
+        registry: The plugins to use. `None` means the default registry.
+
+    Returns:
+        The result for all periods. If earlier outputs leave a period with no dispatch, the status
+            is `"failed"` and `details["completed"]` has the outputs so far.
+
+    Raises:
+        UsageError: The demand is not a list, or `look_ahead` is not a whole number from 0.
+        UnsupportedError: No solver can take the case, or a constraint spans the whole horizon, as a
+            total or a cyclic store does.
+        DispatchError: The input is otherwise invalid, as for `solve`.
     """
     if type(look_ahead) is not int or look_ahead < 0:
         raise UsageError(f"the look-ahead must be a whole number from 0, not {brief(look_ahead)}")

@@ -48,18 +48,41 @@ def solve(
     progress: Progress | None = None,
     registry: Registry | None = None,
 ) -> Result:
-    """Dispatch a case; a list of demands is solved as one horizon.
+    """Find the cheapest dispatch of a case, and verify it.
 
-    solver: a name, a Solver or a plain function; by default the best that supports the case.
-    demand, loss_model: replace the case's. A loss model is a name, a LossModel, or a
-        `losses` table such as {"model": "percent", "percent": 2}.
-    options: for the solver, and for the case's loss model and constraints.
-    seed: seeds `problem.rng` and, if it is given, `random` and `numpy.random` during the run.
-    evaluations: how many dispatches the solver may price. The answer is then the cheapest
-        verified one that it priced or returned.
-    progress: called during long runs with the share done and a line of text.
+    A list of demands is solved as one horizon, with the ramp limits between its periods.
 
-    Bad input and a solver's refusal raise a DispatchError. Everything else is a status.
+    Args:
+        case: The case to dispatch.
+        solver: A solver's name, a `Solver`, or a function `solve(problem, **options)`. `None`
+            chooses the solver of highest priority that supports the case.
+        demand: A demand in MW that replaces the case's own: one number, or one for each period.
+        loss_model: A loss model that replaces the case's own. It is a name, a `LossModel`, a
+            function `build(case, **options)`, or a `losses` table such as
+            `{"model": "percent", "percent": 2}`.
+        options: Options by name, for the solver and for the case's loss model and constraints.
+        seed: The seed of `problem.rng`, which is 0 by default. A seed that is passed also seeds
+            `random` and `numpy.random` during the run, unless the solver declares `proves` and is
+            not `stochastic`.
+        gap: The relative gap between the cost and a lower bound within which the status is
+            `"optimal"`. The default is 1e-7.
+        time_limit: The seconds after which the solver should stop with its best dispatch. `None`
+            means no limit.
+        evaluations: The budget of cost evaluations, or `None` for no budget. Under a budget, the
+            answer is the cheapest verified dispatch that the solver evaluated or returned.
+        progress: A function `progress(done, text)` that is called during long runs, with the
+            fraction done from 0 to 1 and a line of text.
+        registry: The plugins to use. `None` means the default registry.
+
+    Returns:
+        The result. An infeasible case and a solver's crash are reported by its `status`, and raise
+            no error.
+
+    Raises:
+        CaseError: The case is invalid, or has no demand.
+        UsageError: A name is unknown, or an argument or option is invalid.
+        UnsupportedError: The named solver, or else every solver, cannot take the case.
+        PluginError: A loss model, constraint type or cost curve is faulty.
     """
     run = start_run(seed, gap, time_limit, progress, evaluations)
     return solve_request(make_request(case, solver, demand, loss_model, options, registry), run)
@@ -121,7 +144,25 @@ def _advice(case: Case, registry: Registry) -> Iterator[str]:
 def problem_of(
     case: Case, *, seed: int = 0, gap: float = DEFAULT_GAP, registry: Registry | None = None
 ) -> Problem | Horizon | ExtendedModel:
-    """What a solver would be handed for this case, before any lazy rows are added."""
+    """Compile a case into the model that solvers work on, without solving it.
+
+    The model has no lazy rows yet, and no time limit.
+
+    Args:
+        case: The case to compile.
+        seed: The seed of the model's `rng`.
+        gap: The model's relative `gap`.
+        registry: The plugins to use. `None` means the default registry.
+
+    Returns:
+        An `ExtendedModel` if plugins add variables, balances, cost curves or other statements that
+            need one. Otherwise it is a `Problem` for a single demand, and a `Horizon` for a list of
+            demands.
+
+    Raises:
+        CaseError: The case is invalid, or has no demand.
+        UsageError: Some unit or variable has no allowed value at all.
+    """
     run = start_run(seed, gap, None, None)
     compiled = make_request(case, registry=registry).compile(run)
     if compiled.impossible:

@@ -54,10 +54,28 @@ def sweep(
     progress: Progress | None = None,
     registry: Registry | None = None,
 ) -> Sweep:
-    """Dispatch each demand by itself, from the case's previous outputs.
+    """Dispatch a case at each of many demands, independently of one another.
 
-    `demands` defaults to the case's own. Each is verified and has its own status, and those
-    not reached by `time_limit` or Ctrl-C are failed. The other arguments are those of `solve`.
+    The ramp limits at every demand apply from the units' `p_previous`. Each dispatch is verified
+    and has its own status. A demand that is not reached before the time limit or Ctrl-C has the
+    status `"failed"`.
+
+    Args:
+        case: The case to dispatch.
+        demands: The demands in MW. `None` means the case's own.
+        solver: The solver, as for `solve`.
+        loss_model: A loss model that replaces the case's own, as for `solve`.
+        options: Options for the solver and the case's plugins, as for `solve`.
+        seed: The seed, as for `solve`. `problem.rng` starts from it again at each demand.
+        gap: The relative gap within which each dispatch is `"optimal"`.
+        time_limit: The seconds allowed for the whole sweep. `None` means no limit.
+        progress: A function `progress(done, text)`, as for `solve`.
+        registry: The plugins to use. `None` means the default registry.
+
+    Raises:
+        UnsupportedError: No solver can take the case, the case couples its periods through a total
+            or a stored level, or its areas or bus loads set the demand.
+        DispatchError: The input is invalid, as for `solve`.
     """
     run = start_run(seed, gap, time_limit, progress)
     request = make_request(case, solver, None, loss_model, options, registry)

@@ -41,10 +41,20 @@ def plot(
     registry: Registry | None = None,
     incremental: bool = False,
 ) -> Figure:
-    """Draw a result, a sweep or a comparison, and write it if given a .png, .svg or .pdf path.
+    """Draw a result, a sweep or a comparison, and return the matplotlib figure.
 
-    Give `case` to see ranges, zones and cost curves as well, as `Result.plot` does by itself.
-    With `incremental`, the picture of one period is the equal-incremental-cost diagram.
+    Args:
+        item: What to draw.
+        path: A `.png`, `.svg` or `.pdf` file to write, or `None` to write nothing.
+        case: The case of a `Result`. With it, the picture of one period also shows ranges, zones
+            and cost curves, and constraint types add their panels. `Result.plot` passes it for you.
+        registry: The plugins that the case needs. `None` means the default registry.
+        incremental: Whether to draw the equal-incremental-cost diagram instead. It needs a verified
+            `Result` of one period, and its `case`.
+
+    Raises:
+        UsageError: The item cannot be drawn in this way, or the file cannot be written.
+        UnsupportedError: matplotlib is not installed.
     """
     if path is not None:
         check_plot_path(path)

@@ -48,9 +48,21 @@ def solver(function: Function, /, **fields: Any) -> Solver: ...
 @overload
 def solver(function: str | None = None, /, **fields: Any) -> Callable[[Function], Solver]: ...
 def solver(function: Function | str | None = None, /, **fields: Any) -> Any:
-    """Make `function(problem, **options)` a Solver; `fields` are those of Solver.
+    """Make a function `solve(problem, **options)` into a `Solver`.
 
-    Its further parameters become options. In a notebook or script it is registered at once.
+    Write `@solver`, `@solver("name")` or `@solver(supports=...)`. By default, the name is the
+    function's, and the description is the first line of its docstring. Each parameter after the
+    first becomes an `Option`, whose kind follows its annotation or its default.
+
+    In a script or a notebook, the solver is registered at once. In any other module, it is found
+    when that module is loaded as a plugin or passed to `register`.
+
+    Args:
+        function: The function, or a name for the solver.
+        **fields: Further fields of `Solver`, such as `supports` and `stochastic`.
+
+    Returns:
+        The `Solver`, or a decorator that makes one if no function is given.
     """
     return _decorator(Solver, function, fields)
 
@@ -62,7 +74,17 @@ def loss_model(
     function: str | None = None, /, **fields: Any
 ) -> Callable[[Function], LossModel]: ...
 def loss_model(function: Function | str | None = None, /, **fields: Any) -> Any:
-    """Make `function(case, **options)`, which gives Losses, a LossModel, as `solver` does."""
+    """Make a function `build(case, **options)`, which returns `Losses`, into a `LossModel`.
+
+    The name, the description, the options and the registration are as for `solver`.
+
+    Args:
+        function: The function, or a name for the loss model.
+        **fields: Further fields of `LossModel`, such as `unit_fields`.
+
+    Returns:
+        The `LossModel`, or a decorator that makes one if no function is given.
+    """
     return _decorator(LossModel, function, fields)
 
 
@@ -75,7 +97,19 @@ def constraint(
 def constraint(
     function: Function | str | None = None, /, *, verify: Function, **fields: Any
 ) -> Any:
-    """Make `function(case, **options)` a ConstraintType's `compile`, as `solver` does."""
+    """Make a function `compile(case, **options)` into a `ConstraintType`.
+
+    The name, the description, the options and the registration are as for `solver`.
+
+    Args:
+        function: The function, or a name for the constraint type.
+        verify: The function `verify(case, dispatch, **options)`, which states the same constraint
+            for the verifier.
+        **fields: Further fields of `ConstraintType`, such as `unit_fields`.
+
+    Returns:
+        The `ConstraintType`, or a decorator that makes one if no function is given.
+    """
     return _decorator(ConstraintType, function, {**fields, "verify": verify})
 
 
@@ -86,5 +120,15 @@ def cost_curve(
     function: str | None = None, /, **fields: Any
 ) -> Callable[[Function], CostCurve]: ...
 def cost_curve(function: Function | str | None = None, /, **fields: Any) -> Any:
-    """Make `function(unit, setting)`, which gives a Curve, a CostCurve, as `solver` does."""
+    """Make a function `build(unit, setting)`, which returns a `Curve`, into a `CostCurve`.
+
+    The name, the description and the registration are as for `solver`. It has no options.
+
+    Args:
+        function: The function, or a name for the cost curve. The name is also its unit key.
+        **fields: Further fields of `CostCurve`, such as `description`.
+
+    Returns:
+        The `CostCurve`, or a decorator that makes one if no function is given.
+    """
     return _decorator(CostCurve, function, fields)

@@ -50,19 +50,29 @@ def _options(value: Iterable[Option]) -> tuple[Option, ...]:
 
 @attrs.frozen(eq=False)
 class Solver:
-    """A dispatch method: `solve(problem, **options)` gives outputs or a Solution.
+    """A dispatch method. The core verifies whatever it returns.
 
-    supports: the FEATURES that it handles. Zones are enumerated for one that lacks them.
-    proves: its bounds and its claims of infeasibility are proofs. Otherwise only the core's
-        own bound can make its answer optimal.
-    stochastic: its answer depends on the seed.
-    priority: when the user names no solver, the highest that supports the case is chosen.
-    requires: the modules it needs, each with the pip requirement that installs it.
-    solve_horizon: takes a Horizon in place of a Problem.
-    solve_sweep: takes a Problem and an array of demands, and gives Solutions.
-    solve_extended: takes an ExtendedModel. Without it, a solver is only handed such a model
-        where that can be restated as a Problem or a Horizon.
-    takes_states: it honours the `states` of its model, if it is given any.
+    Attributes:
+        name: The name by which users choose it.
+        solve: A function `solve(problem, **options)` that takes a `Problem`, and returns the
+            outputs in MW or a `Solution`.
+        description: One line of text, for `dispatchkit plugins`.
+        supports: The keys of `FEATURES` that it handles. A case with any other feature is refused,
+            unless a `Splitter` removes the feature, as one does for zones.
+        options: The options that its functions take as keywords.
+        proves: Whether its lower bounds and claims of infeasibility are proofs. If not, only the
+            core's own bound can make its answer optimal.
+        stochastic: Whether its answer depends on the seed.
+        priority: If the user names no solver, the one of highest priority that supports the case is
+            chosen. The default is 0.
+        requires: The modules that it needs, each mapped to the pip requirement that installs it.
+        solve_horizon: A function like `solve` that takes a `Horizon`, or `None`.
+        solve_sweep: A function `solve_sweep(problem, demands, **options)` that solves a `Problem`
+            at an array of demands and returns `Solutions`. With `None`, a sweep calls `solve` for
+            each demand.
+        solve_extended: A function like `solve` that takes an `ExtendedModel`. With `None`, the
+            solver gets such a case only if it can be restated as a `Problem` or a `Horizon`.
+        takes_states: Whether it enforces the `states` of its model. If not, they are always `None`.
     """
 
     name: str = attrs.field(converter=_name)
@@ -82,10 +92,18 @@ class Solver:
 
 @attrs.frozen(eq=False)
 class LossModel:
-    """`build(case, **options)` gives the Losses; the options are the case's `losses` table.
+    """A way to compute the transmission loss from the units' outputs.
 
-    unit_fields: the unit keys that it claims.
-    check: `check(case, **options)` yields faults. It runs on loading and before each build.
+    Attributes:
+        name: The name that a case gives as the `model` of its `losses` table.
+        build: A function `build(case, **options)` that returns `Losses` or a `QuadraticForm`.
+        description: One line of text, for `dispatchkit plugins`.
+        options: The other keys that the case's `losses` table may have.
+        unit_fields: The unit keys that it reads. A key that no plugin declares is an error.
+        check: A function `check(case, **options)` that yields a message for each fault in the
+            input, or `None`. It runs when a case is loaded, and before each solve.
+        uses_network: Whether it reads `case.network`.
+        requires: The modules that it needs, each mapped to the pip requirement that installs it.
     """
 
     name: str = attrs.field(converter=_name)
@@ -100,10 +118,17 @@ class LossModel:
 
 @attrs.frozen(eq=False)
 class Splitter:
-    """Takes one feature off a solver's hands, by splitting the problem into parts without it.
+    """A way to split a problem into subproblems that lack one feature, such as zones.
 
-    `split(problem, solve_part, **options)` gives a Solution whose claims count as proofs.
-    `solve_part(part)` runs the user's solver, and keeps only those of its claims that stand.
+    It lets a solver that does not support the feature solve a single period that has it.
+
+    Attributes:
+        feature: The key of `FEATURES` that it removes.
+        split: A function `split(problem, solve_part, **options)` that returns a `Solution`, whose
+            bound and claim of infeasibility count as proofs. `solve_part(part)` runs the user's
+            solver on a subproblem, and returns its `Solution` without any claim that is unproven or
+            refuted.
+        options: Its options, which users set as they do the solver's own.
     """
 
     feature: str
@@ -113,30 +138,50 @@ class Splitter:
 
 @attrs.frozen(eq=False)
 class ConstraintType:
-    """A kind of constraint, stated twice: once for solvers and once for the verifier.
+    """A kind of constraint, which is stated twice: once for solvers and once for the verifier.
 
-    `compile(case, **options)` yields Limits, Exclusion, Steps, Row, LazyRows, Surcharge or
-    ExtraLoad; or, for an extended model, Variable, Equation, Inequality, Total, Exclusive, Cost
-    or Switch. `verify(case, dispatch, **options)` yields Check, Charge, ExtraLoad, Injection or
-    Switch. Both run for each of the case's `constraints` of this type, whose other keys are the
-    options.
+    Its functions run once for each entry of this type in the case's `constraints`. The entry's
+    other keys are the options. The functions from `check` on are optional.
 
-    unit_fields: the unit keys that it claims. When a unit sets one, it also runs unlisted.
-    needs_entry: it runs only when listed, because its unit fields by themselves limit nothing.
-    check: `check(case, **options)` yields faults. It runs on loading and before each solve.
-    report: `report(case, result, **options)` gives entries for the result's `details`.
-    ignores_demand: it compiles the same for any demand, so a sweep may compile it once.
-    section: a top-level key of the case that it claims. Each table there is an entry. If it
-        has an option of the same name, the key is that option of its one entry.
-    balance: `balance(case, **options)` gives a Balance that the entry adds, or None.
-    takes_buses: it allows for variables at buses. It runs after the other types, and `compile`
-        also gets those variables as `at_buses`. Its rows have a term for each, after the units'.
-    reprice: `reprice(case, result, worth, **options)` gives the result with other `price`,
-        `balance_prices`, `details` or `message`. Unless None, `worth(other_case)` is what other
-        types' limits would add to each period's hourly cost in a slightly different case.
-    advise: `advise(case)` gives a sentence on how this type could help, or None. It is asked
-        about any case that is infeasible.
-    draw: `draw(axes, case, result, **options)` fills a panel of the result's plot.
+    Attributes:
+        name: The name that an entry gives as its `type`.
+        compile: A function `compile(case, **options)` that states the constraint for solvers. It
+            yields `Limits`, `Exclusion`, `Steps`, `Row`, `LazyRows`, `Surcharge` or `ExtraLoad`. It
+            may also yield `Variable`, `Equation`, `Inequality`, `Total`, `Exclusive`, `Cost` or
+            `Switch`, any of which makes the model an `ExtendedModel`.
+        verify: A function `verify(case, dispatch, **options)` that measures a `Dispatch` against
+            the constraint. It yields `Check`, `Charge`, `ExtraLoad`, `Injection` or `Switch`.
+        description: One line of text, for `dispatchkit plugins`.
+        options: The keys that an entry may have besides `type`.
+        unit_fields: The unit keys that it reads. If a unit sets one, the type runs even without an
+            entry, unless it has `needs_entry`.
+        needs_entry: Whether it runs only when the case has an entry for it. Set this if its unit
+            keys are data that limit nothing by themselves.
+        check: A function `check(case, **options)` that yields a message for each fault in the
+            input. It runs when a case is loaded, and before each solve.
+        report: A function `report(case, result, **options)` that returns entries for the `details`
+            of a verified result.
+        splitter: A `Splitter` for solvers that do not support the feature which this type adds.
+        ignores_demand: Whether it compiles to the same thing at any demand. A sweep can then
+            compile it once, and the price needs no correction for limits that move with the demand.
+        uses_network: Whether it reads `case.network`.
+        section: A top-level key of the case that it reads, or `None`. Each table under that key is
+            an entry. If the type has an option of the same name, the key's value is instead that
+            option of a single entry.
+        balance: A function `balance(case, **options)` that returns the `Balance` which the entry
+            adds, or `None`.
+        takes_buses: Whether it accounts for variables that inject at buses. It then runs after the
+            other types, and `compile` gets those variables as the keyword `at_buses`. Its rows need
+            a term for each of them, after those of the units.
+        reprice: A function `reprice(case, result, worth, **options)` that returns the result with a
+            corrected `price`, `balance_prices`, `details` or `message`. `worth(other_case)` returns
+            the change in each period's hourly cost that the other types' limits cause in a slightly
+            different case, with NaN where it is unknown. `worth` is `None` if no such limit can
+            bind.
+        advise: A function `advise(case)` that returns a sentence on how this type could help, or
+            `None`. `solve` calls it for every infeasible case, even one that does not use the type.
+        draw: A function `draw(axes, case, result, **options)` that fills a panel in the plot of a
+            verified result.
     """
 
     name: str = attrs.field(converter=_name)
@@ -161,9 +206,13 @@ class ConstraintType:
 
 @attrs.frozen(eq=False)
 class CostCurve:
-    """A term of a unit's cost. A unit has it if it has a key with this plugin's name.
+    """A further term in the cost of each unit that has a key with this plugin's name.
 
-    `build(unit, setting)` gives the Curve for that key's value, and raises CaseError for a bad one.
+    Attributes:
+        name: The unit key that adds the term.
+        build: A function `build(unit, setting)` that returns a `Curve`, where `setting` is the
+            value of the unit's key. It raises `CaseError` if that value is invalid.
+        description: One line of text, for `dispatchkit plugins`.
     """
 
     name: str = attrs.field(converter=_name)
@@ -177,14 +226,30 @@ WriterKind: TypeAlias = Literal["case", "data", "table"]
 
 @attrs.frozen(eq=False)
 class Reader:
-    """`read(source, **options)` turns a file with one of `suffixes` into plain data.
+    """A file format that can be read.
 
-    By `kind`, that is a case in the case format; its `losses` table; its `demand` with any
-    `timestamps` and `period_hours`; or a dispatch's `outputs` with any `names` and `cost`.
-    Readers of losses and dispatches also get `unit_names`. Each option becomes a flag.
-    One that `takes_variables` also gets `variable_names`, which may then be among its `names`.
-    `takes(item)` says whether it reads a Python object, or a folder given as a Path. It then finds
-    that in `source.item`.
+    What `read` returns depends on `kind`:
+
+    - `"case"`: a mapping in the case format.
+    - `"losses"`: a case's `losses` table.
+    - `"demand"`: a mapping with `demand`, and optionally `timestamps` and `period_hours`.
+    - `"dispatch"`: a mapping with `outputs`, which has one row for each period, and optionally the
+      `names` of its columns and the claimed `cost`.
+
+    Attributes:
+        name: The reader's name.
+        kind: What it reads: `"case"`, `"losses"`, `"demand"` or `"dispatch"`.
+        suffixes: The file suffixes that it reads, in lower case and with the dot.
+        read: A function `read(source, **options)` that turns a `Source` into plain data, and raises
+            `CaseError` for bad input. A reader of losses or dispatches also gets the keyword
+            `unit_names`.
+        description: One line of text, for `dispatchkit plugins`.
+        options: Its options. Each becomes a command-line flag, and a keyword of `load` or `check`.
+        takes_variables: Whether a reader of dispatches also gets the keyword `variable_names`.
+            Those may then be among the `names` that it returns.
+        takes: A function `takes(item)` that says whether it reads a Python object, or a folder
+            given as a `Path`. `read` then finds that in `source.item`. With `None`, it reads only
+            files.
     """
 
     name: str = attrs.field(converter=_name)
@@ -201,11 +266,19 @@ class Reader:
 
 @attrs.frozen(eq=False)
 class Writer:
-    """`write` gives a file's bytes.
+    """A file format that can be written.
 
-    By `kind`, it takes a case as plain data; a case or any result as plain data, in which
-    None stands for an unknown value; or a sequence of Tables. `requires` is as for a Solver.
-    One that is `for_pages` gets a comparison's `report` in place of its `tables`.
+    Attributes:
+        name: The writer's name.
+        kind: What `write` takes. With `"case"` it is a case as plain data. With `"data"` it is a
+            case, any result or tables as plain data, in which `None` is an unknown value. With
+            `"table"` it is a sequence of `Table` objects.
+        suffixes: The file suffixes that it writes, in lower case and with the dot.
+        write: A function `write(content)` that returns the file's bytes.
+        description: One line of text, for `dispatchkit plugins`.
+        for_pages: Whether it writes documents for people to read. It then gets a comparison's
+            `report()` in place of its `tables()`.
+        requires: The modules that it needs, each mapped to the pip requirement that installs it.
     """
 
     name: str = attrs.field(converter=_name)
@@ -219,11 +292,17 @@ class Writer:
 
 @attrs.frozen(eq=False)
 class Command:
-    """A subcommand: `run(registry, **options)` gives the Tables to print or save.
+    """A further subcommand of the `dispatchkit` command. It gets `--json` and `--output`.
 
-    With `takes_case` it is `run(registry, case, **options)`, and the command has the flags
-    that `solve` has for reading one. Each option becomes a flag. With `draw` it has `--plot`,
-    for which `draw(figure, tables)` fills a matplotlib Figure.
+    Attributes:
+        name: The name of the subcommand.
+        run: A function `run(registry, **options)` that returns the tables to print or save.
+        description: The text of its `--help`.
+        options: Its options, each of which becomes a flag.
+        takes_case: Whether it takes a case, with the same flags for reading one as `solve`. The
+            function is then called as `run(registry, case, **options)`.
+        draw: A function `draw(figure, tables)` that fills a matplotlib figure, or `None`. With one,
+            the command has `--plot`.
     """
 
     name: str = attrs.field(converter=_name)

@@ -31,10 +31,18 @@ def _kind_of_default(option: Option) -> type:
 
 @attrs.frozen
 class Option:
-    """A named setting. Without a default it is required.
+    """A named setting of a plugin. Its value is checked before the plugin runs.
 
-    `kind` is bool, int, float, str, list, dict or object (anything); it follows the default
-    unless given. Text from the command line is converted to it.
+    Attributes:
+        name: The keyword under which the plugin gets the value.
+        default: The value to use if none is given. Without a default, the option is required.
+        help: A short description, for `--help`.
+        kind: One of `bool`, `int`, `float`, `str`, `list`, `dict`, and `object` for any value. By
+            default it is the type of `default` if that is one of these, and otherwise `object`.
+            Text, as from the command line, is converted to it.
+        minimum: The least value allowed, or `None`.
+        maximum: The greatest value allowed, or `None`.
+        choices: The values allowed. If it is empty, any value of the right kind is allowed.
     """
 
     name: str
@@ -51,6 +59,7 @@ class Option:
 
     @property
     def required(self) -> bool:
+        """Whether the option has no default, so that a value must be given."""
         return self.default is _REQUIRED
 
 

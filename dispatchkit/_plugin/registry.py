@@ -22,11 +22,22 @@ DECORATED_IN: dict[str | None, str] = {}
 
 
 class Registry:
-    """Installed plugins, less those in `block`, plus the local `files`.
+    """A set of plugins: the installed ones that are not blocked, and any from local files.
 
-    `block` takes the names of plugins or of what they provide, as does the comma-separated
-    environment variable DISPATCHKIT_BLOCK. A broken or clashing plugin is left out and
-    listed in `faults`. A registry can be pickled: a worker rebuilds it, local files included.
+    A plugin that fails to load is left out, as is a component whose name is already taken. A
+    registry can be pickled, together with the text of its local files.
+
+    Args:
+        files: The paths of local `.py` plugin files.
+        block: The names of plugins, or of single components, to leave out. The comma-separated
+            environment variable `DISPATCHKIT_BLOCK` adds to them.
+
+    Attributes:
+        faults (list[str]): A message for each plugin or component that was left out for an error or
+            a clash of names.
+
+    Raises:
+        UsageError: A file cannot be read or is not a `.py` file, or a name in `block` is unknown.
     """
 
     def __init__(
@@ -104,10 +115,15 @@ class Registry:
         return keys - self._others_keys if component in self._replaceable else keys
 
     def register(self, plugin: object) -> None:
-        """Add a solver or other component, or all that a module or object provides.
+        """Add one component, such as a `Solver`, or all those that a module or object provides.
 
-        It replaces one of the same name registered this way, as a notebook's cell does when it
-        runs again. An installed plugin's name is not taken over.
+        A component replaces one of the same kind and name that was also registered directly, so a
+        notebook's cell can be run again.
+
+        Raises:
+            PluginError: The object provides no component, or a name is taken by an installed plugin
+                or a local file. Some shipped plugins, which are newer than release 1.0.0, give up
+                their names instead.
         """
         components = discovery.components_of(plugin)
         for component in components:
@@ -120,11 +136,15 @@ class Registry:
                 self._put(component, _DIRECT)
 
     def all(self, kind: type[C]) -> list[C]:
-        """Every component of one kind, such as `registry.all(Solver)`."""
+        """Return every component of one kind, as in `registry.all(Solver)`."""
         return list(self._components[kind].values())
 
     def get(self, kind: type[C], name: str) -> C:
-        """The component of that kind and name, or a UsageError that says what there is."""
+        """Return the component of this kind and name, as in `registry.get(Solver, "exact")`.
+
+        Raises:
+            UsageError: There is no such component, or it is blocked.
+        """
         named = self._components[kind]
         if name in named:
             return cast(C, named[name])
@@ -144,7 +164,11 @@ class Registry:
         )
 
     def origin(self, component: Component) -> str:
-        """The distribution or file that a component came from."""
+        """Return where a component of this registry came from.
+
+        Returns:
+            The name of its distribution, the path of its file, or `"registered directly"`.
+        """
         return self._origins[component]
 
     def _with(self, component: Component) -> Registry:
@@ -202,5 +226,9 @@ def default_registry() -> Registry:
 
 
 def register(plugin: object) -> None:
-    """Add to the registry that is used whenever none is passed. See `Registry.register`."""
+    """Add a component, or all those of a module or object, to the default registry.
+
+    The default registry is the one that is used when no `registry` is passed. See
+    `Registry.register` for what happens when a name is taken.
+    """
     default_registry().register(plugin)

@@ -14,13 +14,25 @@ from .._errors import CaseError, brief
 
 @attrs.frozen(eq=False)
 class Dispatch:
-    """Outputs to verify, always with a row a period, so that checks are vectorised.
+    """The outputs that a constraint type's `verify` is given to check.
 
-    Each row of `previous` has the outputs before that period, NaN where there are none.
-    `periods` has each row's period in the case, from 0. The rows of a sweep are all period 0.
-    `values` has the plugins' variables by name. An audited dispatch may lack some of them.
-    `injections` has what the types verified so far have yielded.
-    `running` is false where a Switch has a unit off. `previous` is NaN after such a period.
+    The arrays always have a first axis for the periods, even if there is only one. Its entries need
+    not be consecutive periods: in a sweep, each is period 0 at another demand. So use `previous`
+    and `periods`, and not an entry's position.
+
+    Attributes:
+        unit_names: The names of the units, in the order of the columns.
+        outputs: The outputs in MW, with shape `(periods, units)`.
+        previous: The outputs in the period before each, with the same shape. It is NaN where a unit
+            has no previous output, or was off.
+        demands: The demand in MW, with shape `(periods,)`.
+        periods: The period of the case that each entry belongs to, counted from 0.
+        values: The values of the plugins' variables by name, each with shape `(periods,)`. Hidden
+            variables are left out, and a dispatch given to `check` may lack others.
+        injections: What the constraint types that were verified earlier have yielded as an
+            `Injection`.
+        running: Booleans with shape `(periods, units)`, which are false where a `Switch` has a unit
+            off.
     """
 
     unit_names: tuple[str, ...]
@@ -35,11 +47,15 @@ class Dispatch:
     )
 
     def output(self, name: str) -> Array:
-        """The named unit's output in each period."""
+        """Return the named unit's output in MW, with shape `(periods,)`."""
         return self.outputs[:, self.unit_names.index(name)]
 
     def value(self, name: str) -> Array:
-        """The named variable's value in each period, or a CaseError if it was not given."""
+        """Return the named variable's values, with shape `(periods,)`.
+
+        Raises:
+            CaseError: The dispatch has no values for this variable.
+        """
         if name not in self.values:
             raise CaseError(f"the dispatch gives no values for {brief(name)}")
         return self.values[name]
@@ -47,15 +63,24 @@ class Dispatch:
 
 @attrs.frozen(eq=False)
 class Check:
-    """By how much each period passes a limit: at most `tolerance` verifies, and NaN does not.
+    """By how much a dispatch exceeds one or more limits. A constraint type's `verify` yields it.
 
-    `excess` is (periods,), or (periods, k) for k limits. Yield a Check whether or not it holds,
-    with -inf where there is no limit.
+    Yield it whether or not the limits hold, since it also gives the result its slacks.
 
-    units: for limits on single units, the position of each column's unit. Without it, the
-        limits are system-wide, and appear in the result's `rows`.
-    labels: each column's own name, or a function from column to name.
-    total: it limits a sum over all periods, so `excess` is one number, or (k,) for k limits.
+    Attributes:
+        name: The name of the limit. A `Row` or other constraint of the same name supplies its
+            shadow price.
+        excess: The amount above the limit, in `measure`, with shape `(periods,)`, or `(periods, k)`
+            for `k` limits. It is negative where there is slack, and `-inf` where there is no limit.
+            NaN fails verification.
+        units: For limits on single units, the position of each column's unit. With `None`, the
+            limits are system-wide, and appear in the result's `rows`.
+        labels: A name for each column, or a function from a column's index to its name. With
+            `None`, every column is called `name`.
+        measure: The unit of measure of `excess` and `tolerance`. The default is `"MW"`.
+        tolerance: The largest excess that passes. The default is `TOLERANCE_MW`.
+        total: Whether the limit is on a sum over all periods. `excess` is then one number, or has
+            the shape `(k,)`.
     """
 
     name: str
@@ -69,9 +94,13 @@ class Check:
 
 @attrs.frozen(eq=False)
 class Charge:
-    """What a Surcharge or a Cost adds to each unit's hourly cost, with shape (periods, units).
+    """A cost for the verifier to add. `verify` yields it to match a `Surcharge` or a `Cost`.
 
-    With a `name`, it is an hourly cost that belongs to no unit, with shape (periods,).
+    Attributes:
+        amounts: The cost in currency per hour. Its shape is `(periods, units)` without a `name`,
+            and `(periods,)` with one.
+        name: The name of a cost that belongs to no unit, which appears in the result's
+            `other_costs`. With `None`, the amounts are added to the units' own costs.
     """
 
     amounts: Any
@@ -80,7 +109,15 @@ class Charge:
 
 @attrs.frozen(eq=False)
 class Injection:
-    """What variables add to a balance in each period. The name None is the system's balance."""
+    """What variables add to a balance. `verify` yields it to match a `Variable` that injects.
+
+    Attributes:
+        amounts: The supply in each period, in the balance's measure: a number, or an array of shape
+            `(periods,)`. Consumption is negative.
+        balance: The name of the balance. `None` means the system's power balance.
+        bus: The number of the bus at which it is injected. With `None`, it is spread over the buses
+            as the demand is.
+    """
 
     amounts: Any
     balance: str | None = None

@@ -17,15 +17,33 @@ from .regions import Intervals
 
 @attrs.frozen(eq=False, repr=False)
 class Costs:
-    """Piece k belongs to unit `unit[k]`, holds from `low[k]` to `high[k]`, and costs
+    """The cost curves of all the units, as arrays with one entry for each piece of a curve.
+
+    At an output of `P` MW, the hourly cost of a piece is
 
         quadratic·P² + linear·P + constant
         + valve_amplitude·|sin(valve_frequency·(P - valve_origin))|
         + exp_amplitude·exp(exp_rate·P)
 
-    Both amplitudes and the frequency are never negative. Pieces are in unit order, and
-    where those of one unit meet or overlap, the cheaper holds. Without fuels or piecewise
-    costs there is one piece a unit, so `costs.linear[i]` is unit i's.
+    The pieces are in the order of their units. Where pieces of one unit meet or overlap, the
+    cheaper applies. If no unit has fuels or cost points, a `Problem` has one piece for each unit,
+    so `costs.linear[i]` belongs to unit `i`. All arrays have the shape `(pieces,)`.
+
+    Attributes:
+        unit: The position of the unit that each piece belongs to.
+        low: The output at which the piece starts, in MW.
+        high: The output at which the piece ends, in MW.
+        quadratic: The quadratic coefficient, in currency per MW²h.
+        linear: The linear coefficient, in currency per MWh.
+        constant: The constant cost, in currency per hour.
+        valve_amplitude: The amplitude of the valve-point term, in currency per hour. It is never
+            negative.
+        valve_frequency: The frequency of the valve-point term, in radians per MW. It is never
+            negative.
+        valve_origin: An output at which the valve-point term is zero, in MW.
+        exp_amplitude: The amplitude of the exponential term, in currency per hour. It is never
+            negative.
+        exp_rate: The rate of the exponential term, per MW.
     """
 
     unit: Indices
@@ -41,7 +59,11 @@ class Costs:
     exp_rate: Array = attrs.field(converter=sealed)
 
     def value(self, outputs: Array) -> Array:
-        """Each unit's cost, for outputs of shape (..., units)."""
+        """Return each unit's hourly cost, for outputs in MW of shape `(..., units)`.
+
+        The result has the same shape. An output outside all of a unit's pieces is costed on the
+        nearest one.
+        """
         outputs = np.asarray(outputs, dtype=float)
         if outputs.shape[-1] == len(self.unit):
             return self._piece_values(outputs)
@@ -49,7 +71,10 @@ class Costs:
         return np.minimum.reduceat(values, starts, axis=-1)
 
     def slope(self, outputs: Array) -> Array:
-        """Each unit's incremental cost. At a kink it is that of one side."""
+        """Return each unit's incremental cost per MWh, for outputs of shape `(..., units)`.
+
+        The result has the same shape. At a kink, it is the slope on one side.
+        """
         outputs = np.asarray(outputs, dtype=float)
         if outputs.shape[-1] == len(self.unit):
             return self._piece_slopes(outputs)

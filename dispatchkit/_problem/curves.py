@@ -29,15 +29,20 @@ def _in_order(points: Iterable[float]) -> tuple[float, ...]:
 
 @attrs.frozen(eq=False)
 class Curve:
-    """An hourly cost `value(output)`, which is added to the unit's other costs.
+    """A function of a unit's output that is added to its hourly cost. A `CostCurve` builds it.
 
-    slope: its derivative. Without it, differences stand in.
-    breakpoints: the outputs at which it has a kink or a jump.
-    max_curvature: a number that the second derivative never exceeds between breakpoints, or a
-        function `(low, high)` that gives one for a range. Without it, nothing is proven.
-    min_curvature: the same from below. Where it shows the cost convex, solvers are faster.
+    The functions may be written for one number at a time. In the `Curve` that a solver gets, they
+    all take numbers and arrays alike.
 
-    The functions that a solver is handed take numbers and arrays alike.
+    Attributes:
+        value: A function from the output in MW to the cost in currency per hour.
+        slope: The derivative of `value`. With `None`, finite differences are used.
+        breakpoints: The outputs at which the curve has a kink or a jump, in MW.
+        max_curvature: An upper bound on the second derivative between breakpoints. Give a number,
+            or a function `(low, high)` that returns a bound for that range of output. With `None`,
+            optimality cannot be proven.
+        min_curvature: A lower bound on the second derivative, in the same form, or `None`. Solvers
+            can be faster where it shows that the cost is convex.
     """
 
     value: Callable[[Any], Any] = attrs.field(converter=_function)

@@ -12,9 +12,15 @@ from .statements import Statement
 
 @attrs.frozen(eq=False)
 class Limits:
-    """Narrow the units' ranges. Arrays are (units,) or (periods, units); NaN is no limit.
+    """Tighter output limits for the units. A constraint type's `compile` yields it.
 
-    They hold in every period, or only in `period` (from 0). `name` is for messages.
+    Attributes:
+        name: What messages call these limits.
+        lower: The lower limits in MW, with shape `(units,)` or `(periods, units)`. NaN means no
+            limit for that unit, and `None` means none at all.
+        upper: The upper limits, in the same form.
+        period: The one period in which they hold, counted from 0. The shape must then be
+            `(units,)`. `None` means every period.
     """
 
     name: str
@@ -25,7 +31,13 @@ class Limits:
 
 @attrs.frozen
 class Exclusion:
-    """Forbid the unit at position `unit` the open intervals in `ranges`."""
+    """Ranges of output in which one unit may not run. A constraint type's `compile` yields it.
+
+    Attributes:
+        name: What messages call such a range, such as `"zone"`.
+        unit: The position of the unit in the case.
+        ranges: The `(low, high)` pairs, in MW. They are open intervals, so their ends are allowed.
+    """
 
     name: str
     unit: int
@@ -34,7 +46,15 @@ class Exclusion:
 
 @attrs.frozen(eq=False)
 class Steps:
-    """Limit each unit's rise and fall from one period to the next, in MW. NaN is no limit."""
+    """Ramp limits between consecutive periods. A constraint type's `compile` yields it.
+
+    They do not limit the move from `p_previous` into the first period. Use `Limits` for that.
+
+    Attributes:
+        up: The largest rise of each unit, in MW per period, with shape `(units,)`. NaN means no
+            limit.
+        down: The largest fall of each unit, in the same form.
+    """
 
     up: Any
     down: Any
@@ -42,7 +62,16 @@ class Steps:
 
 @attrs.frozen(eq=False)
 class Surcharge:
-    """Add `terms`, which may have no hinge, and `constant` to the units' costs."""
+    """An addition to the units' hourly costs. A constraint type's `compile` yields it.
+
+    `verify` must yield the same cost as a `Charge`.
+
+    Attributes:
+        terms: The cost added to each unit, as `Terms` without a hinge, or as an array of prices per
+            MWh.
+        constant: A constant cost added to each unit, in currency per hour: one number for all, or
+            an array of shape `(units,)`.
+    """
 
     terms: Terms = attrs.field(converter=as_terms)
     constant: Any = 0.0
@@ -50,9 +79,12 @@ class Surcharge:
 
 @attrs.frozen
 class ExtraLoad:
-    """Constant consumption beyond the demand, which solvers and results count as loss.
+    """A constant consumption on top of the demand, which solvers and results count as loss.
 
-    `verify` yields it too.
+    A constraint type must yield it from both `compile` and `verify`.
+
+    Attributes:
+        megawatts: The consumption in every period, in MW.
     """
 
     megawatts: float = attrs.field(converter=float)

@@ -98,9 +98,16 @@ class _Column(Expression):
     def previous(
         self, initial: float = 0.0, *, periods: int = 1, cyclic: bool = False
     ) -> Expression:
-        """Its value some `periods` earlier. Before the first period, that is `initial`.
+        """Return an expression for the value in an earlier period.
 
-        If it is `cyclic`, the last period comes before the first.
+        Args:
+            initial: The value before the first period.
+            periods: How many periods to look back.
+            cyclic: Whether the horizon wraps round, so that the last period comes before the first.
+                `initial` is then not used.
+
+        Raises:
+            PluginError: `periods` is negative.
         """
         assert isinstance(self, Variable | Output | Running)
         if periods < 0:
@@ -110,14 +117,25 @@ class _Column(Expression):
 
 @attrs.frozen
 class Output(_Column):
-    """The output of the unit at this position in the case, in MW."""
+    """A unit's output in MW in each period, for use in linear expressions as a `Variable` is.
+
+    Attributes:
+        unit: The position of the unit in the case.
+    """
 
     unit: int
 
 
 @attrs.frozen
 class Running(_Column):
-    """1 while the unit at this position runs, and 0 while a Switch has it off."""
+    """A unit's on/off status in each period, for use in linear expressions as a `Variable` is.
+
+    It is 1 while the unit runs, and 0 while a `Switch` has it off. For a unit without a `Switch`,
+    it is always 1.
+
+    Attributes:
+        unit: The position of the unit in the case.
+    """
 
     unit: int
 
@@ -129,16 +147,27 @@ def _injections(value: Any) -> Mapping[str | None, float]:
 
 @attrs.frozen(eq=False)
 class Variable(_Column):
-    """A value for the solver to choose in each period, from `lower` to `upper`.
+    """A decision variable with a value in each period. A constraint type's `compile` yields it.
 
-    Both limits are finite, and each is a number or has a value for each period.
+    Build linear expressions from it with `+`, `-`, `*` and `/`. Each factor or constant may be a
+    number, or an array with a value for each period.
 
-    injects: what one of it adds to the system's balance: 1 to supply, and -1 to consume. For
-        other balances, give a factor by name. The name None is the system's.
-    bus: where in the network it injects. Without one, it is spread like the demand.
-    hidden: it only helps to state the model, so the verifier and results do not see it.
-    carry_at_least: the least that a rolling run may leave it at in each period, so that its
-        later limits stay within reach.
+    Attributes:
+        name: Its name, which must differ from those of the units and of the other variables.
+        lower: Its finite lower limit: a number, or a value for each period.
+        upper: Its finite upper limit, in the same form.
+        injects: What a value of 1 adds to each balance. A number applies to the system's power
+            balance: 1 supplies and -1 consumes. A mapping gives a factor for each balance by name,
+            where `None` is the system's. The default is no injection.
+        bus: The number of the bus at which it injects. With `None`, the injection is spread over
+            the buses as the demand is.
+        measure: Its unit of measure. The default is `"MW"`.
+        integer: Whether it takes only whole numbers.
+        hidden: Whether it is an auxiliary variable, which the verifier and the result do not see. A
+            hidden variable cannot inject.
+        carry_at_least: The least value at which a window of `roll` may end, so that the variable's
+            later limits can still be met. It is a number, a value for each period, or `None` for no
+            such limit.
     """
 
     name: str

@@ -90,20 +90,39 @@ class Constraints:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class ExtendedModel(Running):
-    """Minimise the sum of the periods' hourly costs. Only a solver's `solve_extended` gets one.
+    """A dispatch model with further variables, balances or cost curves from plugins.
 
-    Its columns are the outputs of the first `units`, and then the plugins' variables. An array
-    of values has a row a period and a column for each of `names`, even with one period.
-    `costs`, `lower`, `upper`, `gaps`, the steps, `rows` and `states` are as in a Horizon, and
-    cover every column.
+    The objective is the sum of the periods' hourly costs. Only a solver's `solve_extended` is given
+    one. Its columns are the units' outputs, followed by the plugins' variables. An array of values
+    has the shape `(periods, columns)`, even if there is only one period.
 
-    linear_costs: a further cost for one of each column, with a row a period.
-    curves: a further cost for some columns.
-    integer: the columns that take whole numbers only.
-    hidden: the columns that only help to state the model, and that results leave out.
-    exclusive: pairs of columns that are never both above zero in one period.
-    switches: for some outputs, the integer column that is 0 exactly when the output is. The
-        constraints already say so, and a solver may use it to tighten its relaxation.
+    Attributes:
+        names: The name of each column.
+        units: The number of units, which are the first columns.
+        costs: The cost curves of all the columns.
+        linear_costs: A further linear cost coefficient, with shape `(periods, columns)`.
+        curves: A further cost `Curve` for some of the units, by column.
+        lower: The lower limits, with shape `(periods, columns)`.
+        upper: The upper limits, with the same shape.
+        gaps: The prohibited open intervals `(low, high)` of each column that has any.
+        integer: The columns that take only whole numbers.
+        hidden: The columns of auxiliary variables, which results leave out.
+        exclusive: Pairs of columns that may not both be above zero in the same period.
+        switches: For each unit that may be off and cannot run at 0 MW, the column of its on/off
+            variable. `constraints` already links the two, and a solver may use this to tighten its
+            relaxation.
+        step_up: The largest rise of each column from one period to the next, which may be infinite.
+        step_down: The largest fall of each column, in the same form.
+        balances: The balance equations, with the system's or the areas' first. Each has a `name`,
+            and requires `values @ weights - loss(values) == demands`. Its `losses` are a function
+            of the columns in its `units`.
+        constraints: The equations, inequalities and totals, as a sparse matrix with the arrays
+            `row`, `period`, `column` and `coefficient`. Each constraint keeps its sum between its
+            `lower` and `upper`. The sum of a total also includes any convex `Terms` that `curved`
+            has for it. `sums(values)` and `excess(values)` evaluate them all.
+        rows: The coupling constraints within a period, with a term for every column.
+        states: Limits on states such as line flows, or `None`. Only a solver that declares
+            `takes_states` is given any.
     """
 
     names: tuple[str, ...]
@@ -127,23 +146,32 @@ class ExtendedModel(Running):
     _run: Run
 
     def replace(self, **changes: Any) -> ExtendedModel:
-        """A copy with some fields changed. It shares the clock, generator and counters."""
+        """Return a copy with the given fields changed.
+
+        It shares this model's clock, random generator and count of evaluations.
+        """
         return attrs.evolve(self, **changes)
 
     def pieces(self) -> Costs:
-        """The pieces of `costs`, cut to the regions that each column has in any period."""
+        """Return the pieces of `costs`, cut to each column's widest range and around its `gaps`."""
         ranges = trimmed(self.lower.min(axis=0), self.upper.max(axis=0), self.gaps)
         return pieces_within(self.costs, *ranges)
 
     def column_costs(self, values: Array) -> Array:
-        """The hourly cost of each column in each period."""
+        """Return each column's hourly cost in each period, with shape `(periods, columns)`.
+
+        It is the sum of `costs`, `linear_costs` and `curves` at these values.
+        """
         costs = self.costs.value(values) + self.linear_costs * values
         for column, curve in self.curves.items():
             costs[:, column] += curve.value(values[:, column])
         return costs
 
     def column_slopes(self, values: Array) -> Array:
-        """The incremental cost of each column in each period. At a kink it is that of one side."""
+        """Return the derivatives of `column_costs`, with shape `(periods, columns)`.
+
+        At a kink, it is the slope on one side.
+        """
         slopes = self.costs.slope(values) + self.linear_costs
         for column, curve in self.curves.items():
             at = values[:, column]
@@ -156,7 +184,12 @@ class ExtendedModel(Running):
         return slopes
 
     def violation(self, values: Array) -> float:
-        """The largest miss of any limit, in MW. Within TOLERANCE_MW, the values verify."""
+        """Return the largest violation of any limit by values of shape `(periods, columns)`.
+
+        It is in MW. A constraint with its own tolerance is scaled so that this tolerance counts as
+        `TOLERANCE_MW`. Values whose violation is within `TOLERANCE_MW` meet every constraint of
+        this model.
+        """
         rise, whole = np.diff(values, axis=0), values[:, self.integer]
         misses: list[Any] = [
             *(self.lower - values, values - self.upper),

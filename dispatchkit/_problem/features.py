@@ -18,3 +18,7 @@ FEATURES: Mapping[str, str] = MappingProxyType(
         "rows": "coupling rows",
     }
 )
+"""The features that a `Solver` may list in `supports`, each mapped to its description.
+
+A solver that supports `"general-losses"` is also given problems with `"losses"`.
+"""

@@ -21,10 +21,28 @@ from .states import StateLimits
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Horizon(Running):
-    """Minimise the sum of the periods' hourly costs, each period being a Problem.
+    """A dispatch problem over several periods, which ramp limits couple.
 
-    `lower` and `upper` have a row a period, and may end inside a gap. From one period to the
-    next, a unit rises at most `step_up` and falls at most `step_down` MW, which may be infinite.
+    The objective is the sum of the periods' hourly costs, and each period must meet the conditions
+    of a `Problem`. A solver's `solve_horizon` is given one, and returns outputs of shape
+    `(periods, units)`.
+
+    Attributes:
+        unit_names: The names of the units.
+        demands: The demand in MW, with shape `(periods,)`.
+        costs: The units' cost curves, which are the same in every period.
+        lower: The lower output limits in MW, with shape `(periods, units)`. Unlike those of a
+            `Problem`, a limit may lie inside a prohibited zone.
+        upper: The upper output limits, in the same form.
+        gaps: The prohibited zones of each unit that has any, by its position, as open intervals
+            `(low, high)` in MW.
+        step_up: Each unit's largest rise from one period to the next, in MW. It may be infinite.
+        step_down: Each unit's largest fall, in the same form.
+        losses: The transmission losses. If they have `at_demand`, call it with each period's
+            demand, as `period` does.
+        rows: The coupling constraints. Each holds in its own `period`, or else in every period.
+        states: Limits on states such as line flows, or `None`. Only a solver that declares
+            `takes_states` is given any.
     """
 
     unit_names: tuple[str, ...]
@@ -41,7 +59,7 @@ class Horizon(Running):
     _run: Run
 
     def period(self, period: int) -> Problem:
-        """One period by itself, free of the steps from its neighbours."""
+        """Return one period, counted from 0, as a `Problem` without ramps to its neighbours."""
         demand = self.demands.item(period)
         lower, upper, gaps = trimmed(self.lower[period], self.upper[period], self.gaps)
         return Problem(
@@ -58,7 +76,10 @@ class Horizon(Running):
         )
 
     def replace(self, **changes: Any) -> Horizon:
-        """A copy with some fields changed. It shares the clock, generator and counters."""
+        """Return a copy with the given fields changed.
+
+        It shares this horizon's clock, random generator and count of evaluations.
+        """
         return attrs.evolve(self, **changes)
 
     @cached_property

@@ -22,9 +22,19 @@ def _symmetric(matrix: Any) -> Array | None:
 
 @attrs.frozen(eq=False)
 class QuadraticForm:
-    """Loss in MW as Pᵀ·matrix·P + linear·P + constant, which lets a solver prove a bound.
+    """A transmission loss that is quadratic in the outputs, as in the B-coefficient formula.
 
-    `matrix` is kept symmetric, and is None when it would be all zeros.
+    For outputs `P` in MW, the loss in MW is
+
+        Pᵀ·matrix·P + linear·P + constant
+
+    Solvers need the loss in this form to prove a lower bound.
+
+    Attributes:
+        matrix: The quadratic coefficients per MW, with shape `(units, units)`. Only the symmetric
+            part is kept. It is `None` if they are all zero.
+        linear: The linear coefficients, with shape `(units,)`.
+        constant: The constant loss, in MW.
     """
 
     matrix: Array | None = attrs.field(converter=_symmetric)
@@ -32,18 +42,20 @@ class QuadraticForm:
     constant: float = attrs.field(default=0.0, converter=float)
 
     def value(self, outputs: Array) -> Array:
+        """Return the loss in MW, with shape `(...)`, for outputs of shape `(..., units)`."""
         loss: Array = outputs @ self.linear + self.constant
         if self.matrix is not None:
             loss = loss + ((outputs @ self.matrix) * outputs).sum(axis=-1)
         return loss
 
     def gradient(self, outputs: Array) -> Array:
+        """Return the incremental losses `2·matrix·P + linear`, with the shape of the outputs."""
         if self.matrix is None:
             return self.linear + np.zeros_like(outputs)
         return 2 * (outputs @ self.matrix) + self.linear
 
     def interchangeable(self, one: int, other: int) -> bool:
-        """Whether two units can always swap outputs without changing the loss."""
+        """Return whether the units at two positions can always swap outputs at the same loss."""
         if self.matrix is None or self.linear[one] != self.linear[other]:
             return bool(self.linear[one] == self.linear[other])
         swapped = self.matrix[other].copy()
@@ -53,10 +65,19 @@ class QuadraticForm:
 
 @attrs.frozen(init=False, eq=False)
 class Losses:
-    """`value` and `gradient` take outputs of shape (..., units) and give (...) and (..., units).
+    """The transmission loss as a function of the outputs. A `LossModel` builds it.
 
-    Without a gradient, central differences stand in. `at_demand` is for a model whose loss
-    depends on the demand as well as on the outputs: it gives the Losses at another demand.
+    Only `value` is required. Both `value` and `gradient` must take outputs in MW of shape
+    `(..., units)`, which is one dispatch or many.
+
+    Attributes:
+        value: A function that returns the loss in MW, with shape `(...)`.
+        gradient: A function that returns the incremental losses, with shape `(..., units)`. If none
+            is given, central differences of `value` are used.
+        form: The same loss as a `QuadraticForm`. With `None`, a solver needs the feature
+            `"general-losses"`, and the core has no lower bound of its own.
+        at_demand: For a loss that also depends on the demand, a function that returns the `Losses`
+            at a given demand in MW. Otherwise it is `None`.
     """
 
     value: Callable[[Array], Array]
@@ -81,6 +102,7 @@ class Losses:
 
     @staticmethod
     def from_form(form: QuadraticForm) -> Losses:
+        """Return the `Losses` whose value and gradient are those of a `QuadraticForm`."""
         return Losses(form.value, form.gradient, form=form)
 
 

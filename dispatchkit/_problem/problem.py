@@ -31,12 +31,30 @@ def sealed_gaps(gaps: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Problem(Running):
-    """Minimise the units' `costs` so that total output is `demand` plus `losses`.
+    """The dispatch problem of one period, as a solver is given it.
 
-    Unit i runs from `lower[i]` to `upper[i]`, outside the open intervals in `gaps.get(i)`,
-    and every one of `rows` holds. Only a solver that declares `takes_states` gets `states`.
-    Methods that take outputs take one dispatch of shape (units,) or a whole population of
-    shape (..., units).
+    For outputs `P` in MW, the problem is
+
+        minimise    Σ costs.value(P)
+        subject to  Σ P - losses.value(P) = demand
+                    lower ≤ P ≤ upper, with each unit outside its gaps
+                    row.excess(P) ≤ 0 for each row in rows
+
+    The arrays are read-only. Except for `bound`, the methods that take outputs take one dispatch of
+    shape `(units,)` or a population of shape `(..., units)`.
+
+    Attributes:
+        unit_names: The names of the units.
+        demand: The demand in MW.
+        costs: The units' cost curves.
+        lower: Each unit's lowest allowed output in MW, after its ramp and other limits.
+        upper: Each unit's highest allowed output in MW, after the same limits.
+        gaps: The prohibited zones of each unit that has any, by its position. They are open
+            intervals `(low, high)` in MW, in rising order, between `lower` and `upper`.
+        losses: The transmission losses, which are zero in a lossless case.
+        rows: The coupling constraints, such as a reserve requirement or line limits.
+        states: Limits on states such as line flows, or `None`. Only a solver that declares
+            `takes_states` is given any.
     """
 
     unit_names: tuple[str, ...]
@@ -52,7 +70,13 @@ class Problem(Running):
 
     @property
     def horizon(self) -> Horizon | None:
-        """The Horizon, if this problem stands for a whole schedule. Otherwise it is None."""
+        """The `Horizon` that this problem stands for, or `None` for an ordinary single period.
+
+        A solver with neither `solve_horizon` nor `proves` may be given a whole horizon as one
+        `Problem`, with a "unit" for each unit in each period. `cost`, `violation`, `repair` and
+        `sample` then cover the whole schedule. `demand`, `losses`, `rows`, `surplus`, `reach`,
+        `bound`, `narrow` and `replace` raise `UnsupportedError`.
+        """
         return None
 
     @cached_property
@@ -69,15 +93,29 @@ class Problem(Running):
         return whole.losses.form is None and self.losses is not whole.losses
 
     def regions(self, unit: int) -> Intervals:
-        """The closed intervals in which a unit may run, in rising order."""
+        """Return the closed intervals `(low, high)` in which the unit at this position may run.
+
+        They are in MW, and in rising order.
+        """
         return between(self.lower.item(unit), self.upper.item(unit), self.gaps.get(unit, ()))
 
     def pieces(self) -> Costs:
-        """The cost pieces cut to the regions: each unit runs on exactly one of its pieces."""
+        """Return the pieces of `costs`, cut to the units' allowed regions.
+
+        A dispatch puts each unit on one of its pieces.
+        """
         return pieces_within(self.costs, self.lower, self.upper, self.gaps)
 
     def narrow(self, lower: Any, upper: Any) -> Problem | None:
-        """The same problem within tighter ranges, or None if a unit then has no output."""
+        """Return the same problem with tighter output limits.
+
+        Args:
+            lower: Lower limits in MW, with shape `(units,)`. The present ones still apply.
+            upper: Upper limits, in the same form.
+
+        Returns:
+            The narrower problem, or `None` if some unit then has no allowed output.
+        """
         try:
             lower, upper, gaps = trimmed(
                 np.maximum(self.lower, lower), np.minimum(self.upper, upper), self.gaps
@@ -87,13 +125,17 @@ class Problem(Running):
         return self.replace(lower=lower, upper=upper, gaps=gaps)
 
     def replace(self, **changes: Any) -> Problem:
-        """A copy with some fields changed. It shares the clock, generator and counters."""
+        """Return a copy with the given fields changed.
+
+        It shares this problem's clock, random generator and count of evaluations.
+        """
         return attrs.evolve(self, **changes)
 
     def cost(self, outputs: Array) -> Array:
-        """The total cost of each dispatch. Each one counts as an evaluation.
+        """Return the total hourly cost of each dispatch, with shape `(...)`.
 
-        Past a budget of evaluations this does not return: the core ends the solver.
+        Each dispatch counts as one evaluation. A call that exceeds the budget of evaluations does
+        not return: the core stops the solver, and keeps the best dispatch so far.
         """
         outputs = np.asarray(outputs, dtype=float)
         price = self.costs.uncounted if isinstance(self.costs, CountedCosts) else self.costs.value
@@ -102,14 +144,14 @@ class Problem(Running):
         return total
 
     def surplus(self, outputs: Array) -> Array:
-        """Total output less loss and demand, in MW."""
+        """Return total output minus loss and demand for each dispatch, in MW."""
         return self._target.surplus(np.asarray(outputs, dtype=float))
 
     def violation(self, outputs: Array) -> Array:
-        """How far each dispatch misses the balance, regions and rows, summed in MW.
+        """Return each dispatch's total violation of the balance, limits, zones and rows, in MW.
 
-        A row in another measure is scaled by its tolerance, so that a violation within
-        `TOLERANCE_MW` always verifies.
+        A row is scaled so that its own tolerance counts as `TOLERANCE_MW`. A dispatch whose
+        violation is within `TOLERANCE_MW` meets every constraint of this problem.
         """
         outputs = np.asarray(outputs, dtype=float)
         outside = np.maximum(np.maximum(self.lower - outputs, outputs - self.upper), 0.0)
@@ -123,28 +165,44 @@ class Problem(Running):
         return total
 
     def repair(self, outputs: Array) -> Array:
-        """Nearby dispatches that are inside the regions and meet the balance with losses.
+        """Return nearby dispatches that respect the limits and zones, and meet the balance.
 
-        Rows are left alone, and where zones leave few ways to meet the demand a dispatch may
-        stay out of balance: `violation` shows both.
+        The result has the shape of `outputs`. Rows are ignored. A dispatch may stay out of balance
+        if the demand cannot be met, or if the zones leave few ways to meet it. `violation` shows
+        what remains.
         """
         outputs = np.asarray(outputs, dtype=float)
         return repair(self._regions, self._target, outputs, self.lower, self.upper)
 
     def sample(self, count: int) -> Array:
-        """`count` random dispatches, repaired."""
+        """Return random dispatches of shape `(count, units)`, drawn with `rng` and repaired."""
         return self.repair(self.rng.uniform(self.lower, self.upper, (count, len(self.unit_names))))
 
     def reach(self) -> tuple[float, float]:
-        """Proven limits on the demand that can be met; infinite where nothing is proven."""
+        """Return `(least, most)` in MW, such that no demand outside that range can be met.
+
+        A demand inside it may still be infeasible, since zones and rows are ignored. Both are
+        infinite if the losses have no quadratic form.
+        """
         return bounds.reach(self)
 
     def bound(
         self, outputs: Array, price: float | None = None, row_prices: Sequence[float] = ()
     ) -> float | None:
-        """A valid lower bound, from the Lagrangian dual at the prices that a dispatch implies.
+        """Return a lower bound on the optimal cost, from the Lagrangian dual function.
 
-        It meets the cost at the optimum of a convex problem. None without a quadratic form.
+        The bound is valid for any arguments. The prices that the dispatch's incremental costs imply
+        are tried, together with `price`, and the best bound is returned. At the optimum of a convex
+        problem and its row prices, the bound equals the cost.
+
+        Args:
+            outputs: One dispatch of shape `(units,)`, around which the problem is linearised.
+            price: A further multiplier of the balance to try, in currency per MWh.
+            row_prices: The multipliers of `rows`. Any that are missing count as zero.
+
+        Returns:
+            The bound in currency per hour, or `None` if the losses have no quadratic form or no
+                finite bound is found.
         """
         return bounds.dual_bound(self, np.asarray(outputs, dtype=float), price, row_prices)
 

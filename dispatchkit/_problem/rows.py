@@ -21,11 +21,25 @@ def _zeros(count: int) -> Array:
 
 @attrs.frozen(init=False, eq=False)
 class Terms:
-    """One convex function of each unit's output:
+    """A convex function of each unit's output, for a `Row`, a `Total` or a `Surcharge`.
+
+    At an output of `P` MW, a unit's term is
 
         linear·P + quadratic·P² + exp_amplitude·exp(exp_rate·P) + hinge_slope·max(P - hinge_at, 0)
 
-    Give each coefficient as an array over the units. Those left out are zero.
+    Give each coefficient as an array of shape `(units,)`, or as one number for all the units. At
+    least one must be an array, and those left out are zero.
+
+    Attributes:
+        linear: The linear coefficients.
+        quadratic: The quadratic coefficients, which must not be negative.
+        exp_amplitude: The amplitudes of the exponential terms, which must not be negative.
+        exp_rate: The rates of the exponential terms, per MW.
+        hinge_slope: The slope that is added above `hinge_at`, which must not be negative.
+        hinge_at: The output at which the hinge starts, in MW.
+
+    Raises:
+        PluginError: No coefficient is an array, one is not finite, or a term is not convex.
     """
 
     linear: Array
@@ -71,7 +85,7 @@ class Terms:
         self.__attrs_init__(*fields)
 
     def value(self, outputs: Array) -> Array:
-        """Each unit's term, for outputs of shape (..., units)."""
+        """Return each unit's term, with the shape `(..., units)` of the outputs."""
         return (
             (self.linear + self.quadratic * outputs) * outputs
             + self.exp_amplitude * np.exp(self.exp_rate * outputs)
@@ -79,7 +93,10 @@ class Terms:
         )
 
     def slope(self, outputs: Array) -> Array:
-        """Each term's derivative; at a hinge, the one from the left."""
+        """Return each term's derivative, with the shape `(..., units)` of the outputs.
+
+        At a hinge, it is the derivative from the left.
+        """
         return (
             self.linear
             + 2 * self.quadratic * outputs
@@ -104,11 +121,20 @@ def as_terms(value: Any) -> Terms:
 
 @attrs.frozen(eq=False)
 class Row:
-    """The sum of `terms` is at most `limit`. A plain array of weights serves as linear terms.
+    """A coupling constraint within a period: the sum of the units' `terms` is at most `limit`.
 
-    It holds in every period, or only in `period` (from 0). The Check that verifies it has
-    the same `name`, which is how its shadow price finds its way into the result.
-    `when_off` has what each unit adds to the sum while it is off; by default, its term at 0 MW.
+    A constraint type's `compile` yields it, and a solver needs the feature `"rows"` to take it.
+
+    Attributes:
+        name: Its name. The `Check` that verifies it must have the same name or label, so that the
+            result can show its shadow price.
+        terms: Each unit's term, as `Terms` or as an array of linear weights.
+        limit: The finite upper limit on the sum, in `measure`.
+        period: The one period in which it holds, counted from 0. `None` means every period.
+        measure: The unit of measure of the sum. The default is `"MW"`.
+        tolerance: The largest excess that is accepted, in `measure`. The default is `TOLERANCE_MW`.
+        when_off: What each unit adds to the sum while a `Switch` has it off: one number for all, or
+            an array of shape `(units,)`. `None` means its term at 0 MW.
     """
 
     name: str
@@ -120,7 +146,10 @@ class Row:
     when_off: Any = attrs.field(default=None, kw_only=True)
 
     def excess(self, outputs: Array) -> Array:
-        """By how much each dispatch passes the limit; negative where it holds."""
+        """Return the sum minus the limit for each dispatch. It is negative where there is slack.
+
+        For outputs of shape `(..., units)`, the result has the shape `(...)`.
+        """
         terms, none = self.terms, _zeros(len(self.terms.linear))
         if terms.quadratic is terms.exp_amplitude is terms.hinge_slope is none:
             return outputs @ terms.linear - self.limit
@@ -138,12 +167,19 @@ def checked_row(row: Row, units: int, periods: int) -> Row:
 
 @attrs.frozen
 class LazyRows:
-    """Too many rows to hand over at once. The core adds those that an answer breaks.
+    """A large set of rows, such as line limits, of which only the violated ones are added.
 
-    `violated(outputs, period)` gives the rows that one period's outputs break. Solvers only
-    ever see ordinary rows, unless they declare `takes_states`. For those, `as_states(outputs,
-    first)` is asked first, with a row for each period from `first` on. It gives all the rows
-    at once as StateLimits if so many are broken that this is faster, and otherwise None.
+    A constraint type's `compile` yields it. The core solves, adds the rows that the answer
+    violates, and solves again until there are none. Solvers see them as ordinary rows.
+
+    Attributes:
+        violated: A function `violated(outputs, period)` that returns the rows which one period's
+            outputs violate. The outputs have the shape `(units,)`, and the period counts from 0.
+            Each row needs its own name.
+        as_states: An optional function `as_states(outputs, first)`, which is called before
+            `violated` if the solver declares `takes_states`. The outputs have the shape
+            `(periods, units)`, and start at the period `first`. It returns the whole set as
+            `StateLimits` if so many rows are violated that this is faster, and otherwise `None`.
     """
 
     violated: Callable[[Array, int], Iterable[Row]]

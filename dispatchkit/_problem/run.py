@@ -132,31 +132,40 @@ class Running:
 
     @property
     def gap(self) -> float:
-        """The relative gap within which a bound proves a dispatch optimal."""
+        """The relative gap between cost and lower bound within which a dispatch is optimal."""
         return self._run.gap
 
     @property
     def rng(self) -> np.random.Generator:
-        """The seeded generator. Draw all random numbers from it, so that runs repeat."""
+        """The seeded random generator. Draw all random numbers from it, so that runs repeat."""
         if self._run.rng is None:
             self._run.rng = np.random.default_rng(self._run.seed)
         return self._run.rng
 
     @property
     def evaluations(self) -> int:
-        """How many dispatches `cost` has priced so far."""
+        """The number of cost evaluations that the run has counted so far."""
         return self._run.evaluations
 
     def evaluations_left(self) -> float:
-        """How many more dispatches `cost` may price. Without a budget, it is infinity."""
+        """Return how many more cost evaluations the budget allows, or infinity without one."""
         return self._run.budget - self._run.evaluations
 
     def time_left(self) -> float:
-        """Seconds until the time limit, or infinity. Negative once the run should stop."""
+        """Return the seconds until the time limit, or infinity without one.
+
+        It is negative once the solver should stop, which is also the case after Ctrl-C and when the
+        budget of evaluations is spent.
+        """
         return self._run.time_left()
 
     def report(self, done: float, text: str = "") -> None:
-        """Tell whoever watches a long run the share that is done, from 0 to 1."""
+        """Report progress to the caller's `progress` function, if there is one.
+
+        Args:
+            done: The fraction of the work that is done, from 0 to 1.
+            text: A short line to show with it.
+        """
         if self._run.progress is not None:
             self._run.progress(done, text)
 

@@ -14,10 +14,16 @@ from .rows import Terms
 
 @attrs.frozen(eq=False)
 class Equation:
-    """`expression` is zero in every period.
+    """The constraint that a linear expression is zero in every period.
 
-    Its shadow price is what one more on the right side saves in an hour. It appears in the
-    result beside the Check of the same name.
+    Its shadow price is the hourly cost saved by raising the right-hand side from 0 to 1.
+
+    Attributes:
+        name: Its name. The result shows its shadow price beside the `Check` of the same name.
+        expression: A linear expression in `Variable`, `Output` and `Running` objects.
+        measure: The expression's unit of measure. The default is `"MW"`.
+        tolerance: The largest violation that is accepted, in `measure`. It must be above zero, and
+            the default is `TOLERANCE_MW`.
     """
 
     name: str
@@ -28,7 +34,17 @@ class Equation:
 
 @attrs.frozen(eq=False)
 class Inequality:
-    """`expression` is at most `limit` in every period. A limit by period may be infinite."""
+    """The constraint that a linear expression is at most `limit` in every period.
+
+    Attributes:
+        name: Its name. The result shows its shadow price beside the `Check` of the same name.
+        expression: A linear expression in `Variable`, `Output` and `Running` objects.
+        limit: The upper limit, 0 by default: a number, or a value for each period. Infinity lifts
+            the constraint in that period.
+        measure: The expression's unit of measure. The default is `"MW"`.
+        tolerance: The largest violation that is accepted, in `measure`. It must be above zero, and
+            the default is `TOLERANCE_MW`.
+    """
 
     name: str
     expression: Expression
@@ -39,10 +55,20 @@ class Inequality:
 
 @attrs.frozen(eq=False)
 class Total:
-    """The sum over all periods of `hourly` times `period_hours` is at most `limit`.
+    """A limit on a sum over all periods, such as an energy or fuel budget.
 
-    `hourly` is an expression, or Terms of the units' outputs without a hinge. With Terms,
-    `when_off` is as in a Row.
+    The constraint is `period_hours · Σ hourly ≤ limit`.
+
+    Attributes:
+        name: Its name. The result shows its shadow price beside the `Check` that has the same name
+            and `total=True`.
+        hourly: The rate in each period: a linear expression, or `Terms` of the units' outputs
+            without a hinge.
+        limit: The finite upper limit on the total, in `measure`.
+        measure: The total's unit of measure. The default is `"MWh"`.
+        tolerance: The largest violation that is accepted, in `measure`. It must be above zero, and
+            the default is `TOLERANCE_MW`.
+        when_off: With `Terms`, each unit's rate while a `Switch` has it off, as in a `Row`.
     """
 
     name: str
@@ -55,7 +81,15 @@ class Total:
 
 @attrs.frozen(eq=False)
 class Exclusive:
-    """In no period are both variables above zero. The lower limit of each is zero."""
+    """The constraint that two variables are never both above zero in the same period.
+
+    A store's charging and discharging are such a pair.
+
+    Attributes:
+        name: What messages call the constraint.
+        one: A variable whose lower limit is zero.
+        other: Another variable whose lower limit is zero.
+    """
 
     name: str
     one: Variable
@@ -64,9 +98,14 @@ class Exclusive:
 
 @attrs.frozen(eq=False)
 class Cost:
-    """Add linear·x + quadratic·x² to the hourly cost, for a variable or an output x.
+    """An hourly cost `linear·x + quadratic·x²` on a variable or an output `x`.
 
-    `linear` is a number, or has a value for each period.
+    `verify` must yield the same cost as a `Charge`.
+
+    Attributes:
+        of: The `Variable` or the `Output` that has the cost.
+        linear: The linear coefficient: a number, or a value for each period.
+        quadratic: The quadratic coefficient, which is the same in every period.
     """
 
     of: Variable | Output
@@ -76,11 +115,18 @@ class Cost:
 
 @attrs.frozen(eq=False)
 class Switch:
-    """The unit at this position runs where `on` is 1. Elsewhere it has no output and no cost.
+    """An on/off decision for one unit. A constraint type yields it from `compile` and `verify`.
 
-    Its own limits then do not hold, and its steps hold only between two periods in which it runs.
-    `compile` gives an integer Variable from 0 to 1, and `verify` a value for each period.
-    `starts` and `stops`, which are 1 in the period of each and otherwise 0, speed up a search.
+    While the unit is off, it has no output and no cost, and its own limits do not apply. Its
+    `Steps` apply only between two periods in which it runs.
+
+    Attributes:
+        unit: The position of the unit in the case.
+        on: 1 where the unit runs, and 0 where it is off. In `compile` it is an integer `Variable`
+            from 0 to 1, and in `verify` it has a value for each period.
+        starts: An optional expression that is 1 in each period in which the unit starts up, and
+            otherwise 0. It tightens the ramp constraints, which speeds up the search.
+        stops: The same for each period in which the unit is first off after running.
     """
 
     unit: int
@@ -91,14 +137,19 @@ class Switch:
 
 @attrs.frozen(eq=False)
 class Balance:
-    """A demand that must be met exactly, and that has a price of its own.
+    """A demand that must be met exactly and has its own price, such as that of an area or of heat.
 
-    name: variables inject into it by this name. None stands for the system's balance, and
-        only supplies the demand of a case that states none.
-    demand: a number, or a value for each period.
-    units: the positions of the units that serve it, if it is an area. Areas take the place of
-        the system's balance, so each unit is in one, and the case's demand is their sum.
-    losses: a `losses` table over those units.
+    A constraint type's `balance` function returns it.
+
+    Attributes:
+        name: The name by which variables inject into it. `None` means the system's power balance,
+            and then only supplies the demand of a case that has none.
+        demand: The demand in `measure`: a number, or a value for each period.
+        units: For an area, the positions of its units. Areas replace the system's balance, so every
+            unit must be in exactly one, and the case's demand is the sum of theirs. With `None`,
+            only variables supply the balance.
+        losses: For an area, a `losses` table that covers its units, or `None` for no losses.
+        measure: The demand's unit of measure. The default is `"MW"`.
     """
 
     name: str | None

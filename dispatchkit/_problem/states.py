@@ -15,11 +15,23 @@ from .._errors import PluginError
 
 @attrs.frozen(eq=False, slots=False)
 class StateLimits:
-    """In every period lower ≤ z ≤ upper, in MW, where on_outputs·P + on_states·z = sides.
+    """Limits on state variables that sparse linear equations define, such as flows and angles.
 
-    Both matrices are SciPy sparse ones, and `on_states` is square and invertible. A limit may
-    be infinite. `name(k, is_upper)` names one limit of state k, as its Check does. `sides` may
-    have a row for each period.
+    For outputs `P` and states `z`, these hold in every period:
+
+        on_outputs·P + on_states·z = sides
+        lower ≤ z ≤ upper
+
+    A violation of a limit is measured as MW.
+
+    Attributes:
+        on_outputs: A SciPy sparse matrix of shape `(states, units)`.
+        on_states: An invertible SciPy sparse matrix of shape `(states, states)`.
+        sides: The right-hand sides, with shape `(states,)` or `(periods, states)`.
+        lower: The lower limit of each state, which may be `-inf`.
+        upper: The upper limit of each state, which may be `inf`.
+        name: A function `name(k, is_upper)` that returns the name of the upper or lower limit of
+            state `k`. It must match the label in the `Check` of that limit.
     """
 
     on_outputs: Any
@@ -41,7 +53,7 @@ class StateLimits:
         return splu(self.on_states.tocsc(), relax=1, panel_size=1)
 
     def during(self, periods: Any) -> StateLimits:
-        """The limits in the periods that an index or a slice picks."""
+        """Return the limits for the periods that an index, an array or a slice selects."""
         if self.sides.ndim == 1:
             return self
         part = attrs.evolve(self, sides=self.sides[periods])
@@ -49,19 +61,32 @@ class StateLimits:
         return part
 
     def states(self, outputs: Array) -> Array:
-        """The states at outputs of shape (..., units), or (..., periods, units)."""
+        """Solve the equations for the states, which have the shape `(..., states)`.
+
+        Args:
+            outputs: The outputs in MW, with shape `(..., units)`. If `sides` has an axis for the
+                periods, the shape is `(..., periods, units)`.
+        """
         injected = (self.on_outputs @ outputs.reshape(-1, outputs.shape[-1]).T).T
         sides = self.sides - injected.reshape(*outputs.shape[:-1], -1)
         states: Array = self._factor.solve(sides.reshape(-1, len(self.lower)).T).T
         return states.reshape(sides.shape)
 
     def multipliers(self, slopes: Array) -> Array:
-        """The y with y·on_states = slopes, for each line of `slopes`."""
+        """Return the multipliers `y` of the equations that solve `y @ on_states = slopes`.
+
+        Args:
+            slopes: The right-hand sides, with shape `(states,)` or `(k, states)`. The result has
+                the same shape.
+        """
         multipliers: Array = self._factor.solve(slopes.T, "T").T
         return multipliers
 
     def excess(self, outputs: Array) -> Array:
-        """By how much each dispatch passes its worst limit; negative where all hold."""
+        """Return the largest amount by which each dispatch's states exceed their limits.
+
+        It is negative if every limit has slack. The outputs are as for `states`.
+        """
         states = self.states(outputs)
         excess: Array = np.maximum(states - self.upper, self.lower - states).max(axis=-1)
         return excess

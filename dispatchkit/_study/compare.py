@@ -49,25 +49,43 @@ def compare(
     progress: Progress | None = None,
     registry: Registry | None = None,
 ) -> Comparison:
-    """Run each solver on each case under each loss model, and set the answers side by side.
+    """Run each solver on each case under each loss model, and compare the verified costs.
 
-    solvers: as for `solve`, or pairs of a solver and its options; by default, all. The keys
-        of a mapping are the solvers' labels.
-    loss_models: as for `solve`; by default, each case's own.
-    seeds: how many, from 0, or the seeds themselves. Only random solvers are repeated.
-    options: each goes to every solver that takes it, or else to the cases' plugins.
-    time_limit: seconds for each run, or None. A run that goes well past it is stopped.
-    evaluations: the budget of each run, as for `solve`.
-    against: the label of the solver that the others are tested against; by default the first
-        random one.
-    within: a run is a success if its cost is within this ratio of the optimum.
-    table_columns: the columns of the printed tables, such as "best", "median" and "p".
-    store: a file that keeps each finished run, and gives back those that still apply.
-    workers: how many runs go at once on this machine; by default one a core, up to 8.
-    dask: a Client, a scheduler's address, or "local" to start a cluster.
+    Runs take place in worker processes, so a solver that crashes or hangs loses only its own run.
+    The default solver is run too, to find the optimum that the costs are measured from.
 
-    Bad input raises a DispatchError, as does a study that no solver supports. Whatever a
-    solver does costs only its own row.
+    Args:
+        cases: One case or several. Each is a `Case`, a path or the name of a shipped case.
+        solvers: One solver or several, each as for `solve` or as a pair `(solver, options)`. The
+            keys of a mapping become the solvers' labels. `None` means every solver.
+        loss_models: One loss model or several, each a name, a `LossModel` or a `losses` table.
+            `None` means each case's own.
+        seeds: The number of seeds, counted from 0, or the seeds themselves. Only stochastic solvers
+            are run with every seed.
+        options: Options by name. Each goes to every solver that takes it, or else to the cases'
+            loss models and constraints.
+        gap: The relative gap within which a dispatch is optimal. The statistical tests treat costs
+            this close as tied.
+        time_limit: The seconds for each run, 10 by default. `None` means no limit. A run is killed
+            if it overruns by a quarter of the limit, or by 2 seconds if that is more.
+        evaluations: The budget of cost evaluations for each run, as for `solve`.
+        against: The label of the solver that the rank-sum tests compare the others with. `None`
+            means the first that was run with several seeds.
+        within: A run is a success if its cost exceeds the reference cost by at most this fraction.
+            The default is 0.001.
+        table_columns: The columns of the printed tables, such as `"best"`, `"median"` and `"p"`. By
+            default they depend on whether there are several seeds.
+        store: A file that keeps each finished run. A run found there is not repeated, provided that
+            its case, solver, settings and package versions are unchanged.
+        workers: How many runs go at once on this machine. `None` means one for each core, up to 8.
+        dask: A Dask `Client`, a scheduler's address, or `"local"` to start a cluster. With `None`,
+            Dask is not used.
+        progress: A function `progress(done, text)`, as for `solve`.
+        registry: The plugins to use. `None` means the default registry.
+
+    Raises:
+        UnsupportedError: No solver supports any of the cases.
+        DispatchError: The input is invalid, as for `solve`.
     """
     registry, options = registry or default_registry(), options or {}
     chosen = _seeds(seeds)

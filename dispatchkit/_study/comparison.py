@@ -37,35 +37,75 @@ def check_statistics(against: str | None, within: float, labels: Iterable[str]) 
 
 @attrs.frozen(kw_only=True, repr=False)
 class Comparison(Study):
-    """Every run of a study, what they are measured against, and what repeats them.
+    """The outcome of `compare`: every run, the reference costs, and the settings of the study.
 
-    `references` has an entry for each case and loss model. `contradictions` lists the proofs
-    that a verified dispatch refutes. A `time_limit` of None is no limit. `labels` has the
-    solver and options that each of the user's own labels stands for. The other fields are the
-    arguments of `compare`.
+    Attributes:
+        runs: A record for each run, named by its `case`, `loss_model`, `solver` and `seed`. Its
+            `status`, `cost`, `lower_bound`, `residual`, `iterations`, `evaluations`, `seconds`,
+            `message`, `outputs`, `stopped_by` and `improvements` are as in a `Result`. Its `loss`
+            is the mean over the periods, its `gap` is the relative excess of its cost over the
+            reference cost, and its `convergence` has pairs of an iteration and a cost from the
+            solver's trace.
+        references: A record for each `case` and `loss_model`, with the least verified `cost`, the
+            best `lower_bound`, the `status`, and the `solver` that gave the proof or else the cost.
+            The cost is a proven optimum only if the status is `"optimal"`.
+        skipped: What was not run. Each record has a `case`, a `loss_model`, a `solver`, and the
+            reason as its `message`.
+        contradictions: The lower bounds and claims of infeasibility that another run's verified
+            dispatch refutes, as records like those of `skipped`.
+        seeds: The seeds of the study.
+        time_limit: The seconds allowed for each run. `None` means no limit.
+        gap: The relative gap within which a dispatch counted as optimal.
+        options: The `options` that `compare` was given.
+        versions: The version of Python and of each package that the runs depend on, and a hash of
+            each local plugin file.
+        evaluations: The budget of cost evaluations for each run, or `None`.
+        labels: For each label that the user chose, the solver and options that it stands for.
+        against: The label of the solver that the others are tested against. `None` means the first
+            that was run with several seeds.
+        within: The largest relative excess over the reference cost that counts as a success.
+        table_columns: The columns of the printed tables. If it is empty, the defaults are used.
     """
 
     def replace(self, **changes: Any) -> Comparison:
-        """The same runs with another `against`, `within` or `table_columns`."""
+        """Return the same runs with another `against`, `within` or `table_columns`.
+
+        Raises:
+            UsageError: A label or a column is unknown, or `within` is not from 0 and below 1.
+        """
         against, within = changes.get("against"), changes.get("within", self.within)
         check_statistics(against, within, [run.solver for run in self.runs])
         return attrs.evolve(self, **changes)
 
     def tables(self) -> list[Table]:
-        """All the figures: a row for each solver and case, then references, notes and settings."""
+        """Return all the figures as tables of data, which `.csv` and `.xlsx` files hold.
+
+        The first has a row for each solver, case and loss model. The references, any notes, any
+        Friedman ranks and the settings follow.
+        """
         return tables.data_tables(self)
 
     def report(self) -> list[Table]:
-        """The tables for a paper, as .tex and .md files have them. There is one for each case."""
+        """Return the tables for a paper, which `.tex` and `.md` files hold.
+
+        There is one for each case. Any Friedman ranks and the settings follow.
+        """
         return report.pages(self)
 
     def plot(self, path: FilePath | None = None) -> Figure:
-        """Draw convergence and final costs, and write them if given a .png, .svg or .pdf path."""
+        """Draw the solvers' convergence and final costs, and return the matplotlib figure.
+
+        Args:
+            path: A `.png`, `.svg` or `.pdf` file to write, or `None` to write nothing.
+        """
         figure: Figure = delegates.plot(self, path)
         return figure
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that strict JSON can hold, with the `summary`, `tests` and `ranking`."""
+        """Return plain data that strict JSON can hold.
+
+        Besides the fields, it has the statistics under `summary`, `tests` and `ranking`.
+        """
         data, gap = attrs.asdict(self, recurse=False), self.gap or 0.0
         for key in _ROWS:
             data[key] = [attrs.asdict(row, recurse=False) for row in data[key]]
@@ -79,6 +119,11 @@ class Comparison(Study):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Comparison:
+        """Rebuild a comparison from the data that `to_dict` returned.
+
+        Raises:
+            CaseError: The data is not a comparison, or has a newer format.
+        """
         check_format(data, _KIND)
         fields = {key: data[key] for key in data.keys() - _DERIVED}
         try:
@@ -90,7 +135,10 @@ class Comparison(Study):
             raise CaseError(f"this is not a dispatchkit comparison: {cause}") from None
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row a run."""
+        """Return a DataFrame with a row for each run.
+
+        It leaves out the runs' `outputs`, `convergence` and `improvements`.
+        """
         columns = [field.name for field in attrs.fields(Trial) if field.repr]
         rows = [[getattr(run, column) for column in columns] for run in self.runs]
         return require("pandas", "dispatchkit[pandas]").DataFrame(rows, columns=columns)

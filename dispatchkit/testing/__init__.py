@@ -1,7 +1,9 @@
-"""The conformance kit: subclass one of these in a pytest file, and name your plugin.
+"""The conformance kit: pytest classes that test a plugin.
 
-class TestMine(SolverTests):
-    solver = "mine"
+Subclass one in a test file, and name the plugin:
+
+    class TestMine(SolverTests):
+        solver = "mine"
 """
 
 from .._errors import require

@@ -47,11 +47,16 @@ _each_span = pytest.mark.parametrize("span", [_GIVEN, _PROFILE])
 
 
 class ConstraintTests:
-    """Checks that what a constraint type compiles for solvers is what it verifies.
+    """Tests that a constraint type's `compile` and `verify` state the same constraint.
 
-    constraint: its name, or the ConstraintType.
-    options: the keys of its entry, unless the case already has one. They must make it bind.
-    case: a Case, a shipped name or a path; by default three units, G1 to G3, at 850 MW.
+    Subclass it in a pytest file, and set the attributes. Only `constraint` is required.
+
+    Attributes:
+        constraint: The constraint type's name, or the `ConstraintType`.
+        options: The keys of an entry that is added to the case. Leave it empty if the case already
+            has an entry or a section for this type. The constraint must be able to bind.
+        case: A `Case`, the name of a shipped case, or a path. The default is `"wood3"`, which has
+            three units, G1 to G3, and a demand of 850 MW.
     """
 
     constraint: ClassVar[Any]
@@ -60,6 +65,7 @@ class ConstraintTests:
 
     @_each_span
     def test_compile_agrees_with_verify(self, span: str) -> None:
+        """`compile` and `verify` allow the same dispatches, also under a demand profile."""
         if extended := _extended(type(self), span):
             self._fail_on_any(extended.disagreements)
             return
@@ -76,6 +82,7 @@ class ConstraintTests:
                 self._fail(points[worst], fault.format(strict.broken(worst)))
 
     def test_the_case_puts_it_to_work(self) -> None:
+        """The constraint has an effect in this case, and still allows some dispatch."""
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(lambda: ["it allows no schedule"] * (not extended.schedules))
             return
@@ -90,6 +97,7 @@ class ConstraintTests:
             )
 
     def test_both_add_the_same_cost_and_load(self) -> None:
+        """`compile` and `verify` add the same cost and the same extra load."""
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(extended.cost_faults)
             return
@@ -105,6 +113,7 @@ class ConstraintTests:
 
     @_each_span
     def test_verify_judges_each_dispatch_by_itself(self, span: str) -> None:
+        """`verify` gives a dispatch the same excess alone as in a batch with others."""
         if _extended(type(self), span):
             pytest.skip("an extended model is always verified as one whole schedule")
         sides, points = _bench(type(self), span)
@@ -120,6 +129,7 @@ class ConstraintTests:
                 )
 
     def test_rows_are_named_as_their_checks(self) -> None:
+        """Each `Row` or `Total` has a `Check` of the same name, to carry its shadow price."""
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(extended.naming_faults)
             return
@@ -140,6 +150,7 @@ class ConstraintTests:
                 )
 
     def test_ignores_demand_if_it_says_so(self) -> None:
+        """A type that declares `ignores_demand` compiles the same at 90% of the demand."""
         handler, case, registry = _setup(type(self))
         if not handler.ignores_demand:
             return
@@ -151,9 +162,11 @@ class ConstraintTests:
             fail(f"{handler.name} declares ignores_demand, but compiles anew for another demand")
 
     def test_the_case_solves(self) -> None:
+        """The default solver finds a verified dispatch for the case."""
         require_dispatch(*_setup(type(self))[1:])
 
     def test_prices_are_marginal_costs(self) -> None:
+        """The system price and any bus prices agree with finite differences of the cost."""
         self._fail_on_any(lambda: price_faults(*_setup(type(self))[1:]))
 
     def _fail_on_any(self, faults: Callable[[], Iterable[str]]) -> None:

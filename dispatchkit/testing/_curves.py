@@ -22,11 +22,14 @@ _PRECISION = 1e-6
 
 
 class CostCurveTests:
-    """Checks a cost curve against its own values, and the optima that it leads to against a grid.
+    """Tests that a cost curve's declared slope and curvature agree with its values.
 
-    cost_curve: its name, or the CostCurve.
-    setting: the value of its key.
-    unit: the unit that gets that key.
+    Subclass it in a pytest file, and set the attributes. Only `cost_curve` is required.
+
+    Attributes:
+        cost_curve: The cost curve's name, the `CostCurve`, or a plain function.
+        setting: The value of the curve's key on the unit. The default is 1.0.
+        unit: The unit that gets the key. The default runs from 50 to 300 MW at a quadratic cost.
     """
 
     cost_curve: ClassVar[Any]
@@ -34,6 +37,7 @@ class CostCurveTests:
     unit: ClassVar[Unit] = Unit("G1", 50, 300, quadratic=0.004, linear=8)
 
     def test_what_it_declares_is_true(self) -> None:
+        """The values are finite, and agree with the slope, breakpoints and curvature bounds."""
         unit, curve, _ = _built(type(self))
         with errors_as_failures():
             fault = curve_fault(curve, unit, _SAMPLES)
@@ -41,6 +45,7 @@ class CostCurveTests:
             fail(f"On {unit.name}, {fault}")
 
     def test_its_value_depends_on_each_output_alone(self) -> None:
+        """The curve gives the same value for an output alone as for that output in an array."""
         unit, curve, _ = _built(type(self))
         outputs = np.linspace(unit.p_min, unit.p_max, 23)
         with errors_as_failures():
@@ -49,6 +54,7 @@ class CostCurveTests:
             fail("it gives one value for an output alone, and another for it in an array")
 
     def test_no_dispatch_on_a_grid_is_below_the_bound(self) -> None:
+        """In two-unit cases, the proven lower bound never exceeds the best cost on a fine grid."""
         unit, curve, registry = _built(type(self))
         outputs = np.linspace(unit.p_min, unit.p_max, _SAMPLES)
         costs = curve.value(outputs) + (unit.quadratic * outputs + unit.linear) * outputs

@@ -87,11 +87,15 @@ class _Bench:
 
 
 class LossModelTests:
-    """Checks that a loss model's value, gradient and quadratic form tell one story.
+    """Tests that a loss model's value, gradient and quadratic form agree with one another.
 
-    loss_model: its name, the LossModel, or a plain function.
-    options: its options, beside any that the case's `losses` table has.
-    case: a Case, a shipped name or a path; by default three units with no loss data.
+    Subclass it in a pytest file, and set the attributes. Only `loss_model` is required.
+
+    Attributes:
+        loss_model: The loss model's name, the `LossModel`, or a plain function.
+        options: Its options, which are added to any that it takes from the case's `losses` table.
+        case: A `Case`, the name of a shipped case, or a path. The default is `"wood3"`, which has
+            three units and no loss data.
     """
 
     loss_model: ClassVar[Any]
@@ -100,6 +104,7 @@ class LossModelTests:
 
     @pytest.mark.parametrize("part", ["value", "gradient"])
     def test_population_agrees_with_single_dispatches(self, part: str) -> None:
+        """`value` and `gradient` give the same for a population as for each dispatch alone."""
         bench = _bench(type(self))
         function = getattr(bench.losses(), part)
         alone = bench.each(part, function)
@@ -114,6 +119,7 @@ class LossModelTests:
             bench.compare(sides, _LOSS_PRECISION_MW)
 
     def test_gradient_matches_finite_differences(self) -> None:
+        """`gradient` agrees with central differences of `value`."""
         bench = _bench(type(self))
         losses = bench.losses()
 
@@ -129,6 +135,7 @@ class LossModelTests:
         bench.compare(sides, _GRADIENT_PRECISION)
 
     def test_quadratic_form_matches_value(self) -> None:
+        """The quadratic form, if there is one, agrees with `value` across the units' ranges."""
         bench = _bench(type(self))
         losses = bench.losses()
         if losses.form is None:
@@ -144,6 +151,10 @@ class LossModelTests:
         bench.compare(sides, _LOSS_PRECISION_MW)
 
     def test_follows_the_demand(self) -> None:
+        """A model that is built for another demand has the losses that `at_demand` gives.
+
+        Without `at_demand`, the losses must not change with the demand.
+        """
         bench = _bench(type(self))
         demand = 0.95 * bench.case.demands.item(0)
         moved = losses_at(bench.losses(), demand)
@@ -155,6 +166,7 @@ class LossModelTests:
         bench.compare(sides, _LOSS_PRECISION_MW)
 
     def test_the_case_solves(self) -> None:
+        """The default solver finds a verified dispatch for the case under this loss model."""
         bench = _bench(type(self))
         require_dispatch(bench.case, bench.registry)
 

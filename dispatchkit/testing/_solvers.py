@@ -27,12 +27,15 @@ _SEEDS = 5
 
 
 class SolverTests:
-    """Tries a solver on small cases with known optima, as far as it supports them.
+    """Tests a solver on those small cases with known optima that it supports.
 
-    solver: its name, the Solver, or a plain function.
-    options: its options for these runs.
-    tolerance: how far above an optimum it may end, relative to the cost. A stochastic
-        solver is judged by the best of five seeds.
+    Subclass it in a pytest file, and set the attributes. Only `solver` is required.
+
+    Attributes:
+        solver: The solver's name, the `Solver`, or a plain function.
+        options: Its options for these runs.
+        tolerance: How far its cost may be above the optimum, as a fraction of the optimum. The
+            default is 0.001. A stochastic solver is judged by the best of five seeds.
     """
 
     solver: ClassVar[Any]
@@ -40,6 +43,7 @@ class SolverTests:
     tolerance: ClassVar[float] = 1e-3
 
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        """Parametrise the tests with the cases that the solver supports. pytest calls this."""
         for argument, solvable in (("case", {True, False}), ("solvable_case", {True})):
             if argument in metafunc.fixturenames:
                 cases = _supported(type(self))
@@ -49,30 +53,36 @@ class SolverTests:
                 metafunc.parametrize(argument, names)
 
     def test_takes_a_plain_case(self) -> None:
+        """The solver accepts two units with quadratic costs."""
         if refusal := _trial(type(self), "plain").refusal:
             fail(f"Every solver must take two units with quadratic costs. {refusal}")
 
     def test_dispatch_is_feasible(self, solvable_case: str) -> None:
+        """The solver's dispatch passes verification."""
         result = self._result(solvable_case)
         if not result.verified:
             self._fail(solvable_case, f"ended as {result.status}: {result.message}")
 
     def test_reaches_the_known_optimum(self, solvable_case: str) -> None:
+        """The solver's cost is within `tolerance` of the known optimum."""
         if not self._result(solvable_case).verified:
             pytest.skip("there is no dispatch, which test_dispatch_is_feasible reports")
         if shortfall := self._shortfall(solvable_case):
             self._fail(solvable_case, f"{shortfall}. If that is expected, raise `tolerance`")
 
     def test_claims_are_true(self, case: str) -> None:
+        """The solver does not crash, and gives no false bound or false claim of infeasibility."""
         self._result(case)
         self._test_claims(case, _trial(type(self), case), "")
 
     def test_claims_are_true_at_the_time_limit(self) -> None:
+        """The solver does not crash or make a false claim when it has no time left."""
         for case in _supported(type(self)):
             trial = _run(type(self), case, time_limit=_NO_TIME)
             self._test_claims(case, trial, "had no time left and ")
 
     def test_prices_are_marginal_costs(self) -> None:
+        """Any prices and shadow prices of an optimal answer are within 1% of the true ones."""
         for case in _supported(type(self)):
             example, result = examples()[case], _trial(type(self), case).result
             if result is None or result.status != "optimal":
@@ -87,6 +97,7 @@ class SolverTests:
 
     @pytest.mark.parametrize("feature", FEATURES)
     def test_honours_or_refuses(self, feature: str) -> None:
+        """The solver reaches the optimum under each feature that it declares, or refuses it."""
         trial = _trial(type(self), feature)
         if trial.result is None:
             if trial.unexplained:
@@ -104,6 +115,7 @@ class SolverTests:
             )
 
     def test_repeats_under_a_seed(self) -> None:
+        """The same seed gives the same answer, and `stochastic` is declared truthfully."""
         solver, _ = _solver_of(type(self))
         drew = False
         for case in ("plain", "opposite-limits", _supported(type(self))[-1]):
@@ -123,6 +135,7 @@ class SolverTests:
             fail(f"{solver.name} is stochastic but never uses problem.rng, so it ignores the seed")
 
     def test_leaves_its_input_unchanged(self) -> None:
+        """The solver changes neither the model nor the options that it is given."""
         for case in _supported(type(self)):
             for call in _trial(type(self), case).calls:
                 if call.changed:
@@ -131,6 +144,7 @@ class SolverTests:
                     self._fail(case, f"wrote to its input: work on a copy. {call.crash}")
 
     def test_sweep_agrees_with_closed_forms(self) -> None:
+        """`solve_sweep`, if there is one, gives optimal dispatches and valid lower bounds."""
         solver, registry = _solver_of(type(self))
         if solver.solve_sweep is None:
             pytest.skip(f"{solver.name} has no solve_sweep")
