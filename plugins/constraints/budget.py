@@ -136,7 +136,7 @@ BUDGET = ConstraintType(
     _verify,
     description="A limit on what the units use over all the periods",
     options=[
-        Option("use", help="by unit, a weight for each MWh or a curve for an hour", kind=dict),
+        Option("use", help="each unit's use: a number per MWh, or an hourly curve", kind=dict),
         Option("min", None, "the least that may be used", kind=float),
         Option("max", None, "the most that may be used", kind=float),
         Option("measure", "", "what it is counted in, such as GJ"),

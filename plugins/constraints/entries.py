@@ -48,7 +48,7 @@ def limit_options(key: str, meaning: str, minimum: float | None = None) -> list[
     """The two options for a limit: one number, or a list with one number for each period."""
     return [
         Option(key, None, meaning, kind=float, minimum=minimum),
-        Option(f"{key}_by_period", None, f"in place of {key}, a value a period", kind=list),
+        Option(f"{key}_by_period", None, f"in place of {key}, a value for each period", kind=list),
     ]
 
 

@@ -53,7 +53,7 @@ B_MATRIX = LossModel(
     description="Kron's loss formula, from B, B0 and B00",
     check=_check,
     options=[
-        Option("B", help="the quadratic coefficients, a row a unit", kind=list),
+        Option("B", help="the quadratic coefficients, a row for each unit", kind=list),
         Option("B0", None, "the linear coefficients", kind=list),
         Option("B00", 0.0, "the constant"),
         Option("base_mva", help="the base of per-unit coefficients, or 1 for MW terms", kind=float),

@@ -34,9 +34,7 @@ KRON = LossModel(
     _build,
     description="B, B0 and B00 derived from the network at a solved power flow",
     options=[
-        Option(
-            "base_outputs", None, "the MW to derive them at, in place of the network's", kind=list
-        )
+        Option("base_outputs", None, "the dispatch in MW at which to derive the formula", kind=list)
     ],
     check=_check,
     uses_network=True,

@@ -26,7 +26,7 @@ def _check(case: Case, *, factors: Any, constant: float) -> Iterator[str]:
             return
         factors = dict(zip(case.unit_names, factors, strict=True))
     if not isinstance(factors, Mapping):
-        yield "factors must be a list with a number a unit, or a table of them by unit name"
+        yield "factors must be a list with a number for each unit, or a table by unit name"
         return
     names = set(case.unit_names)
     for name, factor in factors.items():

@@ -124,7 +124,7 @@ class FlowFactors:
             carries `flow[l] + factors[l, k] * flow[outages[k]]`, so the lost branch's own factor
             is -1. A column is NaN if that outage would split the network.
         """
-        outages = np.asarray(outages)
+        outages = np.asarray(outages, dtype=np.intp)
         factors = np.full((len(self._grid.start), len(outages)), np.nan)
         stays_connected = ~self._grid.is_bridge[outages]
         factors[:, stays_connected] = self._flow.outage_factors(outages[stays_connected])

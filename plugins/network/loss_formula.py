@@ -30,7 +30,7 @@ def loss_formula(case: Case, base_outputs: Sequence[float] | None) -> QuadraticF
     if (
         solved := network.solve(network.injections(outputs, demand), network.initial_voltages)
     ) is None:
-        raise divergence("at the network's own outputs, in place of which kron takes base_outputs")
+        raise divergence("at the network's own outputs (kron's base_outputs can replace them)")
     voltages, slack_power = solved
     outputs[np.argmax(network.unit_bus == network.slack)] += slack_power
     return _expanded(network, voltages, outputs, demand)

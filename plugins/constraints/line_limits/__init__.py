@@ -134,7 +134,7 @@ LINE_LIMITS = ConstraintType(
         Option(
             "shunt_load",
             None,
-            "add the shunts' power to the demand; by default, unless the loss model has it",
+            "add the shunts' power to the demand; the default is yes, unless the loss includes it",
             kind=bool,
         ),
         Option("outages", None, '"all", or a list of the branches that may be lost, one at a time'),

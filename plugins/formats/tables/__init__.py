@@ -20,7 +20,9 @@ _SHEET = _text("sheet", "The workbook's sheet of units, by name or number.")
 _LOSS_SHEET = _text("loss_sheet", "The sheet of loss coefficients, or none.")
 _DEMAND_SHEET = _text("demand_sheet", "The sheet of demand, or none.")
 _DEMAND_COLUMN = _text("demand_column", "The heading of the demand, or several to add up: A,B.")
-_DEMAND_ROWS = _text("demand_rows", "Rows by zone or bus: HEADING adds all, HEADING=A,B those.")
+_DEMAND_ROWS = _text(
+    "demand_rows", "Add up the rows of all zones or buses under HEADING, or of HEADING=A,B."
+)
 _HEAT_DEMAND = Option("heat_demand", None, "MWth for a unit table: a number, or a [list].")
 _DISPATCH_SHEET = _text("dispatch_sheet", "The sheet of a dispatch to check.")
 _DISPATCH_COLUMN = _text("dispatch_column", "The heading of the dispatch to check, among several.")
@@ -62,7 +64,10 @@ def dispatchkit_readers() -> Iterator[Reader]:
 
 
 def dispatchkit_writers() -> Iterator[Writer]:
-    for name, description in (("csv", "Tables, one below another"), ("xlsx", "A sheet a table")):
+    for name, description in (
+        ("csv", "Tables, one below another"),
+        ("xlsx", "A sheet for each table"),
+    ):
         write = _lazy("write", f"write_{name}")
         requires = {"openpyxl": "dispatchkit[xlsx]"} if name == "xlsx" else {}
         yield Writer(name, "table", f".{name}", write, description=description, requires=requires)

@@ -61,7 +61,7 @@ class Rows:
             )
         is_per_mwh = measure.degree and not (is_incremental(column) and size in (None, 1))
         if is_formula and (is_per_mwh or re.search("average|avg", label, re.IGNORECASE)):
-            cause = "a formula must give the whole cost an hour, or the incremental cost a MWh"
+            cause = "a formula must give the whole cost per hour, or the incremental cost per MWh"
             self._grid.fault(f"{label}: {cause}")
         if size == 0 and not base:
             self._grid.fault(f"{label} is per unit; give its base, as in {flag('base-mva', 100)}")
