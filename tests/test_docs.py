@@ -1,6 +1,5 @@
 """Every example in the README and the manual runs, and prints what the page says it does."""
 
-import doctest
 import os
 import re
 import shlex
@@ -9,10 +8,11 @@ import sys
 
 import pytest
 from support import ROOT
+from support.pages import PAGES, blocks_of, shows
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
-FIGURE = re.compile(r"<?\d[\d.,e+-]*|\([-+=]\)|--+")
+import dispatchkit
+import dispatchkit.testing
+
 each_page = pytest.mark.parametrize("page", PAGES, ids=[str(p.relative_to(ROOT)) for p in PAGES])
 
 # Python blocks share one namespace, as a notebook's cells do, in a process of their own.
@@ -22,13 +22,6 @@ for cell in sys.stdin:
     exec(compile(ast.literal_eval(cell), "the page", "exec"))
     print("cell done", flush=True)
 """
-
-
-def assert_shows(expected, printed, example):
-    if "# figures vary" in example:
-        expected, printed = (FIGURE.sub("0", text) for text in (expected, printed))
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    assert doctest.OutputChecker().check_output(expected, printed, flags), f"{example}\n{printed}"
 
 
 def run_cell(text, python):
@@ -41,16 +34,29 @@ def run_cell(text, python):
     return "".join(lines)
 
 
+def run_program(arguments, given=None):
+    done = subprocess.run(arguments, input=given, capture_output=True, encoding="utf-8")
+    return done.returncode, done.stdout, done.stderr
+
+
 def run_console(text, cli):
-    for session in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
-        line, _, expected = session.partition("\n")
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "dispatchkit", f"{line} cannot run here: fence it as sh"
-        outcome = cli(*arguments)
-        code = re.search(r"# exit (\d+)$", line)
-        assert outcome.code == (int(code[1]) if code else 0), f"{line}\n{outcome.err}"
-        if expected.strip():
-            assert_shows(expected, outcome.err + outcome.out, line)
+    """Run each `$` line. Its output may be piped through filters such as `head` and `grep`."""
+    for command in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
+        line, _, shown = command.partition("\n")
+        (program, *arguments), *filters = (
+            shlex.split(part, comments=True) for part in line.split(" | ")
+        )
+        assert program in ("dispatchkit", "pytest"), f"{line} cannot run here: fence it as sh"
+        if program == "pytest":
+            code, out, err = run_program([sys.executable, "-m", program, *arguments])
+        else:
+            code, out, err = cli(*arguments)
+        stated = re.search(r"# exit (\d+)$", line)
+        assert code == (int(stated[1]) if stated else 0), f"{line}\n{out}{err}"
+        for one in filters:
+            _, out, _ = run_program(one, out)
+        if shown.strip():
+            assert shows(shown, err + out, "# figures vary" in line), f"{line}\n{err}{out}"
 
 
 @each_page
@@ -59,18 +65,39 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONUTF8": "1"}
     with subprocess.Popen([sys.executable, "-c", CELL_RUNNER], env=environment, **pipes) as python:
-        for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-            if title:
-                (tmp_path / title).write_text(text, encoding="utf-8")
-            elif language == "console":
-                run_console(text, cli)
-            elif language == "python":
-                cell, printed = text, run_cell(text, python)
-            elif language == "output":
-                assert_shows(text, printed, cell)
+        for block in blocks_of(page):
+            if block.file_name:
+                (tmp_path / block.file_name).write_text(block.text, encoding="utf-8")
+            elif block.language == "console":
+                run_console(block.text, cli)
+            elif block.language == "python":
+                cell, printed = block.text, run_cell(block.text, python)
+            elif block.language == "output":
+                assert shows(block.text, printed), f"{cell}\n{printed}"
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("cost  12.3457\ngap 0.0e+00", True),
+        ("cost 12.3459\ngap 2.2e-16", False),
+        ("cost 12.3456\ngap 2.2e-05", False),
+        ("loss 12.3456\ngap 2.2e-16", False),
+        ("cost 12.3456\ngap 2.2e-16\nmore", False),
+    ],
+)
+def test_shown_output_may_differ_only_by_rounding(printed, same):
+    assert shows("cost 12.3456\ngap 2.2e-16", printed) == same
 
 
 @each_page
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    listed = set(re.findall(r"^::: (dispatchkit\S+)", text, re.M))
+    modules = (dispatchkit, dispatchkit.testing)
+    assert listed == {f"{module.__name__}.{name}" for module in modules for name in module.__all__}

@@ -29,5 +29,5 @@ def day():
 
 
 def jobs():
-    if SCIGRID.is_dir():
+    if SCIGRID:
         yield Job("SciGRID: 24 hours, 585 buses, 1,423 units and 38 stores", day)

@@ -10,8 +10,8 @@ import dispatchkit
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT / "tests" / "data"
-SCIGRID = Path(os.environ.get("SCIGRID", ROOT.parent / "shared" / "pypsa" / "scigrid-de"))
-"""PyPSA's SciGRID example, which no package carries."""
+SCIGRID = os.environ.get("SCIGRID")
+"""The folder of PyPSA's SciGRID example, which no package carries."""
 
 
 def reference(name):

@@ -119,7 +119,7 @@ def test_a_damaged_file(tmp_path):
         dispatchkit.load(tmp_path / "grid.nc")
 
 
-@pytest.mark.skipif(not SCIGRID.is_dir(), reason="set SCIGRID to the folder of PyPSA's example")
+@pytest.mark.skipif(not SCIGRID, reason="set SCIGRID to the folder of PyPSA's example")
 def test_scigrid():
     result = dispatchkit.solve(dispatchkit.load(SCIGRID))
     assert (result.status, result.cost) == ("optimal", pytest.approx(6_684_817.32, rel=1e-6))
