@@ -77,6 +77,7 @@ def _on_first_call(module: str, name: str) -> Any:
     return call
 
 
+# Methods such as `Result.plot` call into higher layers, which their own layer may not import.
 vars(_delegates).update(
     (name, _on_first_call(module, name))
     for module, names in {

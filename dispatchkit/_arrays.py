@@ -17,8 +17,8 @@ ROUNDING_MW = 1e-9
 """Ends of ranges this close are the same point, apart from floating-point rounding."""
 
 
-def sealed(values: Any) -> Array:
-    """A read-only float view, so that a solver cannot change what the verifier reads."""
+def read_only(values: Any) -> Array:
+    """A read-only view as floats, so that a solver cannot change what the verifier reads."""
     array: Array = np.asarray(values, float).view()
     array.setflags(write=False)
     return array

@@ -93,12 +93,13 @@ def suggestion(word: object, known: Iterable[str], likeness: float = 0.6) -> str
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
+    """The names joined by commas, with any beyond the first `most` only counted."""
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def brief(value: object) -> str:
-    """A user's value as a message may quote it."""
+    """The `repr` of a user's value, shortened to fit in a message."""
     import reprlib
 
     return reprlib.repr(value)

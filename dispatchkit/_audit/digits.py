@@ -17,8 +17,8 @@ from .._model.frozen import number_fault
 _MEANINGFUL = Context(prec=14)
 
 
-def written(value: Any, place: str, largest: float) -> Decimal:
-    """A number or its text with the digits that it shows, or a ValueError that names the fault."""
+def as_decimal(value: Any, place: str, largest: float) -> Decimal:
+    """A number or its text as a Decimal that keeps its digits. Bad input is a ValueError."""
     try:
         if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
             raise InvalidOperation
@@ -38,11 +38,11 @@ def last_place(number: Decimal) -> int:
     return min(max(int(number.as_tuple().exponent), -300), 300)
 
 
-def half_steps(numbers: Sequence[Decimal]) -> Array:
+def rounding_errors(numbers: Sequence[Decimal]) -> Array:
     """For numbers printed together, how far each can be from the value that it was rounded from.
 
-    Tables drop trailing zeros, and keep either a number of decimals or of significant digits.
-    The looser reading is taken, so 455 beside 63.0411 stands for 455.000.
+    Tables drop trailing zeros, and keep either a number of decimals or of significant digits. The
+    reading that allows more is taken, so 455 beside 63.0411 stands for 455.000.
     """
     last = np.array([last_place(number) for number in numbers])
     first = np.array([number.adjusted() if number else -300 for number in numbers])

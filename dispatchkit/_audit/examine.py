@@ -27,7 +27,7 @@ from .allowance import Allowances
 from .audit import Audit
 from .digits import last_place
 from .findings import Violation
-from .given import Given, read_given
+from .given import GivenDispatch, read_given
 
 DEFAULT_SECONDS = 10.0
 
@@ -83,7 +83,7 @@ def check(
 
 def examine(
     case: Case,
-    given: Given,
+    given: GivenDispatch,
     registry: Registry,
     rounding: float | None,
     time_limit: float | None,
@@ -97,31 +97,33 @@ def examine(
     case, losses = binding.case, binding.build_losses()
     # Outputs far beyond the limits may overflow, and absent limits are infinite.
     with np.errstate(over="ignore", invalid="ignore"):
-        found = verify(binding, losses, given.dispatch(case, given.values))
-        allowances = Allowances(binding, losses, found, given)
-    best = _best(case, registry, time_limit, progress)
+        verification = verify(binding, losses, given.dispatch(case, given.values))
+        allowances = Allowances(binding, losses, verification, given)
+    best = _solve_for_optimum(case, registry, time_limit, progress)
 
-    whole = isinstance(case.demand, tuple)
-    hours, periods = (case.period_hours, slice(None)) if whole else (1.0, 0)
-    cost = float(found.costs.sum()) * hours
-    cost_allowance = float((allowances.costs + 1e-9 * np.abs(found.costs)).sum()) * hours
-    worst = np.abs(found.surplus).argmax(axis=1)[:, None]
+    is_horizon = isinstance(case.demand, tuple)
+    hours, periods = (case.period_hours, slice(None)) if is_horizon else (1.0, 0)
+    cost = float(verification.costs.sum()) * hours
+    cost_allowance = float((allowances.costs + 1e-9 * np.abs(verification.costs)).sum()) * hours
+    worst = np.abs(verification.surplus).argmax(axis=1)[:, None]
     claimed = matches = below_bound = None
     if given.cost is not None:
         claimed, half_step = float(given.cost), 0.5 * 10.0 ** last_place(given.cost)
         cost_allowance += half_step
         matches = abs(claimed - cost) <= cost_allowance < math.inf
         if best.lower_bound is not None:
-            below_bound = claimed + half_step < best.lower_bound - _leeway(case, best, hours)
+            below_bound = claimed + half_step < best.lower_bound - _bound_allowance(
+                case, best, hours
+            )
     return Audit(
         cost=cost,
         claimed_cost=claimed,
         cost_allowance=cost_allowance,
         claim_matches=matches,
         claim_below_bound=below_bound,
-        balance_error=np.take_along_axis(found.surplus, worst, axis=1)[periods, 0],
-        loss=found.loss[periods],
-        violations=_violations(found, allowances, whole),
+        balance_error=np.take_along_axis(verification.surplus, worst, axis=1)[periods, 0],
+        loss=verification.loss[periods],
+        violations=_violations(verification, allowances, is_horizon),
         optimum=best.cost if best.status == "optimal" else None,
         best_cost=best.cost,
         lower_bound=best.lower_bound,
@@ -131,14 +133,14 @@ def examine(
         case_name=case.name,
         demand=case.demands[periods],
         unit_names=case.unit_names,
-        outputs=found.dispatch.outputs[periods],
+        outputs=verification.dispatch.outputs[periods],
         rounding=given.rounding[periods, : len(case.units)],
-        unit_costs=found.unit_costs[periods],
-        other_costs={name: costs[periods] for name, costs in found.other_costs.items()},
+        unit_costs=verification.unit_costs[periods],
+        other_costs={name: costs[periods] for name, costs in verification.other_costs.items()},
     )
 
 
-def _best(
+def _solve_for_optimum(
     case: Case, registry: Registry, time_limit: float | None, progress: Progress | None
 ) -> Result:
     reason = ""
@@ -150,8 +152,8 @@ def _best(
     return Result(status="failed", solver="", message=reason)
 
 
-def _leeway(case: Case, best: Result, hours: float) -> float:
-    """How far below the bound a dispatch can be that is right only to the verifier's tolerance."""
+def _bound_allowance(case: Case, best: Result, hours: float) -> float:
+    """How far below the bound a verified dispatch can cost, by using up the tolerances."""
     slopes = best.incremental_costs
     if slopes is None:
         slopes = np.tile(costs_of(case).slope(case.column("p_max")), len(case.demands))
@@ -159,10 +161,12 @@ def _leeway(case: Case, best: Result, hours: float) -> float:
     return saved + DEFAULT_GAP * abs(best.lower_bound or 0.0)
 
 
-def _violations(found: Verification, allowances: Allowances, whole: bool) -> tuple[Violation, ...]:
+def _violations(
+    verification: Verification, allowances: Allowances, is_horizon: bool
+) -> tuple[Violation, ...]:
     violations = []
-    for position, period, column in found.violations():
-        limit = found.checks[position]
+    for position, period, column in verification.violations():
+        limit = verification.checks[position]
         amount = float(limit.excess[period, column])
         allowance = float(allowances.checks[position][period, column])
         violations.append(
@@ -170,8 +174,8 @@ def _violations(found: Verification, allowances: Allowances, whole: bool) -> tup
                 constraint=label_of(limit, column),
                 unit=None
                 if limit.units is None
-                else found.dispatch.unit_names[limit.units[column]],
-                period=period + 1 if whole and not limit.total else None,
+                else verification.dispatch.unit_names[limit.units[column]],
+                period=period + 1 if is_horizon and not limit.total else None,
                 amount=amount,
                 measure=limit.measure,
                 allowance=allowance,

@@ -26,16 +26,16 @@ from .._pipeline.compile import all_effects
 from .._pipeline.verify import dispatch_of
 from .._problem.checks import Dispatch
 from .._problem.expressions import Variable
-from .digits import half_steps, written
+from .digits import as_decimal, rounding_errors
 
 _TYPED = "the dispatch"
 
 
 @attrs.frozen
-class Given:
-    """Values with a row a period, how far rounding may have moved each, and the cost claimed.
+class GivenDispatch:
+    """The values to audit, how far rounding may have moved each, and the claimed cost.
 
-    The columns are the units' outputs, and then `variables`.
+    Both arrays have the shape (periods, columns), with the units' outputs and then `variables`.
     """
 
     values: Array
@@ -46,11 +46,11 @@ class Given:
     def dispatch(self, case: Case, values: Array) -> Dispatch:
         """The dispatch with these values in its columns."""
         outputs, others = np.hsplit(values, [len(case.units)])
-        named = {one.name: own for one, own in zip(self.variables, others.T, strict=True)}
+        named = {one.name: column for one, column in zip(self.variables, others.T, strict=True)}
         return dispatch_of(case, outputs, values=named)
 
 
-def read_given(case: Case, dispatch: Any, claimed_cost: Any, reading: Reading) -> Given:
+def read_given(case: Case, dispatch: Any, claimed_cost: Any, reading: Reading) -> GivenDispatch:
     binding = bind(case, reading.registry)
     case, effects = binding.case, chain.from_iterable(all_effects(binding))
     shown = [one for one in effects if isinstance(one, Variable) and not one.hidden]
@@ -74,9 +74,9 @@ def read_given(case: Case, dispatch: Any, claimed_cost: Any, reading: Reading) -
         cost = _cost(data.get("cost"), CaseError) if claimed_cost is None else None
     values = np.array(numbers, dtype=float).reshape(periods, -1)
     exact = isinstance(dispatch, Result)
-    rounding = np.zeros_like(values) if exact else half_steps(numbers).reshape(values.shape)
+    rounding = np.zeros_like(values) if exact else rounding_errors(numbers).reshape(values.shape)
     claimed = _cost(claimed_cost, UsageError) if cost is None else cost
-    return Given(values, rounding, claimed, variables)
+    return GivenDispatch(values, rounding, claimed, variables)
 
 
 def _source(dispatch: str | os.PathLike[str], reading: Reading) -> tuple[Source, str]:
@@ -116,7 +116,7 @@ def _from_python(dispatch: Any, case: Case, variables: Collection[str]) -> dict[
 
 
 def _from_pandas(table: Any, case: Case, variables: Collection[str]) -> Any:
-    """By name where the labels are text, and in order otherwise."""
+    """A mapping by name if the labels are text, and otherwise an array in the order given."""
     labels = list(table.keys())
     if table.ndim == 2 and "output (MW)" in labels:
         return _from_pandas(table["output (MW)"], case, variables)
@@ -147,13 +147,13 @@ def _in_order(rows: Any, order: Sequence[int], case: Case, periods: int) -> list
 
 
 def _positions(names: Any, case: Case, variables: Collection[str]) -> list[int]:
-    """Where each unit is among the names, and then each variable that they have."""
+    """The index in `names` of each unit of the case, and then of each variable that is given."""
     if not _is_series(names) or not all(isinstance(name, str) for name in names):
         raise CaseError(f"the units' names must be text, not {brief(names)}")
     places, known = {name: place for place, name in enumerate(names)}, set(case.unit_names)
     missing = [name for name in case.unit_names if name not in places]
-    strangers = [name for name in places if name not in known and name not in variables]
-    faults = [f"the case has no unit {brief(n)}{suggestion(n, missing)}" for n in strangers[:10]]
+    unknown = [name for name in places if name not in known and name not in variables]
+    faults = [f"the case has no unit {brief(n)}{suggestion(n, missing)}" for n in unknown[:10]]
     faults += [f"unit {name} is given twice" for name, n in Counter(names).items() if n > 1]
     if missing:
         faults.append(f"there is no output for {listing(missing)}")
@@ -168,7 +168,7 @@ def _numbers(rows: list[list[Any]], labels: list[str]) -> list[Decimal]:
         when = f"period {period}, " if len(rows) > 1 else ""
         for label, value in zip(labels, row, strict=True):
             try:
-                numbers.append(written(value, "the output", limits.MEGAWATTS))
+                numbers.append(as_decimal(value, "the output", limits.MEGAWATTS))
             except ValueError as error:
                 faults.append(f"{when}{label}: {error}")
     if faults:
@@ -182,6 +182,6 @@ def _cost(value: Any, error_type: type[CaseError | UsageError]) -> Decimal | Non
     # A float cannot say whether it was printed as 15450 or as 15450.0.
     whole = isinstance(value, float) and value.is_integer()
     try:
-        return written(int(value) if whole else value, "the claimed cost", limits.MAGNITUDE)
+        return as_decimal(int(value) if whole else value, "the claimed cost", limits.MAGNITUDE)
     except ValueError as error:
         raise error_type(str(error)) from None

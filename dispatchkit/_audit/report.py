@@ -98,13 +98,13 @@ def _violation_table(audit: Findings) -> Table:
 
 
 def _summary(audit: Findings) -> Iterator[tuple[str, float | str]]:
-    whole = audit.outputs.ndim == 2
-    money = "(total)" if whole else "(per h)"
+    is_horizon = audit.outputs.ndim == 2
+    money = "(total)" if is_horizon else "(per h)"
     errors = np.atleast_1d(audit.balance_error)
     items: dict[str, float | str | None] = {"case": audit.case_name}
-    if not whole:
+    if not is_horizon:
         items |= {"demand (MW)": float(audit.demand), "loss (MW)": float(audit.loss)}
-    items[f"{'largest ' * whole}balance error (MW)"] = float(errors[np.abs(errors).argmax()])
+    items[f"{'largest ' * is_horizon}balance error (MW)"] = float(errors[np.abs(errors).argmax()])
     items |= {f"cost {money}": audit.cost, f"claimed cost {money}": audit.claimed_cost}
     if audit.claimed_cost is not None:
         agrees = "agrees to within" if audit.claim_matches else "differs by more than"

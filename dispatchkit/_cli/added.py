@@ -10,7 +10,7 @@ from .._errors import UsageError
 from .._files.reading import faults_in
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Command
-from .._plugin.options import settle
+from .._plugin.options import resolve_options
 from .._plugin.registry import Registry
 from . import flags, output
 
@@ -21,7 +21,7 @@ def added_command(command: Command, registry: Registry) -> click.Command:
             registry, {"output": given["output"], "plot": command.draw and given["plot"]}
         )
         chosen = {o.name: given[o.name] for o in command.options if given[o.name] is not None}
-        options, faults = settle(command.options, chosen, "option")
+        options, faults = resolve_options(command.options, chosen, "option")
         if faults:
             raise UsageError("; ".join(faults))
         cases = [flags.load_case(registry, given["case"], given)] if command.takes_case else []

@@ -118,7 +118,7 @@ def _study(registry: Registry, given: dict[str, Any], store: Path | None) -> Com
 
 
 def _solvers(texts: Sequence[str], registry: Registry) -> Any:
-    """As `compare` takes them: a list, or a mapping if any has a label."""
+    """The `solvers` argument of `compare`: a list, or a mapping if any solver has a label."""
     labels, variants = [], []
     for text in texts:
         head, colon, options = text.partition(":")
@@ -135,8 +135,8 @@ def _solvers(texts: Sequence[str], registry: Registry) -> Any:
 @contextlib.contextmanager
 def _store(given: dict[str, Any]) -> Iterator[Path | None]:
     """The user's store, or one in the cache folder that lasts until the study is reported."""
-    own = None if given["store"] else _cached_store(given)
-    path = Path(given["store"]) if given["store"] else own
+    cached = None if given["store"] else _cached_store(given)
+    path = Path(given["store"]) if given["store"] else cached
     if path and path.resolve() in [Path(name).resolve() for name in given["output"]]:
         raise UsageError("--store and --output need different files")
     try:
@@ -145,8 +145,8 @@ def _store(given: dict[str, Any]) -> Iterator[Path | None]:
         if path and path.exists():
             note("Finished runs are kept: give the same command to resume.")
         raise
-    if own:
-        own.unlink(missing_ok=True)
+    if cached:
+        cached.unlink(missing_ok=True)
 
 
 def _cached_store(given: dict[str, Any]) -> Path | None:

@@ -45,7 +45,7 @@ def reader_options(registry: Registry, dispatches: bool) -> dict[str, Option]:
 
 
 def reading_flags(registry: Registry, *, dispatches: bool = False) -> list[click.Parameter]:
-    """The flags that `load_case` takes, but for --loss-model."""
+    """The flags that `load_case` takes, except --loss-model."""
     return [
         flag("demand", "MW", "Replace the demand. Several, with commas, are periods."),
         flag("demand-file", "FILE", "Take a demand profile from a table."),
@@ -152,12 +152,12 @@ def start_reading(registry: Registry, given: dict[str, Any]) -> Reading:
 def load_case(
     registry: Registry, name: str, given: dict[str, Any], reading: Reading | None = None
 ) -> Case:
-    """The case as the flags have it. A caller who passes a `reading` also finishes it."""
-    own = reading or start_reading(registry, given)
+    """Load a case and apply the flags. A caller who passes a `reading` must `finish` it."""
+    active = reading or start_reading(registry, given)
     demand = parse_demand(given["demand"])
-    case = read_case(own, name, demand, given["demand_file"], given["loss_file"])
+    case = read_case(active, name, demand, given["demand_file"], given["loss_file"])
     if reading is None:
-        own.finish(name)
+        active.finish(name)
     with faults_in(name):
         if given["constraint"]:
             added = [named_options(text, ConstraintType, registry) for text in given["constraint"]]
@@ -172,8 +172,8 @@ def solver_arguments(registry: Registry, given: dict[str, Any]) -> dict[str, Any
     """The keywords for `solve`, `sweep` and `roll` that `solver_flags` stand for."""
     solver, options = None, key_values(given["option"])
     if given["solver"] is not None:
-        solver, own = named_options(given["solver"], Solver, registry)
-        options.update(own)
+        solver, inline_options = named_options(given["solver"], Solver, registry)
+        options.update(inline_options)
     passed_on = {key: given[key] for key in ("seed", "gap", "time_limit")}
     return {"solver": solver, "options": options, "registry": registry, **passed_on}
 

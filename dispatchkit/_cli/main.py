@@ -16,7 +16,7 @@ from .._plugin.registry import Registry
 
 _BUILT_IN = ("solve", "show", "sweep", "check", "compare", "convert", "cases", "plugins", "new")
 _REPLACEABLE = ("show",)
-"""Newer than release 1.0.0, so a plugin may already have a command of that name."""
+"""Commands newer than release 1.0.0. A plugin's command of the same name takes precedence."""
 _EXIT_ERROR, _EXIT_INTERRUPTED = 2, 130
 _HELP = """Economic power dispatch whose every answer is verified.
 

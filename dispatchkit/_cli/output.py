@@ -80,7 +80,7 @@ def show(text: str) -> None:
     try:
         click.echo(text)
     except BrokenPipeError:
-        # The reader has seen enough, as `head` does. The files are still to be written.
+        # The pipe was closed, as by `head`. Carry on, since files may still have to be written.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

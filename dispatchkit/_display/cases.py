@@ -27,7 +27,7 @@ def case_summary(case: Case) -> str:
 
 
 def case_traits(case: Case) -> list[str]:
-    in_use = fleet_of(case).setters
+    in_use = fleet_of(case).units_by_field
     valves = case.column("valve_amplitude").any() or any(
         fuel.valve_amplitude for unit in in_use.get("fuels", ()) for fuel in case.units[unit].fuels
     )
@@ -84,11 +84,11 @@ def _period_tables(case: Case) -> Iterator[Table]:
     if not isinstance(case.demand, tuple):
         return
     series = {"demand (MW)": case.demand}
-    for key, units in fleet_of(case).setters.items():
+    for key, units in fleet_of(case).units_by_field.items():
         for unit in (case.units[n] for n in units if key.endswith(_BY_PERIOD)):
-            own = unit.extra.get(key) or getattr(unit, key, ())
-            if isinstance(own, tuple) and len(own) == len(case.demand):
-                series[f"{unit.name} {key.removesuffix(_BY_PERIOD)}"] = own
+            values = unit.extra.get(key) or getattr(unit, key, ())
+            if isinstance(values, tuple) and len(values) == len(case.demand):
+                series[f"{unit.name} {key.removesuffix(_BY_PERIOD)}"] = values
     periods = case.timestamps or range(1, len(case.demand) + 1)
     heading = "time" if case.timestamps else "period"
     yield Table("Periods", (heading, *series), zip(periods, *series.values(), strict=True))
@@ -129,16 +129,16 @@ def _are_columns(parts: list[Any]) -> bool:
 
 def _flat(title: str, columns: Any, rows: Any) -> Table:
     def cell(value: Any) -> Any:
-        return _written(thaw(value)) if isinstance(value, list | tuple | Mapping | bool) else value
+        return _as_toml(thaw(value)) if isinstance(value, list | tuple | Mapping | bool) else value
 
     return Table(title, columns, [list(map(cell, row)) for row in rows])
 
 
-def _written(value: Any) -> str:
-    """As in a TOML file, but for the end of a long list."""
+def _as_toml(value: Any) -> str:
+    """The value as in a TOML file, with a long list cut short."""
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{key} = {_written(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{key} = {_as_toml(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
         more = [f"and {len(value) - _LONGEST_LIST} more"] * (len(value) > _LONGEST_LIST)
-        return f"[{', '.join([*map(_written, value[:_LONGEST_LIST]), *more])}]"
+        return f"[{', '.join([*map(_as_toml, value[:_LONGEST_LIST]), *more])}]"
     return str(value).lower() if isinstance(value, bool) else format_cell(value)

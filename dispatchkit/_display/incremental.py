@@ -1,4 +1,4 @@
-"""Why the units' incremental costs differ from the price under losses."""
+"""The table of penalty factors, which explains why incremental costs differ from the price."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .._model.result import Result
 from .._model.table import Table
 
 PENALTY_FACTORS = "penalty_factors"
-"""Their key in a result's `details`."""
+"""The key of the penalty factors in a result's `details`."""
 _SAME_PRICE = 1e-4
 
 

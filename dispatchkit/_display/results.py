@@ -45,12 +45,12 @@ def _dispatch_table(result: Result) -> Table:
 
 
 def heading_of(variable: VariableResult | Variable) -> str:
-    """Its name, with its measure unless that is MW, as the outputs' is."""
+    """The variable's name, followed by its unit of measure unless that is MW."""
     return variable.name + f" ({variable.measure})" * (variable.measure not in ("MW", ""))
 
 
 def _named_tables(result: Result) -> Iterator[Table]:
-    """For one period, the prices by name. A schedule has a column for each."""
+    """The table of the named balances' prices in one period. A schedule has them as columns."""
     if result.balance_prices and not isinstance(result.demand, np.ndarray):
         column = f"{'local ' * bool(result.price_is_local)}price (per MWh)"
         yield Table("Prices", ("balance", column), result.balance_prices.items(), {column: _MONEY})
@@ -85,7 +85,7 @@ def _schedule_table(result: Result) -> Table:
     if result.price is not None or not result.balance_prices:
         figures["price (per MWh)"] = [None] * len(costs) if result.price is None else result.price
     figures.update(
-        {f"price of {name} (per MWh)": own for name, own in result.balance_prices.items()}
+        {f"price of {name} (per MWh)": prices for name, prices in result.balance_prices.items()}
     )
     return _period_table("Schedule", result, figures)
 
@@ -106,8 +106,10 @@ def _sweep_table(sweep: Sweep) -> Table:
 
 
 def _summary(result: Result) -> Iterator[tuple[str, Any]]:
-    whole = isinstance(result.demand, np.ndarray)
-    hours, energy, money = (result.period_hours, "MWh", "total") if whole else (1.0, "MW", "per h")
+    is_horizon = isinstance(result.demand, np.ndarray)
+    hours, energy, money = (
+        (result.period_hours, "MWh", "total") if is_horizon else (1.0, "MW", "per h")
+    )
 
     def total(values: Any) -> float | None:
         return None if values is None else float(np.sum(values)) * hours
@@ -119,10 +121,10 @@ def _summary(result: Result) -> Iterator[tuple[str, Any]]:
         f"loss ({energy})": total(result.loss),
         f"output ({energy})": total(result.outputs),
         f"cost ({money})": result.cost,
-        **{f"cost of {name} ({money})": total(own) for name, own in result.other_costs.items()},
+        **{f"cost of {name} ({money})": total(costs) for name, costs in result.other_costs.items()},
         f"lower bound ({money})": result.lower_bound,
         "gap": result.gap,
-        f"{price} (per MWh)": None if whole else result.price,
+        f"{price} (per MWh)": None if is_horizon else result.price,
         **{key: value for key, value in result.details.items() if isinstance(value, float | str)},
         "solver": result.solver,
         "iterations": result.iterations,
@@ -138,9 +140,9 @@ def _row_tables(result: Result) -> Iterator[Table]:
     for row in result.rows:
         price = None if row.shadow_price is None else np.max(row.shadow_price)
         rows.append((row.name, np.min(row.slack), row.measure, price))
-    whole = isinstance(result.demand, np.ndarray)
+    is_horizon = isinstance(result.demand, np.ndarray)
     slack, price_name = (
-        ("least slack", "highest shadow price") if whole else ("slack", "shadow price")
+        ("least slack", "highest shadow price") if is_horizon else ("slack", "shadow price")
     )
     if rows:
         rows.sort(key=lambda row: max(row[1], TOLERANCE_MW))
@@ -149,7 +151,7 @@ def _row_tables(result: Result) -> Iterator[Table]:
 
 
 def _detail_tables(result: Result) -> Iterator[Table]:
-    """Named figures have a row a name, and series a row a period. The rest is left to JSON."""
+    """A table for each entry of `details` that holds values by name or by period."""
     heading, periods = _periods(result)
     for key, value in result.details.items():
         if key == PENALTY_FACTORS and penalty_factors(result) is not None:
@@ -175,10 +177,10 @@ def _is_series(value: Any, periods: int) -> bool:
 
 
 def _side_by_side(dispatch: Table, factors: Table) -> Table:
-    """With the last two columns of `factors` before the last of `dispatch`."""
+    """The dispatch table, with the last two columns of `factors` before its own last one."""
 
-    def joined(own: Sequence[Any], other: Sequence[Any] | None) -> tuple[Any, ...]:
-        return (*own[:-1], *(other or [None, None])[-2:], own[-1])
+    def joined(row: Sequence[Any], other: Sequence[Any] | None) -> tuple[Any, ...]:
+        return (*row[:-1], *(other or [None, None])[-2:], row[-1])
 
     return Table(
         dispatch.title,

@@ -29,7 +29,7 @@ _MEANINGS = {
 
 
 def trace_tables(result: Result) -> list[Table]:
-    """A row an iteration. A step's list of mappings, such as its stages, is a further table."""
+    """A table with a row for each iteration, and one for each list of mappings inside those."""
     if not result.trace:
         return []
     keys = dict.fromkeys(key for step in result.trace for key in step)

@@ -1,4 +1,4 @@
-"""Formats that we know and do not read. They are named, in place of a list of faults."""
+"""Formats that are recognised but not read, so that the error can name them and give advice."""
 
 from __future__ import annotations
 
@@ -43,12 +43,15 @@ def _refusal(what: str, advice: str) -> str:
 
 
 def refusal_by_suffix(suffix: str) -> str | None:
-    return next((_refusal(*known) for own, known in _BY_SUFFIX.items() if suffix in own), None)
+    return next(
+        (_refusal(*known) for suffixes, known in _BY_SUFFIX.items() if suffix in suffixes), None
+    )
 
 
 def refusal_by_content(data: bytes) -> str | None:
-    """For a file that could not be read."""
+    """The message for a file that no reader could read, if its content shows its format."""
     start = data[:_SEARCHED_BYTES]
     return next(
-        (_refusal(*known) for own, known in _BY_CONTENT.items() if re.search(own, start)), None
+        (_refusal(*known) for pattern, known in _BY_CONTENT.items() if re.search(pattern, start)),
+        None,
     )

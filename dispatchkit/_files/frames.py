@@ -1,4 +1,4 @@
-"""Cases and demands from pandas. What is not in the case format's own terms goes to the readers."""
+"""Cases and demands from pandas. A frame that is not in the case format goes to a reader."""
 
 from __future__ import annotations
 
@@ -15,22 +15,22 @@ from .._model.case import CASE_KEYS, Case
 from .._model.frozen import SpareKey
 from .._model.schema import case_from_dict, unit_names_in
 from .._model.unit import UNIT_FIELDS
-from .._pipeline.binding import claims_of
+from .._pipeline.binding import claimed_keys
 from .._plugin.kinds import Reader
 from .._plugin.registry import default_registry
 from .reading import Reading, faults_in
 from .source import Source
 
 _NEVER_BLANK = ("p_min", "p_max", "quadratic", "linear", "constant")
-_REST = "dispatchkit"
-"""The key in a frame's `attrs` under which the rest of its case travels."""
+_REST_OF_CASE = "dispatchkit"
+"""The key in a frame's `attrs` that holds the parts of its case other than the units."""
 
 
 def frame_from_case(case: Case) -> Any:
     frame, data = case_table(case).to_pandas(), case.to_dict()
     data.pop("known_optimum", None)
     # As text, since pandas copies `attrs` in every operation.
-    frame.attrs[_REST] = json.dumps({**data, "units": case.unit_names})
+    frame.attrs[_REST_OF_CASE] = json.dumps({**data, "units": case.unit_names})
     return frame
 
 
@@ -42,12 +42,16 @@ def case_from_frame(frame: Any, demand: Any, rest: dict[str, Any]) -> Case:
     options = (options & rest.keys()) - {*CASE_KEYS}
     reading = Reading(registry, None, {key: rest[key] for key in options})
     rest = {
-        key: rest[key] for key in rest if key not in options or key in claims_of(registry).sections
+        key: rest[key]
+        for key in rest
+        if key not in options or key in claimed_keys(registry).sections
     }
     if demand is not None:
-        is_open = rest.keys().isdisjoint(("period_hours", "timestamps"))
+        reads_index = rest.keys().isdisjoint(("period_hours", "timestamps"))
         profile = (
-            profile_of(demand, is_open, reading) if hasattr(demand, "iloc") else {"demand": demand}
+            profile_of(demand, reads_index, reading)
+            if hasattr(demand, "iloc")
+            else {"demand": demand}
         )
         rest = {"timestamps": None, **profile, **rest}
     source = reading.source(frame)
@@ -58,24 +62,30 @@ def case_from_frame(frame: Any, demand: Any, rest: dict[str, Any]) -> Case:
 def frame_data(
     frame: Any, reading: Reading, source: Source, *, keeps_keys: bool = False
 ) -> dict[str, Any]:
-    """With `keeps_keys`, a column that cannot be read may be for a plugin that is loaded later."""
-    claimed = {*UNIT_FIELDS, *claims_of(reading.registry).unit_fields}
-    is_own = frame.columns.is_unique and {"p_min", "p_max"} <= set(frame.columns)
-    is_own &= "columns" not in reading.options
+    """A frame of units as data in the case format.
+
+    With `keeps_keys`, unknown columns are kept, since a plugin that is loaded later may read them.
+    """
+    claimed = {*UNIT_FIELDS, *claimed_keys(reading.registry).unit_fields}
+    is_case_format = frame.columns.is_unique and {"p_min", "p_max"} <= set(frame.columns)
+    is_case_format &= "columns" not in reading.options
     records = _records(frame) if frame.columns.is_unique else []
     is_text = (
-        isinstance(value, str) for own in records for key, value in own.items() if key != "name"
+        isinstance(value, str)
+        for record in records
+        for key, value in record.items()
+        if key != "name"
     )
     try:
-        if is_own and set(frame.columns) <= set(UNIT_FIELDS) and not any(is_text):
+        if is_case_format and set(frame.columns) <= set(UNIT_FIELDS) and not any(is_text):
             data: dict[str, Any] = {"units": records}
         else:
-            data = _through_the_reader(frame, records, reading, source, is_own)
+            data = _through_the_reader(frame, records, reading, source, is_case_format)
     except CaseError:
-        if not (is_own and (keeps_keys or set(frame.columns) <= claimed)):
+        if not (is_case_format and (keeps_keys or set(frame.columns) <= claimed)):
             raise
         data = {"units": records}
-    return {**_carried(frame, unit_names_in(data)), **data}
+    return {**_rest_of_case(frame, unit_names_in(data)), **data}
 
 
 def _records(frame: Any) -> list[dict[Any, Any]]:
@@ -87,7 +97,7 @@ def _records(frame: Any) -> list[dict[Any, Any]]:
         frame.index, frame.to_dict("records"), np.asarray(frame.isna()), strict=True
     ):
         curve_elsewhere = any(isinstance(row.get(key), list) for key in ("fuels", "cost_points"))
-        # A blank cost is more likely a slip than a free unit, so it is left to be reported.
+        # A blank cost is more likely a mistake than a zero, so keep it for validation to report.
         unit = {
             key: value
             for (key, value), absent in zip(row.items(), blank, strict=True)
@@ -98,27 +108,39 @@ def _records(frame: Any) -> list[dict[Any, Any]]:
 
 
 def _through_the_reader(
-    frame: Any, records: list[dict[Any, Any]], reading: Reading, source: Source, is_own: bool
+    frame: Any,
+    records: list[dict[Any, Any]],
+    reading: Reading,
+    source: Source,
+    is_case_format: bool,
 ) -> dict[str, Any]:
-    """A file's cell holds no list or table, so those are added afterwards, as are plugins' keys."""
-    known = {*UNIT_FIELDS, *claims_of(reading.registry).unit_fields}
+    """Read the frame as a table file, then add its lists, mappings and plugins' keys.
+
+    Those are added afterwards because the cells of a file cannot hold them.
+    """
+    known = {*UNIT_FIELDS, *claimed_keys(reading.registry).unit_fields}
     nested = {
-        key for own in records for key, value in own.items() if key in known and _is_nested(value)
+        key
+        for record in records
+        for key, value in record.items()
+        if key in known and _is_nested(value)
     }
     flat = reading.source(frame.drop(columns=list(nested))) if nested else source
     flat.period_hours = source.period_hours
     data = dict(reading.read("case", flat))
     source.unit_places, units = flat.unit_places, data["units"]
     read = {*UNIT_FIELDS, *[key for unit in units for key in unit]} - nested
-    by_name = {str(own.get("name")): own for own in records}
+    by_name = {str(record.get("name")): record for record in records}
     for position, unit in enumerate(units):
-        own = records[position] if len(units) == len(records) else by_name.get(unit["name"])
-        if own is None and nested:
+        record = records[position] if len(units) == len(records) else by_name.get(unit["name"])
+        if record is None and nested:
             with faults_in(source.name):
                 raise CaseError(f"cannot tell which row has the {min(nested)} of {unit['name']}")
-        for key, value in (own or {}).items():
+        for key, value in (record or {}).items():
             is_plain = _is_nested(value) or isinstance(value, str | int | float)
-            if key in nested or (is_own and key not in read and is_plain and value != np.inf):
+            if key in nested or (
+                is_case_format and key not in read and is_plain and value != np.inf
+            ):
                 unit[key if key in known else SpareKey(key)] = value
     return data
 
@@ -127,9 +149,9 @@ def _is_nested(value: Any) -> bool:
     return isinstance(value, list | tuple | Mapping | np.ndarray)
 
 
-def _carried(frame: Any, names: list[str]) -> dict[str, Any]:
-    """The rest of the case that the frame came from, while its units are still the same."""
-    rest: dict[str, Any] = json.loads(frame.attrs.get(_REST, "{}"))
+def _rest_of_case(frame: Any, names: list[str]) -> dict[str, Any]:
+    """The other parts of the frame's case. If its units changed, only those that still apply."""
+    rest: dict[str, Any] = json.loads(frame.attrs.get(_REST_OF_CASE, "{}"))
     if rest.pop("units", names) == names:
         return rest
     kept = ("format", "name", "source", "demand", "period_hours", "timestamps")
@@ -139,7 +161,10 @@ def _carried(frame: Any, names: list[str]) -> dict[str, Any]:
 
 
 def profile_of(demand: Any, reads_index: bool, reading: Reading | None = None) -> dict[str, Any]:
-    """The `demand` of a Series or a DataFrame, with the periods that its times imply."""
+    """The `demand` in a Series or a DataFrame.
+
+    With `reads_index`, a time index also gives `period_hours` and `timestamps`.
+    """
     reading, index = reading or Reading(default_registry(), None, {}), demand.index
     if demand.ndim == 2:
         profile = dict(reading.read("demand", reading.source(demand)))

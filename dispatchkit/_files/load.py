@@ -11,7 +11,7 @@ from typing import Any
 from .._errors import CaseError, UsageError, brief, suggestion
 from .._model.case import Case
 from .._model.schema import case_from_dict, check_format, unit_names_in
-from .._pipeline.binding import bind, claims_of
+from .._pipeline.binding import bind, claimed_keys
 from .._plugin.registry import Registry, default_registry
 from .foreign import refusal_by_content
 from .reading import Reading, faults_in
@@ -99,7 +99,7 @@ def read_case(
         data = {"name": Path(source.name).stem, **data, **changes}
         if changes:
             data["known_optimum"] = None
-        case = case_from_dict(data, source.unit_places, claims_of(reading.registry))
+        case = case_from_dict(data, source.unit_places, claimed_keys(reading.registry))
         bind(case, reading.registry)
     return case
 

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from .._errors import CaseError, UsageError, brief, suggestion
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Reader, ReaderKind
-from .._plugin.options import settle
+from .._plugin.options import resolve_options
 from .._plugin.registry import Registry
 from .foreign import refusal_by_suffix
 from .source import Source, read_source
@@ -22,7 +22,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 @contextmanager
 def faults_in(file: str) -> Iterator[None]:
-    """Give the faults raised inside the name of their file."""
+    """Add the file's name to any CaseError that is raised inside the block and has none."""
     try:
         yield
     except CaseError as error:
@@ -55,7 +55,7 @@ class Reading:
             context.pop("variable_names", None)
         names = {option.name for option in reader.options} & self.options.keys()
         self.unused -= names
-        options, faults = settle(
+        options, faults = resolve_options(
             reader.options, {key: self.options[key] for key in names}, "option"
         )
         if faults:
@@ -77,6 +77,7 @@ class Reading:
         raise CaseError(refusal_by_suffix(suffix) or usual, source.name)
 
     def finish(self, name: str) -> None:
+        """Raise an error if an option was given that none of the readers used."""
         for key in sorted(self.unused):
             known = {o.name for reader in self.registry.all(Reader) for o in reader.options}
             if key not in known:

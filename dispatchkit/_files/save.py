@@ -11,7 +11,7 @@ from .._errors import UnsupportedError, UsageError
 from .._model.case import Case, fleet_of
 from .._model.frozen import SpareKey
 from .._model.table import Table, tables_to_dict
-from .._pipeline.binding import claims_of
+from .._pipeline.binding import claimed_keys
 from .._pipeline.guard import guarded
 from .._plugin.kinds import Writer, missing_extra
 from .._plugin.registry import Registry, default_registry
@@ -40,7 +40,7 @@ def write_atomically(path: FilePath, data: bytes) -> None:
 
 
 def writer_for(path: FilePath, registry: Registry, *, for_case: bool = False) -> Writer:
-    """The writer that the suffix names. Asking first keeps a long run from being lost."""
+    """The writer for the path's suffix. Commands ask before solving, to fail early."""
     kinds = ("data", "case" if for_case else "table")
     writers = [writer for writer in registry.all(Writer) if writer.kind in kinds]
     if not Path(path).parent.is_dir():
@@ -67,13 +67,13 @@ def rendered(item: Any, writer: Writer) -> bytes:
 
 
 def _without_spare_keys(case: Case, registry: Registry) -> Case:
-    """A file may hold no key that nothing reads."""
-    spare = {key for key in fleet_of(case).setters if isinstance(key, SpareKey)}
-    if not spare or not (spare := spare - {*claims_of(registry).unit_fields}):
+    """Drop the DataFrame columns that no plugin reads, since `load` would reject them."""
+    spare = {key for key in fleet_of(case).units_by_field if isinstance(key, SpareKey)}
+    if not spare or not (spare := spare - {*claimed_keys(registry).unit_fields}):
         return case
     extras = ({k: v for k, v in unit.extra.items() if k not in spare} for unit in case.units)
     return case.replace(
-        units=[u.replace(extra=own) for u, own in zip(case.units, extras, strict=True)]
+        units=[u.replace(extra=extra) for u, extra in zip(case.units, extras, strict=True)]
     )
 
 

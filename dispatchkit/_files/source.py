@@ -95,7 +95,7 @@ def read_source(path: str | os.PathLike[str], encoding: str | None = None) -> So
             status = os.fstat(file.fileno())
             if status.st_size > limits.FILE_BYTES:
                 raise too_large
-            # A pipe has no size to go by.
+            # A pipe reports no size, so limit the read itself.
             data = file.read(-1 if stat.S_ISREG(status.st_mode) else limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise CaseError(getattr(error, "strerror", None) or str(error), name) from None

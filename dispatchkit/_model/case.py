@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 DEFAULT_LOSS_MODEL = "b-matrix"
 """What the case format means by a `losses` table that names no model."""
 
-_MISSPELT = 0.8
-"""A key this like one of the case's own is taken for a slip, and not for a plugin's section."""
+_TYPO_SIMILARITY = 0.8
+"""A key this similar to a field of Case is reported as a typo, and not kept as a section."""
 
 
 class _Section(FrozenDict):
@@ -34,6 +34,7 @@ class _Section(FrozenDict):
 
 
 def section(place: str, value: Any) -> Mapping[str, Any]:
+    """A plugin's part of a case, checked and frozen. `place` is its key, for messages."""
     if isinstance(value, _Section):
         return value
     if not isinstance(value, Mapping):
@@ -67,7 +68,7 @@ def as_extra(value: Any) -> Mapping[str, Any]:
     for key in frozen:
         if key in CASE_KEYS:
             faults.append(f"{key} is a field of the case itself, and does not belong in extra")
-        elif not is_text(key) or suggestion(key, CASE_KEYS, _MISSPELT):
+        elif not is_text(key) or suggestion(key, CASE_KEYS, _TYPO_SIMILARITY):
             faults.append(f"unknown key {brief(key)}{suggestion(key, CASE_KEYS)}")
     if faults:
         raise CaseError(faults)
@@ -79,7 +80,7 @@ def _is_pandas(value: Any) -> bool:
 
 
 def _as_demand(value: Any) -> Any:
-    """A Series waits until the case is whole, since its index may set other fields."""
+    """Leave a pandas object for `__attrs_post_init__`, since its index may set other fields."""
     return value if _is_pandas(value) else numbers(value)
 
 
@@ -186,7 +187,7 @@ class Case:
         """
         units, position = list(self.units), position_of(name, self.unit_names)
         data = unit_to_dict(units[position])
-        # A limit that is given anew replaces a list of limits too.
+        # A new `p_max` also replaces `p_max_by_period`, and likewise for `p_min`.
         data = {key: data[key] for key in data if key.removesuffix("_by_period") not in changes}
         data = {key: value for key, value in {**data, **changes}.items() if value is not None}
         (units[position],) = Case.from_dict({"units": [data]}).units
@@ -214,7 +215,7 @@ class Case:
             field: A field of `Unit` that may be empty or `None`, such as `"zones"`, or a key of
                 `Unit.extra`.
         """
-        return fleet_of(self).setters.get(field, ())
+        return fleet_of(self).units_by_field.get(field, ())
 
     def replace(self, **changes: Any) -> Case:
         """Return a copy with the given fields or sections changed.
@@ -235,8 +236,8 @@ class Case:
         if changes.keys() - {"name", "source", "timestamps"}:
             changes.setdefault("known_optimum", None)
         if _is_pandas(changes.get("demand")):
-            is_open = changes.keys().isdisjoint(("period_hours", "timestamps"))
-            changes.update(delegates.profile_of(changes["demand"], is_open))
+            reads_index = changes.keys().isdisjoint(("period_hours", "timestamps"))
+            changes.update(delegates.profile_of(changes["demand"], reads_index))
         if "demand" in changes:
             demand = changes["demand"] = numbers(changes["demand"])
             if not isinstance(demand, tuple) or len(demand) != len(self.timestamps):

@@ -1,6 +1,6 @@
-"""What a case or a result does through the layers above it, such as to draw itself.
+"""Functions of higher layers that methods such as `Case.tables` and `Result.plot` call.
 
-The package fills this in, so that this layer imports none of them.
+`dispatchkit/__init__.py` fills in this namespace, so that this layer imports none of them.
 """
 
 from types import SimpleNamespace

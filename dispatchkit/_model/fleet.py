@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 from .._errors import CaseError, UsageError, brief, listing, suggestion
 from . import limits
 from .frozen import number_fault
@@ -24,8 +24,8 @@ class Fleet(tuple[Unit, ...]):
 
     names: tuple[str, ...]
     columns: dict[str, Array]
-    setters: dict[str, tuple[int, ...]]
-    """For each optional field that is in use, the units that set it."""
+    units_by_field: dict[str, tuple[int, ...]]
+    """For each optional field that is in use, the positions of the units that set it."""
 
     def __new__(cls, units: Iterable[Unit], places: Sequence[str] = ()) -> Fleet:
         fleet = super().__new__(cls, units)
@@ -33,10 +33,10 @@ class Fleet(tuple[Unit, ...]):
             raise CaseError(faults)
         fleet.names = tuple([unit.name for unit in fleet])
         fleet.columns = {
-            name: sealed(np.array([getattr(unit, name) for unit in fleet], dtype=float))
+            name: read_only(np.array([getattr(unit, name) for unit in fleet], dtype=float))
             for name in _COLUMNS
         }
-        fleet.setters = _setters(fleet)
+        fleet.units_by_field = _units_by_field(fleet)
         return fleet
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,7 +52,7 @@ class Fleet(tuple[Unit, ...]):
         faults = [number_fault(f"unit {name}: {field}", value) for name, value in given.items()]
         if any(faults):
             raise CaseError(filter(None, faults))
-        return sealed(np.array([given.get(name) for name in self.names], dtype=float))
+        return read_only(np.array([given.get(name) for name in self.names], dtype=float))
 
 
 def as_fleet(units: Iterable[Unit]) -> tuple[Unit, ...]:
@@ -81,8 +81,8 @@ def count_faults(count: int) -> list[str]:
 def fleet_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> list[str]:
     if faults := count_faults(len(units)):
         return faults
-    if strangers := [unit for unit in units if not isinstance(unit, Unit)]:
-        return [f"units must be Unit objects, not {brief(strangers[0])}; see Case.from_dict"]
+    if non_units := [unit for unit in units if not isinstance(unit, Unit)]:
+        return [f"units must be Unit objects, not {brief(non_units[0])}; see Case.from_dict"]
     for position, unit in enumerate(units):
         for fault in unit_faults(unit):
             faults.append(f"{unit_place(unit.name, position, places)}: {fault}")
@@ -94,7 +94,7 @@ def fleet_faults(units: Sequence[Unit], places: Sequence[str] = ()) -> list[str]
     ]
 
 
-def _setters(fleet: Fleet) -> dict[str, tuple[int, ...]]:
+def _units_by_field(fleet: Fleet) -> dict[str, tuple[int, ...]]:
     found: dict[str, list[int]] = defaultdict(list)
     for name in OPTIONAL_NUMBERS:
         found[name] = np.flatnonzero(~np.isnan(fleet.columns[name])).tolist()

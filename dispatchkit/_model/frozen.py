@@ -85,7 +85,7 @@ def thaw(value: Any) -> Any:
 
 
 def numbers(value: Any) -> Any:
-    """Like `freeze`, with numbers as floats. Anything else is left for validation to name."""
+    """Like `freeze`, with numbers as floats. Anything else is left for validation to report."""
     if value is None or type(value) is float:
         return value
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -108,12 +108,12 @@ def number_fault(place: str, value: Any, largest: float = limits.MAGNITUDE) -> s
 
 
 def is_text(value: Any) -> bool:
-    """Whether this is a string that a file can hold, which a lone surrogate is not."""
+    """Whether this is a string that can be written as UTF-8, so has no lone surrogate."""
     return isinstance(value, str) and value.encode(errors="replace").decode() == value
 
 
 def data_faults(place: str, value: Any) -> Iterator[str]:
-    """Whatever in frozen data could not be saved and read back equal."""
+    """A message for each part of frozen data that could not be saved and read back unchanged."""
     if isinstance(value, tuple):
         for position, item in enumerate(value):
             if type(item) not in (float, int) or not abs(item) <= limits.MAGNITUDE:

@@ -10,5 +10,5 @@ PIECES_PER_UNIT = 1_000
 VALVE_POINTS_PER_UNIT = 10_000
 MEGAWATTS = 1e9
 NO_LIMIT = 1e15
-"""A limit on output from here up stands for none, and is read as MEGAWATTS."""
+"""A `p_min` or `p_max` of at least this size means no limit, and is read as ±MEGAWATTS."""
 MAGNITUDE = 1e30

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, get_args
 import attrs
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 from .._errors import CaseError, UsageError, brief
 from .delegates import delegates
 from .fleet import position_of
@@ -28,7 +28,7 @@ def as_figures(value: Any) -> Any:
     """A float for one period and a read-only array for several; None stays unknown."""
     if value is None or type(value) is float:
         return value
-    return float(value) if isinstance(value, float | int) else sealed(value)
+    return float(value) if isinstance(value, float | int) else read_only(value)
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +94,7 @@ _EFFORT_KEYS = ("stopped_by", "improvements")
 
 
 class Origin:
-    """The case and the plugins behind a result, for its picture. Saving or pickling drops them."""
+    """The case and the registry of a result, kept for `plot`. Saving or pickling drops them."""
 
     def __init__(self, case: Any = None, registry: Any = None) -> None:
         self.case, self.registry = case, registry
@@ -104,7 +104,7 @@ class Origin:
 
 
 class _Saved:
-    """What results share: a form as plain data, and tables for people."""
+    """The methods that Result and Sweep share."""
 
     __slots__ = ()
     variables: tuple[VariableResult, ...]
@@ -343,14 +343,14 @@ class Sweep(_Saved):
     """
 
     solver: str
-    demands: Array = attrs.field(converter=sealed)
+    demands: Array = attrs.field(converter=read_only)
     statuses: tuple[Status, ...] = attrs.field(converter=as_tuple)
     messages: tuple[str, ...] = attrs.field(converter=as_tuple)
-    costs: Array = attrs.field(converter=sealed)
-    lower_bounds: Array = attrs.field(converter=sealed)
-    outputs: Array = attrs.field(converter=sealed)
-    losses: Array = attrs.field(converter=sealed)
-    prices: Array = attrs.field(converter=sealed)
+    costs: Array = attrs.field(converter=read_only)
+    lower_bounds: Array = attrs.field(converter=read_only)
+    outputs: Array = attrs.field(converter=read_only)
+    losses: Array = attrs.field(converter=read_only)
+    prices: Array = attrs.field(converter=read_only)
     seconds: float | None = None
     case_name: str = ""
     timestamps: tuple[str, ...] = attrs.field(default=(), converter=as_tuple)

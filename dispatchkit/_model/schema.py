@@ -14,9 +14,9 @@ from .frozen import SpareKey, numbers, thaw
 from .unit import UNIT_FIELDS, Unit, given_fields, unit_to_dict
 
 FORMAT = 1
-"""The version of the case and result files that every release reads."""
+"""The version of the file format that every release reads."""
 EXTENDED_FORMAT = 2
-"""That of a comparison, and of a case or a result that has keys which format 1 lacks."""
+"""The version for a comparison, and for a case or a result with keys that format 1 lacks."""
 
 _SECTIONS: dict[str, Callable[[Any], Any]] = {
     "losses": as_losses,
@@ -41,8 +41,8 @@ def check_format(data: Any, what: str) -> None:
         )
 
 
-class Claims(NamedTuple):
-    """The unit fields and the sections that plugins know, and what to say of any other key."""
+class ClaimedKeys(NamedTuple):
+    """The unit keys and sections that plugins read, and the hint to give for an unknown key."""
 
     unit_fields: Collection[str]
     sections: Collection[str]
@@ -50,7 +50,7 @@ class Claims(NamedTuple):
 
 
 def case_from_dict(
-    data: Mapping[str, Any], places: Sequence[str] = (), claims: Claims | None = None
+    data: Mapping[str, Any], places: Sequence[str] = (), claims: ClaimedKeys | None = None
 ) -> Case:
     """Build a case, going on past each fault so that one message lists them all.
 
@@ -87,7 +87,9 @@ def case_from_dict(
     return case
 
 
-def _fleet(entries: Any, places: Sequence[str], claims: Claims | None, faults: list[str]) -> Fleet:
+def _fleet(
+    entries: Any, places: Sequence[str], claims: ClaimedKeys | None, faults: list[str]
+) -> Fleet:
     if not isinstance(entries, list | tuple):
         faults.append(f"units must be a list of tables, not {brief(entries)}")
         return _PLACEHOLDER_UNITS
@@ -117,7 +119,7 @@ def _fleet(entries: Any, places: Sequence[str], claims: Claims | None, faults: l
 
 
 def _unknown_keys(
-    entry: Mapping[str, Any], known: set[str], claims: Claims, hints: dict[Any, str]
+    entry: Mapping[str, Any], known: set[str], claims: ClaimedKeys, hints: dict[Any, str]
 ) -> list[str]:
     unknown = [key for key in entry if key not in known and not isinstance(key, SpareKey)]
     for key in unknown:
@@ -142,7 +144,7 @@ def _unit(entry: Mapping[str, Any], position: int) -> Unit:
     for key, widest, sign in (("p_min", min, -1), ("p_max", max, 1)):
         if type(value := fields[key]) in (int, float) and sign * value >= limits.NO_LIMIT:
             fields[key] = sign * limits.MEGAWATTS
-        # A list in place of a limit is short for a limit in each period.
+        # `p_max = [90, 120]` means `p_max_by_period = [90, 120]` with `p_max = 120`.
         series = numbers(fields[key])
         if isinstance(series, tuple) and series and all(type(x) is float for x in series):
             if fields.setdefault(f"{key}_by_period", series) is not series:

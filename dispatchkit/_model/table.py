@@ -121,7 +121,7 @@ def format_cell(value: Any, spec: str = ".10g") -> str:
     if not isinstance(value, float):
         return str(value)
     text = format(value, f"z{spec}")
-    # Fixed decimals would show a cost in a very large currency unit as nothing.
+    # Four decimals would round a very small cost to zero.
     if spec == ".4f" and 1e-12 < abs(value) < 0.01:
         return f"{value:.4g}"
     return text

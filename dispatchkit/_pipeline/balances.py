@@ -28,7 +28,7 @@ class ImpliedDemand(NamedTuple):
 
 
 def demands_of(place: str, balance: Balance, periods: int | None = None) -> Array:
-    """A balance's demand in each of so many periods, or else as it is given."""
+    """A balance's checked demand, with shape (periods,), or as given if `periods` is None."""
     demand = numbers(balance.demand)
     if isinstance(demand, tuple):
         faults = list(series_faults("demand", demand))
@@ -50,7 +50,7 @@ def implied_demand(case: Case, stated: list[StatedBalance]) -> ImpliedDemand | N
     parts = areas or [one for one in stated if one.balance.name is None][:1]
     if not parts:
         return None
-    lists = [own for one in parts if (own := demands_of(one.place, one.balance)).ndim]
+    lists = [demands for one in parts if (demands := demands_of(one.place, one.balance)).ndim]
     periods = len(lists[0]) if lists else None
     total = np.sum([demands_of(one.place, one.balance, periods) for one in parts], axis=0)
     if areas:
@@ -61,8 +61,8 @@ def implied_demand(case: Case, stated: list[StatedBalance]) -> ImpliedDemand | N
 def _check_areas(case: Case, areas: list[StatedBalance], total: Array) -> None:
     counts = Counter(unit for one in areas for unit in one.balance.units or ())
     faults = []
-    if astray := [name for unit, name in enumerate(case.unit_names) if counts[unit] != 1]:
-        faults.append(f"unit {listing(astray)}: each unit must be in exactly one area")
+    if misplaced := [name for unit, name in enumerate(case.unit_names) if counts[unit] != 1]:
+        faults.append(f"unit {listing(misplaced)}: each unit must be in exactly one area")
     if case.losses is not None:
         faults.append("a case with areas has no losses of its own: give them to each area")
     is_sum = np.shape(case.demand or 0.0) == total.shape

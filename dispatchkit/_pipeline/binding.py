@@ -1,4 +1,4 @@
-"""Matching every term of a case with the plugin that gives it meaning."""
+"""Matching each key and constraint of a case with the plugin that handles it."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ from .._errors import (
 )
 from .._model.case import CASE_KEYS, Case, fleet_of
 from .._model.frozen import SpareKey
-from .._model.schema import Claims
+from .._model.schema import ClaimedKeys
 from .._model.unit import CORE_FIELDS, LIMIT_FIELDS, UNIT_FIELDS
 from .._plugin.kinds import ConstraintType, CostCurve, LossModel, missing_extra
-from .._plugin.options import settle
+from .._plugin.options import resolve_options
 from .._plugin.registry import Registry
 from .._problem.curves import Curve
 from .._problem.losses import Losses, QuadraticForm, no_losses
@@ -57,7 +57,7 @@ class Binding:
     loss_options: dict[str, Any]
     curves: Mapping[int, Curve] = attrs.field(factory=dict)
     balances: tuple[BoundBalance, ...] = ()
-    """The named ones. Unless some are areas, the system's balance stands beside them."""
+    """The named balances. The system's balance applies as well, unless some of them are areas."""
     demand_from: str | None = None
     """The constraint type that supplies the case's demand."""
     registry: Registry | None = None
@@ -84,7 +84,7 @@ class Binding:
 
 
 def _checked_losses(model: LossModel, units: int, build: Callable[[], Any]) -> Losses:
-    """What a loss model builds, if it is sound, with any later crash put under its name."""
+    """Build and check the Losses, and wrap them so that an exception names the loss model."""
     losses = guarded(model, build)
     if isinstance(losses, QuadraticForm):
         losses = Losses.from_form(losses)
@@ -112,7 +112,7 @@ def _checked_losses(model: LossModel, units: int, build: Callable[[], Any]) -> L
     )
 
 
-def claims_of(registry: Registry) -> Claims:
+def claimed_keys(registry: Registry) -> ClaimedKeys:
     handlers = registry.all(ConstraintType)
     claimants: list[ConstraintType | LossModel] = [*handlers, *registry.all(LossModel)]
     fields = {field for claimant in claimants for field in claimant.unit_fields}
@@ -120,14 +120,17 @@ def claims_of(registry: Registry) -> Claims:
 
     def hint(key: Any, known: Iterable[str]) -> str:
         unread = ": the case format has no such key, and no plugin here reads it"
-        return registry._absence(key) or suggestion(key, known, 0.7) or unread
+        return registry._why_missing(key) or suggestion(key, known, 0.7) or unread
 
-    return Claims(fields, {handler.section for handler in handlers if handler.section}, hint)
+    return ClaimedKeys(fields, {handler.section for handler in handlers if handler.section}, hint)
 
 
 def implied_entries(case: Case, registry: Registry) -> list[dict[str, Any]]:
-    """The constraints that the case does not list, and its units' fields call for."""
-    in_use, listed = fleet_of(case).setters.keys(), {entry["type"] for entry in case.constraints}
+    """The constraints that the case does not list, but that its units' fields activate."""
+    in_use, listed = (
+        fleet_of(case).units_by_field.keys(),
+        {entry["type"] for entry in case.constraints},
+    )
     return [
         {"type": handler.name}
         for handler in registry.all(ConstraintType)
@@ -147,13 +150,13 @@ def bind(case: Case, registry: Registry) -> Binding:
 
     The binding's case has a demand even where only its areas or bus loads state one.
     """
-    faults = _unclaimed(case, registry) if fleet_of(case).setters or case.extra else []
+    faults = _unclaimed(case, registry) if fleet_of(case).units_by_field or case.extra else []
     entries = []
     for place, entry in _entries(case, registry, faults):
         if found := _plugin_for(case, registry, ConstraintType, entry, place, faults):
             entries.append(_Entry(place, *found))
     losses = case.losses and _plugin_for(case, registry, LossModel, case.losses, "losses", faults)
-    curves = curves_of(case, registry, faults) if fleet_of(case).setters else {}
+    curves = curves_of(case, registry, faults) if fleet_of(case).units_by_field else {}
     if faults:
         raise CaseError(faults)
     entries.sort(key=lambda entry: entry.handler.takes_buses)
@@ -167,7 +170,7 @@ def bind(case: Case, registry: Registry) -> Binding:
 def _entries(
     case: Case, registry: Registry, faults: list[str]
 ) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Each constraint that the case lists, implies or has a section for, with its place."""
+    """Each listed, implied or section entry of the case, with its location for messages."""
     for number, entry in enumerate(case.constraints, 1):
         yield f"constraints[{number}]", entry
     for handler in registry.all(ConstraintType) if case.extra else ():
@@ -230,9 +233,10 @@ def _area_losses(case: Case, place: str, balance: Balance, registry: Registry) -
 
 
 def _unclaimed(case: Case, registry: Registry) -> list[str]:
-    # A limit needs a plugin that enforces it unasked, not one that only reads it.
+    """A message for each section or unit key that no plugin handles."""
+    # A limit such as `zones` counts as claimed only by a type that enforces it without an entry.
     enforcers = [handler for handler in registry.all(ConstraintType) if not handler.needs_entry]
-    claims = claims_of(registry)
+    claims = claimed_keys(registry)
     claimed = ({*claims.unit_fields} - LIMIT_FIELDS) | CORE_FIELDS
     claimed.update(field for handler in enforcers for field in handler.unit_fields)
     faults = [
@@ -240,7 +244,7 @@ def _unclaimed(case: Case, registry: Registry) -> list[str]:
         for key in case.extra
         if key not in claims.sections
     ]
-    for field, positions in fleet_of(case).setters.items():
+    for field, positions in fleet_of(case).units_by_field.items():
         if field in claimed or isinstance(field, SpareKey):
             continue
         fault = f"unknown key {brief(field)}{claims.hint(field, {*claimed, *UNIT_FIELDS})}"
@@ -270,7 +274,7 @@ def _plugin_for(
     except UsageError as error:
         faults.append(f"{place}: {error}")
         return None
-    options, found = settle(plugin.options, given, "key")
+    options, found = resolve_options(plugin.options, given, "key")
     if not found and (check := plugin.check) is not None:
         found = guarded(plugin, lambda: list(check(case, **options)))
     # A section's key already says which plugin it is for.

@@ -1,4 +1,4 @@
-"""Running one solver, and keeping only those of its claims that stand."""
+"""Running one solver, and testing its claims: its lower bound, or that the case is infeasible."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .._problem.problem import Problem
 from .._problem.schedule import ONE_PERIOD_ONLY, ScheduleProblem
 from .._problem.solution import Solution, Solutions
 from .compile import AnyModel
-from .exchanges import Margins, cheaper_schedule, margins_at
+from .exchanges import MarginalCosts, cheaper_schedule, marginal_costs_at
 
 _SAMPLED_CLAIMS = 50
 _BOUND_TOLERANCE = 1e-6
@@ -30,10 +30,10 @@ class FalseClaimError(Exception):
     """A solver said something that is demonstrably untrue."""
 
 
-def attempt(solver: Solver, options: dict[str, Any], model: AnyModel) -> Solution:
-    """The solver's answer in standard form. A crash or a false claim leaves only a message."""
+def run_solver(solver: Solver, options: dict[str, Any], model: AnyModel) -> Solution:
+    """The solver's answer, normalised and tested. A crash or a false claim gives only a message."""
     try:
-        return _vetted(solver, model, _standard(_answer(solver, options, model), model))
+        return _vetted(solver, model, _normalised(_answer(solver, options, model), model))
     except (UnsupportedError, UsageError):
         raise
     except FalseClaimError as error:
@@ -60,10 +60,10 @@ def _answer(solver: Solver, options: dict[str, Any], model: AnyModel) -> Any:
     return claim.replace(outputs=outputs, price=None, row_prices=None)
 
 
-def attempt_batch(
+def run_solver_on_batch(
     solver: Solver, options: dict[str, Any], problem: Problem, demands: Array
 ) -> Solutions | None:
-    """The solver's answers to many demands, unless it crashes or a sample of them is refuted."""
+    """The answers of `solve_sweep`, or None if it crashes or a sample of its bounds is refuted."""
     assert solver.solve_sweep is not None
     try:
         answer = solver.solve_sweep(problem, demands, **options)
@@ -74,7 +74,7 @@ def attempt_batch(
         claimed = np.flatnonzero(np.isfinite(outputs.sum(axis=1) + bounds))
         for row in claimed[:: 1 + len(claimed) // _SAMPLED_CLAIMS].tolist():
             one = problem.replace(demand=demands.item(row))
-            if not try_to_refute(one, outputs[row], bounds.item(row)):
+            if not bound_stands(one, outputs[row], bounds.item(row)):
                 raise FalseClaimError("a lower bound is above the cost of its dispatch")
     except Exception as error:
         cause = error if isinstance(error, FalseClaimError) else describe_failure(error)
@@ -83,7 +83,8 @@ def attempt_batch(
     return Solutions(outputs, bounds, prices)
 
 
-def _standard(answer: Any, model: AnyModel) -> Solution:
+def _normalised(answer: Any, model: AnyModel) -> Solution:
+    """The answer as a Solution whose arrays have the right shapes."""
     claim = answer if isinstance(answer, Solution) else Solution(answer)
     periods = model.lower.shape[:-1]
     outputs = _array(claim.outputs, model.lower.shape, "outputs")
@@ -122,6 +123,7 @@ def _array(values: Any, shape: tuple[int, ...], name: str) -> Array | None:
 
 
 def _vetted(solver: Solver, model: AnyModel, claim: Solution) -> Solution:
+    """The Solution without its unproven claims. A refuted claim raises FalseClaimError."""
     if claim.infeasible:
         if claim.outputs is not None:
             raise FalseClaimError("it gave a dispatch, and called the case infeasible")
@@ -135,17 +137,17 @@ def _vetted(solver: Solver, model: AnyModel, claim: Solution) -> Solution:
         message = claim.message or f"{solver.name} found no dispatch"
         return claim.replace(lower_bound=bound, message=message)
     if claim.lower_bound is not None:
-        stands = try_to_refute(model, claim.outputs, claim.lower_bound)
+        stands = bound_stands(model, claim.outputs, claim.lower_bound)
         if stands and solver.proves:
             return claim
         cause = "it does not declare proves" if stands else "it is above the dispatch's cost"
         unused = f"The bound from {solver.name} is not used, since {cause}."
         claim = claim.replace(message=f"{claim.message} {unused}".strip())
-    return claim.replace(lower_bound=own_bound(model, claim))
+    return claim.replace(lower_bound=core_bound(model, claim))
 
 
-def own_bound(model: AnyModel, claim: Solution) -> float | None:
-    """The core's bound at the solver's dispatch and prices, which takes nothing on trust."""
+def core_bound(model: AnyModel, claim: Solution) -> float | None:
+    """The core's Lagrangian bound at the solver's dispatch and prices. It is valid for any."""
     if isinstance(model, ExtendedModel):
         return None
     if isinstance(model, Horizon):
@@ -155,10 +157,12 @@ def own_bound(model: AnyModel, claim: Solution) -> float | None:
     return model.bound(claim.outputs, price, () if claim.row_prices is None else claim.row_prices)
 
 
-def try_to_refute(model: AnyModel, outputs: Array, bound: float) -> bool:
-    """Refute a bound by the dispatch itself, or by a cheaper one a few exchanges away.
+def bound_stands(model: AnyModel, outputs: Array, bound: float) -> bool:
+    """Test a lower bound against the dispatch, and against cheaper ones that exchanges reach.
 
-    False means a bound above the cost of a dispatch that is not exact enough to refute it.
+    Raises FalseClaimError if a strictly feasible dispatch costs less than the bound. Returns False
+    if the bound is above the dispatch's cost, but no strictly feasible dispatch was found to prove
+    it wrong.
     """
     if isinstance(model, ExtendedModel):
         # Exchanges between units know nothing of its constraints, so only the cost is compared.
@@ -166,55 +170,62 @@ def try_to_refute(model: AnyModel, outputs: Array, bound: float) -> bool:
         in_use = slopes * np.minimum(np.abs(outputs), TOLERANCE_MW) + _ROUNDING * np.abs(costs)
         return bool(bound <= costs.sum() + _BOUND_TOLERANCE * abs(costs.sum()) + in_use.sum())
     periods, schedule = Periods(model), outputs.reshape(-1, outputs.shape[-1])
-    margins = margins_at(periods, schedule)
-    cost = float(margins.costs.sum())
+    marginals = marginal_costs_at(periods, schedule)
+    cost = float(marginals.costs.sum())
     headroom = cost + _BOUND_TOLERANCE * abs(cost) - bound
     if headroom < 0:
-        headroom += _allowance(schedule, margins)
-    rival = cheaper_schedule(periods, schedule, margins, headroom) if headroom >= 0 else schedule
-    if rival is None:
+        headroom += _allowance(schedule, marginals)
+    candidate = (
+        cheaper_schedule(periods, schedule, marginals, headroom) if headroom >= 0 else schedule
+    )
+    if candidate is None:
         return True
-    feasible = repaired(periods, _rebalanced(periods, rival, margins))
-    if feasible is not None and not bound <= _ceiling(periods, feasible):
+    feasible = repaired(periods, _rebalanced(periods, candidate, marginals))
+    if feasible is not None and not bound <= _highest_valid_bound(periods, feasible):
         cost = float(model.costs.value(feasible).sum())
         raise FalseClaimError(f"its lower bound is {bound:.10g}, but a dispatch costs {cost:.10g}")
-    return headroom >= 0 or bound <= _ceiling(periods, schedule)
+    return headroom >= 0 or bound <= _highest_valid_bound(periods, schedule)
 
 
-def _allowance(schedule: Array, margins: Margins) -> float:
-    """What the tolerance in MW and rounding are worth, which matters where costs cancel.
+def _allowance(schedule: Array, marginals: MarginalCosts) -> float:
+    """The cost that TOLERANCE_MW and rounding can account for. It matters if costs cancel.
 
-    Only terms in use count: not an idle unit, nor a steep segment that a unit stops short of.
+    A unit at 0 MW adds nothing, and at a kink the flatter side is taken.
     """
-    slopes = np.minimum(np.abs(margins.above), np.abs(margins.below))
-    in_use = slopes * np.minimum(np.abs(schedule), TOLERANCE_MW) + _ROUNDING * np.abs(margins.costs)
+    slopes = np.minimum(np.abs(marginals.above), np.abs(marginals.below))
+    in_use = slopes * np.minimum(np.abs(schedule), TOLERANCE_MW) + _ROUNDING * np.abs(
+        marginals.costs
+    )
     return float(in_use.sum())
 
 
-def _ceiling(periods: Periods, schedule: Array) -> float:
-    """The most that a true bound can be, given a schedule that is all but feasible.
+def _highest_valid_bound(periods: Periods, schedule: Array) -> float:
+    """The most that a true lower bound can be, given a schedule that is almost feasible.
 
-    What the schedule misses might have to come from the steepest unit, idle or not.
+    Its violation is costed at the steepest slope, since any unit may have to make it up.
     """
-    margins = margins_at(periods, schedule)
-    steepest = float(np.abs([margins.above, margins.below]).max())
-    missed = float(periods.miss(schedule).sum()) * steepest
-    cost = float(margins.costs.sum())
-    return cost + _BOUND_TOLERANCE * abs(cost) + _allowance(schedule, margins) + missed
+    marginals = marginal_costs_at(periods, schedule)
+    steepest = float(np.abs([marginals.above, marginals.below]).max())
+    missed = float(periods.violation(schedule).sum()) * steepest
+    cost = float(marginals.costs.sum())
+    return cost + _BOUND_TOLERANCE * abs(cost) + _allowance(schedule, marginals) + missed
 
 
-def _rebalanced(periods: Periods, schedule: Array, margins: Margins) -> Array:
-    """Close each balance with the flattest unit that has room, to leave next to no miss."""
+def _rebalanced(periods: Periods, schedule: Array, marginals: MarginalCosts) -> Array:
+    """Meet each balance exactly with the unit of flattest cost that has room to move."""
     schedule = np.clip(schedule, periods.lower, periods.upper)
-    surplus, delivery = periods.surplus(schedule, periods.all)[:, None], periods.delivery(schedule)
+    surplus, delivery = (
+        periods.surplus(schedule, periods.all)[:, None],
+        periods.delivery_factors(schedule),
+    )
     room = np.where(surplus > 0, schedule - periods.lower, periods.upper - schedule) * delivery
-    slopes = np.abs(np.where(surplus > 0, margins.below, margins.above))
+    slopes = np.abs(np.where(surplus > 0, marginals.below, marginals.above))
     units = np.where(room >= np.abs(surplus), slopes, np.inf).argmin(axis=1)
     return periods.balanced(schedule, periods.all, units, delivery)
 
 
-def out_of_reach(problem: Problem) -> str | None:
-    """A proof that the demand is beyond the units' ranges, which holds for any solver."""
+def demand_out_of_range(problem: Problem) -> str | None:
+    """Why the demand is outside what the units can deliver, or None. This is a proof."""
     least, most = problem.reach()
     demand = problem.demand
     if not (demand < least - TOLERANCE_MW or demand > most + TOLERANCE_MW):

@@ -19,7 +19,7 @@ from .._problem.effects import Effect, Exclusion, ExtraLoad, Limits, Steps, Surc
 from .._problem.expressions import at_buses
 from .._problem.extended import ExtendedModel
 from .._problem.horizon import Horizon
-from .._problem.losses import Losses, fixed_at, is_lossless, raised_by
+from .._problem.losses import Losses, cached_at, is_lossless, with_extra_load
 from .._problem.problem import Problem
 from .._problem.regions import EmptyRangeError, Intervals, merged, trimmed
 from .._problem.rows import LazyRows, Row, checked_row
@@ -39,15 +39,17 @@ AnyModel: TypeAlias = Problem | Horizon | ExtendedModel
 
 @attrs.frozen
 class Compiled:
+    """A case's model for solvers, with what the later steps need to know about it."""
+
     binding: Binding
     losses: Losses
-    """The loss model's own, for the verifier."""
+    """The loss model's own losses, without any ExtraLoad, for the verifier."""
     model: AnyModel
     lazy_rows: list[tuple[ConstraintType, LazyRows]]
     features: dict[str, Sequence[int]]
     """Each feature that the problem has, with the units that give rise to it."""
     impossible: str | None
-    """Why some unit has no allowed output at all. The model is then not for solving."""
+    """Why some unit or variable has no allowed value, or None. If set, the model is not solved."""
     effects: list[list[Effect]]
     """What each of the binding's constraints yielded."""
     extension: Extension | None = None
@@ -60,14 +62,14 @@ class Compiled:
 
     @property
     def is_convex(self) -> bool:
-        """Whether no cost, region or variable is known to be able to make it otherwise."""
+        """Whether it has no non-convex feature, integer variable or plugin's cost curve."""
         model = self.model
         if isinstance(model, ExtendedModel) and (model.integer or model.curves):
             return False
         return _NON_CONVEX.isdisjoint(self.features)
 
 
-class _Draft:
+class _ModelBuilder:
     """Collects the effects that constraint types yield."""
 
     def __init__(self, case: Case) -> None:
@@ -78,14 +80,14 @@ class _Draft:
         self.lower[:], self.upper[:] = case.column("p_min"), case.column("p_max")
         self.limits: list[Limits] = []
         self.exclusions: dict[int, list[Exclusion]] = {}
-        self.gaps: dict[int, Intervals] = {}
-        self.steps = np.full((2, len(case.units)), np.inf)
+        self.zones: dict[int, Intervals] = {}
+        self.step_up, self.step_down = np.full((2, len(case.units)), np.inf)
         self.rows: list[Row] = []
         self.extra_load = 0.0
         self.lazy_rows: list[tuple[ConstraintType, LazyRows]] = []
         self.statements: list[tuple[ConstraintType, Statement]] = []
         self.cannot_run: Any = None
-        """With a row a period, the units that a Switch must keep off for want of an output."""
+        """Booleans of shape (periods, units), true where a unit has no allowed output."""
 
     def take(self, handler: ConstraintType, effects: list[Effect]) -> None:
         units = width = len(self.case.units)
@@ -95,12 +97,12 @@ class _Draft:
             if isinstance(effect, Exclusion):
                 unit = range(units)[effect.unit]
                 self.exclusions.setdefault(unit, []).append(effect)
-                self.gaps[unit] = merged([*self.gaps.get(unit, ()), *effect.ranges])
+                self.zones[unit] = merged([*self.zones.get(unit, ()), *effect.ranges])
             elif isinstance(effect, Limits):
                 _narrow(self.lower, self.upper, effect)
                 self.limits.append(effect)
             elif isinstance(effect, Steps):
-                for steps, limit in zip(self.steps, (effect.up, effect.down), strict=True):
+                for steps, limit in (self.step_up, effect.up), (self.step_down, effect.down):
                     np.fmin(steps, np.asarray(limit, dtype=float), out=steps)
             elif isinstance(effect, Row):
                 self.rows.append(checked_row(effect, width, len(self.lower)))
@@ -116,13 +118,13 @@ class _Draft:
                 raise TypeError(f"compile yielded {brief(effect)}, which is not an effect")
 
     def explain_empty(self, period: int, unit: int) -> str:
-        own = self.case.units[unit]
-        causes = [f"its limits {own.p_min:g}-{own.p_max:g} MW"]
+        stated = self.case.units[unit]
+        causes = [f"its limits {stated.p_min:g}-{stated.p_max:g} MW"]
         for limits in self.limits:
             lower, upper = np.full_like(self.lower, -np.inf), np.full_like(self.upper, np.inf)
             _narrow(lower, upper, limits)
             low, high = lower[period, unit], upper[period, unit]
-            if low > own.p_min or high < own.p_max:
+            if low > stated.p_min or high < stated.p_max:
                 span = f"{low:g}-{high:g}".replace("-inf-", "up to ").replace("-inf", " or more")
                 causes.append(f"its {limits.name} {span} MW")
         causes += [
@@ -132,7 +134,7 @@ class _Draft:
             if low < self.upper[period, unit] and high > self.lower[period, unit]
         ]
         when = f" in period {period + 1}" if len(self.lower) > 1 else ""
-        return f"{own.name} has no output{when} that fits {' and '.join(causes)}"
+        return f"{stated.name} has no output{when} that fits {' and '.join(causes)}"
 
 
 def _narrow(lower: Array, upper: Array, limits: Limits) -> None:
@@ -180,84 +182,89 @@ def all_effects(binding: Binding) -> list[list[Effect]]:
 def compile_case(binding: Binding, run: Run) -> Compiled:
     effects, losses = all_effects(binding), binding.build_losses()
     if not isinstance(binding.case.demand, tuple):
-        losses = fixed_at(losses, binding.case.demands.item())
+        losses = cached_at(losses, binding.case.demands.item())
     return assemble(binding, effects, losses, run)
 
 
 def assemble(binding: Binding, effects: list[list[Effect]], losses: Losses, run: Run) -> Compiled:
+    """Build the model from the effects that the constraint types yielded."""
     case = binding.case
-    draft = _Draft(case)
-    for (handler, _), own in zip(binding.constraints, effects, strict=True):
-        guarded(handler, functools.partial(draft.take, handler, own))
-    is_extended = bool(draft.statements or binding.curves or binding.balances)
+    builder = _ModelBuilder(case)
+    for (handler, _), entry_effects in zip(binding.constraints, effects, strict=True):
+        guarded(handler, functools.partial(builder.take, handler, entry_effects))
+    is_extended = bool(builder.statements or binding.curves or binding.balances)
     build = _horizon if is_extended or isinstance(case.demand, tuple) else _problem
     shared = {
         "unit_names": case.unit_names,
-        "costs": draft.costs,
-        "rows": tuple(draft.rows),
+        "costs": builder.costs,
+        "rows": tuple(builder.rows),
         "run": run,
     }
-    model, empty = build(draft, raised_by(losses, draft.extra_load), shared)
-    impossible = None if empty is None else draft.explain_empty(*empty)
-    features = _features(draft, model)
+    model, empty = build(builder, with_extra_load(losses, builder.extra_load), shared)
+    impossible = None if empty is None else builder.explain_empty(*empty)
+    features = _features(builder, model)
     if not is_extended:
-        return Compiled(binding, losses, model, draft.lazy_rows, features, impossible, effects)
+        return Compiled(binding, losses, model, builder.lazy_rows, features, impossible, effects)
     from .extension import Extension
 
     assert isinstance(model, Horizon)
-    extension = Extension(binding, draft.statements, model, draft.cannot_run)
+    extension = Extension(binding, builder.statements, model, builder.cannot_run)
     extended = extension.model()
-    lazy_rows = [(handler, extension.widened(handler, lazy)) for handler, lazy in draft.lazy_rows]
+    lazy_rows = [(handler, extension.widened(handler, lazy)) for handler, lazy in builder.lazy_rows]
     features.update(extension.features(extended))
     impossible = impossible or extension.empty_range(extended)
     return Compiled(binding, losses, extended, lazy_rows, features, impossible, effects, extension)
 
 
 def _problem(
-    draft: _Draft, losses: Losses, shared: dict[str, Any]
+    builder: _ModelBuilder, losses: Losses, shared: dict[str, Any]
 ) -> tuple[Problem, tuple[int, int] | None]:
-    lower, upper, gaps, empty = draft.lower[0], draft.upper[0], draft.gaps, None
+    """The Problem, and the (period, unit) of a unit with no allowed output, if there is one."""
+    lower, upper, zones, empty = builder.lower[0], builder.upper[0], builder.zones, None
     try:
-        lower, upper, gaps = trimmed(lower, upper, gaps)
+        lower, upper, zones = trimmed(lower, upper, zones)
     except EmptyRangeError as error:
         empty = (0, error.unit)
-    demand = draft.case.demands.item()
-    problem = Problem(demand=demand, lower=lower, upper=upper, gaps=gaps, losses=losses, **shared)
+    demand = builder.case.demands.item()
+    problem = Problem(demand=demand, lower=lower, upper=upper, gaps=zones, losses=losses, **shared)
     return problem, empty
 
 
 def _horizon(
-    draft: _Draft, losses: Losses, shared: dict[str, Any]
+    builder: _ModelBuilder, losses: Losses, shared: dict[str, Any]
 ) -> tuple[Horizon, tuple[int, int] | None]:
-    lower, upper = draft.lower, draft.upper
+    """The Horizon, and the (period, unit) of a unit with no allowed output, if there is one."""
+    lower, upper = builder.lower, builder.upper
     empty = lower > upper + ROUNDING_MW
-    gaps = {}
-    for unit, unit_gaps in draft.gaps.items():
+    zones = {}
+    for unit, unit_zones in builder.zones.items():
         low, high = lower[:, unit], upper[:, unit]
-        for start, end in unit_gaps:
+        for start, end in unit_zones:
             empty[:, unit] |= (start < low - ROUNDING_MW) & (end > high + ROUNDING_MW)
-        if within := tuple(gap for gap in unit_gaps if gap[0] < high.max() and gap[1] > low.min()):
-            gaps[unit] = within
-    switched = [one.unit for _, one in draft.statements if isinstance(one, Switch)]
-    draft.cannot_run, empty[:, switched] = empty.copy(), False
+        if within := tuple(
+            zone for zone in unit_zones if zone[0] < high.max() and zone[1] > low.min()
+        ):
+            zones[unit] = within
+    switched = [one.unit for _, one in builder.statements if isinstance(one, Switch)]
+    builder.cannot_run, empty[:, switched] = empty.copy(), False
     horizon = Horizon(
-        demands=draft.case.demands,
+        demands=builder.case.demands,
         lower=np.minimum(lower, upper),
         upper=upper,
-        gaps=gaps,
-        step_up=draft.steps[0],
-        step_down=draft.steps[1],
+        gaps=zones,
+        step_up=builder.step_up,
+        step_down=builder.step_down,
         losses=losses,
         **shared,
     )
     return horizon, divmod(int(empty.argmax()), empty.shape[1]) if empty.any() else None
 
 
-def _features(draft: _Draft, model: Problem | Horizon) -> dict[str, Sequence[int]]:
+def _features(builder: _ModelBuilder, model: Problem | Horizon) -> dict[str, Sequence[int]]:
     costs = model.costs
     features: dict[str, Sequence[int]] = {}
     concave = costs.quadratic < 0
-    if piecewise := draft.case.units_with("cost_points"):
+    if piecewise := builder.case.units_with("cost_points"):
         # Slopes that fall only through the rounding of published points count as convex.
         falls = np.diff(costs.linear) < -_ROUNDED_SLOPE * np.abs(costs.linear[1:])
         concave[1:] |= falls & (np.diff(costs.unit) == 0) & np.isin(costs.unit[1:], piecewise)
@@ -269,7 +276,7 @@ def _features(draft: _Draft, model: Problem | Horizon) -> dict[str, Sequence[int
         if np.count_nonzero(flags):
             features[feature] = list(dict.fromkeys(costs.unit[flags != 0].tolist()))
     for feature, units in (
-        ("fuels", draft.case.units_with("fuels")),
+        ("fuels", builder.case.units_with("fuels")),
         ("piecewise", piecewise),
         ("zones", list(model.gaps)),
     ):
@@ -277,6 +284,6 @@ def _features(draft: _Draft, model: Problem | Horizon) -> dict[str, Sequence[int
             features[feature] = units
     if not is_lossless(model.losses):
         features["general-losses" if model.losses.form is None else "losses"] = ()
-    if draft.rows or draft.lazy_rows:
+    if builder.rows or builder.lazy_rows:
         features["rows"] = ()
     return features

@@ -1,4 +1,4 @@
-"""Equations, inequalities and totals, written out as the rows of one sparse matrix."""
+"""Writing equations, inequalities and totals into one sparse matrix."""
 
 from __future__ import annotations
 
@@ -84,7 +84,10 @@ class ConstraintMatrix:
             )
 
     def _add_entries(self, name: str, expression: Sum, rows: Any, factor: float) -> Any:
-        """Put each period's terms in its row, unless that is -1. Gives each period's constant."""
+        """Add period t's terms to the matrix row `rows[t]`, unless that is -1.
+
+        Returns the constant part of the expression in each period.
+        """
         extension = self._extension
         constant = extension.by_period(expression.constant, f"a constant of {name}").copy()
         for term in expression.terms:
@@ -123,7 +126,7 @@ class ConstraintMatrix:
             self._parts[name].append(values)
 
     def finished(self) -> Constraints:
-        """The matrix, in which entries in the same place are added up."""
+        """The matrix, with duplicate entries summed and zeros dropped."""
         joined = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         matrix = Constraints(tuple(self._statements), curved=self._curved, **joined)
         shape = (max(self._count, 1), len(self._periods), len(self._extension.names))

@@ -1,4 +1,4 @@
-"""The units' cost curves from plugins, each tried against what it declares of itself."""
+"""Building the plugins' cost curves, and sampling them to check their slope and curvature."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _SLOPE_ERROR = 1e-4
 
 
 def curves_of(case: Case, registry: Registry, faults: list[str]) -> dict[int, Curve]:
-    """By the unit's position, the sum of its curves. Units with the same Curve share one."""
+    """The sum of each unit's curves, by its position. Units given the same Curve share it."""
     found: dict[int, list[Curve]] = {}
     for plugin in registry.all(CostCurve):
         wrapped: dict[Curve, Curve] = {}
@@ -83,7 +83,7 @@ def _added(one: Curve, other: Curve) -> Curve:
 
 
 def curve_fault(curve: Curve, unit: Unit, samples: int = _SAMPLES) -> str | None:
-    """What samples over the unit's range show to be untrue of a curve."""
+    """How samples over the unit's range contradict what the curve declares, or None."""
     inner = [point for point in curve.breakpoints if unit.p_min < point < unit.p_max]
     for low, high in pairwise([unit.p_min, *inner, unit.p_max]):
         at = np.linspace(low, high, samples)
@@ -116,7 +116,10 @@ def _slope_fault(curve: Curve, at: Array) -> str | None:
 
 
 def _curvature_fault(curve: Curve, at: Array) -> str | None:
-    """A second difference is the second derivative somewhere between its outer points."""
+    """Compare the curvature bounds with second differences.
+
+    By the mean value theorem, each equals the second derivative somewhere between its outer points.
+    """
     values, square = curve.value(at), (at[1] - at[0]) ** 2
     seen = np.diff(values, 2) / square
     rounding = 1e-6 * np.abs(seen) + 10 * _ROUNDING * np.abs(values).max() / square

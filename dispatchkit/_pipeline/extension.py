@@ -14,7 +14,7 @@ from .._arrays import Array
 from .._errors import CaseError, PluginError, UnsupportedError, brief, suggestion
 from .._model import limits
 from .._plugin.kinds import ConstraintType
-from .._problem.costs import with_free_pieces
+from .._problem.costs import with_zero_cost_columns
 from .._problem.expressions import Output, Running, Variable, at_buses, series
 from .._problem.extended import BalanceRow, ExtendedModel
 from .._problem.horizon import Horizon
@@ -29,7 +29,10 @@ from .switches import Switched
 
 
 class Extension:
-    """The columns are the units, then the variables at buses, and then the other variables."""
+    """Builds the ExtendedModel, and maps variables to its columns.
+
+    The columns are the units, then the variables at buses, and then the other variables.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,7 @@ class Extension:
 
     @property
     def sources(self) -> list[str]:
-        """What makes the model an extended one, as a refusal names it."""
+        """The plugins that make the model an extended one, for the message of a refusal."""
         names = [handler.name for handler, _ in self.statements]
         names += [balance.owner for balance in self.binding.balances]
         if curved := [self.case.unit_names[unit] for unit in self.binding.curves]:
@@ -70,7 +73,8 @@ class Extension:
 
     def shown(self) -> Iterator[tuple[int, Variable]]:
         """The variables that are not hidden, each with its column."""
-        return (pair for pair in enumerate(self.variables, self.units) if not pair[1].hidden)
+        columns = enumerate(self.variables, self.units)
+        return ((column, variable) for column, variable in columns if not variable.hidden)
 
     def column(self, of: Variable | Output | Running) -> int:
         if isinstance(of, Running):
@@ -95,17 +99,17 @@ class Extension:
         units = switched.units
         ranges = np.array([self._range(one) for one in self.variables]).reshape(-1, 2, self.periods)
         lower, upper = ranges[:, 0].T, ranges[:, 1].T
-        costs = with_free_pieces(units.costs, lower.min(axis=0), upper.max(axis=0))
+        costs = with_zero_cost_columns(units.costs, lower.min(axis=0), upper.max(axis=0))
         linear, quadratic = np.zeros((self.periods, count)), np.zeros(count)
         matrix, exclusive = ConstraintMatrix(self), []
 
         def take(statement: Statement) -> None:
             if isinstance(statement, Cost):
                 column = self.column(statement.of)
-                own = self.by_period(statement.linear, f"the cost of {self.names[column]}")
-                if not np.isfinite(own + statement.quadratic).all():
+                slopes = self.by_period(statement.linear, f"the cost of {self.names[column]}")
+                if not np.isfinite(slopes + statement.quadratic).all():
                     raise PluginError(f"the cost of {self.names[column]} is not finite")
-                linear[:, column] += own
+                linear[:, column] += slopes
                 quadratic[column] += statement.quadratic
             elif isinstance(statement, Exclusive):
                 pair = self.column(statement.one), self.column(statement.other)
@@ -131,7 +135,7 @@ class Extension:
             integer=tuple([self.column(one) for one in self.variables if one.integer]),
             hidden=tuple([self.column(one) for one in self.variables if one.hidden]),
             exclusive=tuple(exclusive),
-            switches={unit: self.column(Running(unit)) for unit in switched.apart_from_zero},
+            switches={unit: self.column(Running(unit)) for unit in switched.never_at_zero},
             step_up=np.append(units.step_up, np.full(extra, np.inf)),
             step_down=np.append(units.step_down, np.full(extra, np.inf)),
             balances=self._balances(units),
@@ -180,10 +184,15 @@ class Extension:
                 weights[name][self.column(variable)] = factor
         for name, _, members, _ in parts:
             weights[name][members] = 1.0
-        return tuple([BalanceRow(name, mw, weights[name], *rest) for name, mw, *rest in parts])
+        return tuple(
+            [
+                BalanceRow(name, demands, weights[name], members, losses)
+                for name, demands, members, losses in parts
+            ]
+        )
 
     def features(self, model: ExtendedModel) -> dict[str, Sequence[int]]:
-        """Those that the statements add to the units' own."""
+        """The features that the statements and balances add to those of the units."""
         features: dict[str, Sequence[int]] = {"rows": ()} if len(model.constraints) else {}
         if (concave := model.costs.unit[model.costs.quadratic < 0]).size:
             features["concave"] = np.unique(concave).tolist()
@@ -202,7 +211,10 @@ class Extension:
         return attrs.evolve(row, terms=terms, limit=row.limit - added.sum(), when_off=None)
 
     def added_when_off(self, terms: Terms, when_off: Any) -> Array:
-        """In the column of each unit's switch, what being off adds to a sum beyond its term."""
+        """`when_off` minus the term at 0 MW, in the column of each unit's on/off variable.
+
+        A sum of terms then needs the correction Σ added·(1 - on).
+        """
         added = np.zeros(len(self.names))
         if when_off is not None and self.switches:
             at_zero = terms.value(0 * terms.linear)[: self.units]
@@ -212,7 +224,7 @@ class Extension:
         return added
 
     def widened(self, handler: ConstraintType, lazy: LazyRows) -> LazyRows:
-        """Lazy rows that take and give every column, from those on the first few."""
+        """The lazy rows, adapted to take and return every column of the model."""
         width = self.units + len(self.at_buses) * handler.takes_buses
 
         def violated(values: Array, period: int) -> Iterator[Row]:

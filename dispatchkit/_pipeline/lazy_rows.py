@@ -1,4 +1,4 @@
-"""Adding lazy rows to a model in rounds, as its answers break them."""
+"""Row generation: adding lazy rows to a model in rounds, as its answers violate them."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class _Source(NamedTuple):
 
 
 class LazyRounds(Generic[M]):
-    """`model` has the rows so far. Its first period is the period `first` of the case."""
+    """The state of row generation. `model` has the rows so far, and starts at period `first`."""
 
     def __init__(self, compiled: Compiled, model: M, first: int, takes_states: bool) -> None:
         self.model, self._own_rows = model, model.rows
@@ -43,7 +43,7 @@ class LazyRounds(Generic[M]):
         return not self._sources
 
     def add_violated(self, outputs: Array) -> bool:
-        """False if the outputs break no row that the model lacks."""
+        """Add the rows that the outputs violate, and return whether any was new."""
         schedule, states, has_grown = np.atleast_2d(outputs), self.model.states, False
         for source in self._sources.copy():
             position, handler, lazy, added = source
@@ -56,24 +56,28 @@ class LazyRounds(Generic[M]):
                     self._sources = [other for other in self._sources if other is not source]
                     has_grown = True
                     continue
-            for period, own in enumerate(schedule):
-                for row in guarded(handler, partial(_listed, lazy, own, self._first + period)):
+            for period, dispatch in enumerate(schedule):
+                for row in guarded(handler, partial(_listed, lazy, dispatch, self._first + period)):
                     if (row.name, period) not in added:
                         placed = attrs.evolve(row, period=period)
-                        added[row.name, period] = checked_row(placed, len(own), len(schedule))
+                        added[row.name, period] = checked_row(placed, len(dispatch), len(schedule))
                         self._origins[row.name], has_grown = position, True
         rows = [row for source in self._sources for row in source.added.values()]
         self.model = attrs.evolve(self.model, rows=(*self._own_rows, *rows), states=states)
         return has_grown
 
     def with_named_prices(self, solution: Solution) -> tuple[M, Solution]:
-        """The model and its answer, with an empty row to carry each priced limit of a state."""
+        """The model and its answer, with the state prices turned into row prices.
+
+        A result finds shadow prices by the names of rows, so each state limit that has a price gets
+        a placeholder row of its name.
+        """
         model, states = self.model, self.model.states
         if states is None:
             return model, solution
         none = np.zeros(model.lower.shape[-1])
         if solution.state_prices is None or solution.row_prices is None:
-            # One row of unknown price makes the result say that it knows none.
+            # An unpriced placeholder row makes the result's shadow prices None and not zero.
             rows = (*model.rows, Row("", none, 0.0))
             return attrs.evolve(model, rows=rows), solution.replace(row_prices=None)
         rows, prices = model.rows, [solution.row_prices]

@@ -20,9 +20,9 @@ from .verify import Verification
 
 
 def price_fields(
-    compiled: Compiled, model: AnyModel, claim: Solution, found: Verification
+    compiled: Compiled, model: AnyModel, claim: Solution, verification: Verification
 ) -> dict[str, Any]:
-    fields: dict[str, Any] = {"rows": list(_row_results(compiled, model, claim, found))}
+    fields: dict[str, Any] = {"rows": list(_row_results(compiled, model, claim, verification))}
     if claim.price is None:
         return fields
     prices: dict[str | None, Any] = {None: claim.price}
@@ -30,8 +30,10 @@ def price_fields(
         columns = claim.price.T if compiled.is_horizon else claim.price[0]
         prices = dict(zip([balance.name for balance in model.balances], columns, strict=True))
     if not compiled.is_horizon:
-        prices = {name: float(own) if np.isfinite(own) else None for name, own in prices.items()}
-    if any(own is not None for own in prices.values()):
+        prices = {
+            name: float(price) if np.isfinite(price) else None for name, price in prices.items()
+        }
+    if any(price is not None for price in prices.values()):
         fields["price_is_local"] = _is_non_convex(compiled, claim.price)
     return {**fields, "price": prices.pop(None, None), "balance_prices": prices}
 
@@ -55,7 +57,7 @@ def _is_non_convex(compiled: Compiled, price: Any) -> bool:
 
 
 def _shadow_prices(compiled: Compiled, model: AnyModel, claim: Solution) -> dict[str, Any]:
-    """By name, with a value for each period or one for a total. An unknown one is None."""
+    """The shadow prices by name: a value for each period, one for a total, or None if unknown."""
     periods, prices = len(compiled.binding.case.demands), dict[str, Any]()
     if claim.row_prices is not None:
         columns = np.reshape(claim.row_prices, (periods, len(model.rows))).T
@@ -68,29 +70,32 @@ def _shadow_prices(compiled: Compiled, model: AnyModel, claim: Solution) -> dict
         return {**prices, **dict.fromkeys(statement.name for statement in matrix.statements)}
     edges = matrix.source.searchsorted(np.arange(len(matrix.statements) + 1)).tolist()
     for statement, (start, stop) in zip(matrix.statements, itertools.pairwise(edges), strict=True):
-        own, when = claim.constraint_prices[start:stop] / matrix.scale[start:stop], matrix.holds_in
+        unscaled, when = (
+            claim.constraint_prices[start:stop] / matrix.scale[start:stop],
+            matrix.holds_in,
+        )
         if start < stop and when[start] < 0:
-            price = own * compiled.binding.case.period_hours
+            price = unscaled * compiled.binding.case.period_hours
         else:
-            price = np.bincount(when[start:stop], own, periods)
+            price = np.bincount(when[start:stop], unscaled, periods)
         prices[statement.name] = prices.get(statement.name, 0.0) + price
     return prices
 
 
 def _row_results(
-    compiled: Compiled, model: AnyModel, claim: Solution, found: Verification
+    compiled: Compiled, model: AnyModel, claim: Solution, verification: Verification
 ) -> Iterator[RowResult]:
-    pairs = zip(found.checks[1:], found.owners[1:], strict=True)
+    pairs = zip(verification.checks[1:], verification.owners[1:], strict=True)
     checks = [(check, owner) for check, owner in pairs if check.units is None]
     if not checks:
         return
     prices = _shadow_prices(compiled, model, claim)
     extension, row_names = compiled.extension, {row.name for row in model.rows}
-    extenders = {handler for handler, _ in extension.statements} if extension else set()
+    types_with_statements = {handler for handler, _ in extension.statements} if extension else set()
     for check, owner in checks:
         is_series = compiled.is_horizon and not check.total
         # A row that no solver needed to see does not bind, so its price is zero.
-        unpriced: float | Array | None = np.zeros(len(found.loss)) if is_series else 0.0
+        unpriced: float | Array | None = np.zeros(len(verification.loss)) if is_series else 0.0
         if claim.row_prices is None and model.rows:
             unpriced = None
         slacks = -check.excess.T if is_series else (-check.excess[0]).tolist()
@@ -98,20 +103,20 @@ def _row_results(
             if name in prices:
                 price = prices[name] if is_series or prices[name] is None else prices[name].item(0)
                 yield RowResult(name, slack, price, check.measure)
-            # The other checks of such a type are on its variables' ranges, which have no price.
-            elif owner not in extenders or name in row_names:
+            # The other checks of a type with variables are on their ranges, which have no price.
+            elif owner not in types_with_statements or name in row_names:
                 yield RowResult(name, slack, unpriced, check.measure)
 
 
 def repriced(compiled: Compiled, model: AnyModel, claim: Solution, result: Result) -> Result:
-    """The result with what a change of demand does to the constraints counted in its prices."""
+    """The result with its prices corrected for limits that move with the demand."""
     entries = compiled.binding.constraints
     if claim.price is None or all(one.ignores_demand and not one.reprice for one, _ in entries):
         return result
     from .sensitivity import Sensitivity
 
     sensitivity = Sensitivity(compiled, model, claim)
-    result = sensitivity.with_true_prices(result)
+    result = sensitivity.with_demand_effects(result)
     for handler, options in reversed(entries):
         if handler.reprice is not None:
             arguments = compiled.binding.case, result, sensitivity.worth_for_plugins()

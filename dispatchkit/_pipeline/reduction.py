@@ -1,7 +1,7 @@
-"""Restating an ExtendedModel as a Problem or a Horizon, where that changes nothing.
+"""Restating an ExtendedModel as an equivalent Problem or Horizon, where there is one.
 
-Each variable becomes a further unit, so it must supply the one balance MW for MW. Each
-constraint becomes a row, so it must stay within its period.
+Each variable becomes a further unit, so it must inject into the only balance with a factor of 1.
+Each constraint becomes a Row, so it must involve only its own period.
 """
 
 from __future__ import annotations
@@ -20,8 +20,8 @@ from .._problem.solution import Solution
 _MOST_ROWS_ON_A_HORIZON = 2000
 
 
-def serves(solver: Solver, model: ExtendedModel) -> bool:
-    """Whether the solver gets the restated model in place of this one."""
+def applies_to(solver: Solver, model: ExtendedModel) -> bool:
+    """Whether this solver should be given the restated model in place of the extended one."""
     prefers_extended = len(model.lower) > 1 and solver.solve_extended and not solver.solve_horizon
     return not prefers_extended and accepts(model)
 
@@ -90,7 +90,7 @@ def _rows(model: ExtendedModel) -> list[Row]:
 
 
 def invert(model: ExtendedModel, solution: Solution) -> Solution:
-    """The answer to `apply(model)` as one to the model."""
+    """Map a solution of `apply(model)` back to `model`."""
     periods, matrix = len(model.lower), model.constraints
 
     def by_period(values: object) -> object:
@@ -104,7 +104,7 @@ def invert(model: ExtendedModel, solution: Solution) -> Solution:
     )
     if solution.row_prices is None:
         return solution
-    own, added = np.hsplit(solution.row_prices, [len(model.rows)])
+    row_prices, added = np.hsplit(solution.row_prices, [len(model.rows)])
     prices, lower_prices = np.split(added.sum(axis=0), [len(matrix)])
     prices[np.isfinite(matrix.lower)] -= lower_prices
-    return solution.replace(row_prices=own, constraint_prices=prices * matrix.scale)
+    return solution.replace(row_prices=row_prices, constraint_prices=prices * matrix.scale)

@@ -18,13 +18,13 @@ from .._plugin.registry import Registry, default_registry
 from .._problem.run import Progress, Run
 from .binding import bind, implied_entries
 from .compile import Compiled, compile_case
-from .selection import Method, method_of, obstacle, ranked, refusal
+from .selection import Method, method_of, refusal, solvers_by_priority, unsupported_reason
 
 DEFAULT_GAP = 1e-7
 
 
 class _DefaultSeed(int):
-    """A caller who gives no seed keeps control of the global generators."""
+    """Marks a seed that the caller did not give. The global generators are then left unseeded."""
 
 
 DEFAULT_SEED: int = _DefaultSeed(0)
@@ -43,23 +43,27 @@ class Request:
     def compile(self, run: Run) -> Compiled:
         return compile_case(bind(self.case, self.registry), run)
 
-    def by_best_method(self, compiled: Compiled, whole: bool, work: Callable[[Method], T]) -> T:
-        """Do the work with the named solver, or else the best one that does not refuse."""
+    def by_best_method(
+        self, compiled: Compiled, all_periods: bool, work: Callable[[Method], T]
+    ) -> T:
+        """Call `work` with the named solver, or else with the first by priority that accepts."""
         reasons, is_named = {}, self.solver is not None
-        for solver in [self.solver] if self.solver else ranked(self.registry):
-            reason = obstacle(solver, compiled, self.registry, whole, as_schedule=is_named)
+        for solver in [self.solver] if self.solver else solvers_by_priority(self.registry):
+            reason = unsupported_reason(
+                solver, compiled, self.registry, all_periods, as_schedule=is_named
+            )
             if reason is None:
                 try:
                     return self.by_solver(solver, compiled, work)
                 except UnsupportedError as error:
                     reason = str(error).rstrip(".")
             reasons[solver.name] = reason
-        raise refusal(reasons, compiled, self.registry, whole)
+        raise refusal(reasons, compiled, self.registry, all_periods)
 
     def by_solver(self, solver: Solver, compiled: Compiled, work: Callable[[Method], T]) -> T:
         method = method_of(solver, self.options, self.registry)
         if solver.proves and not solver.stochastic:
-            return work(method)  # Seeding would take as long as a small proof.
+            return work(method)  # Seeding would take as long as solving a small case.
         with compiled.model._run.global_generators():
             return work(method)
 

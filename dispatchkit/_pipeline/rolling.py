@@ -26,7 +26,7 @@ from . import windows
 from .compile import Compiled
 from .request import DEFAULT_GAP, DEFAULT_SEED, LossChoice, SolverChoice, make_request, start_run
 from .search import search
-from .selection import Method, obstacle
+from .selection import Method, unsupported_reason
 from .verdict import judge
 
 _SECONDS_PER_WINDOW = 5.0
@@ -91,7 +91,9 @@ def roll(
         raise UsageError("a rolling dispatch needs a list of demands, and this case has none")
     compiled = request.compile(run)
     is_extended = isinstance(compiled.model, ExtendedModel)
-    if isinstance(compiled.model, ExtendedModel) and (name := windows.spanning(compiled.model)):
+    if isinstance(compiled.model, ExtendedModel) and (
+        name := windows.spanning_constraint(compiled.model)
+    ):
         raise UnsupportedError(
             f"a rolling run has no meaning for {name}, which ties the whole horizon together: "
             "solve all the periods at once"
@@ -99,9 +101,9 @@ def roll(
 
     def work(method: Method) -> Result:
         planner = method
-        if look_ahead and obstacle(method.solver, compiled, request.registry, True):
-            anyone = attrs.evolve(request, solver=None, options={})
-            planner = anyone.by_best_method(compiled, True, lambda best: best)
+        if look_ahead and unsupported_reason(method.solver, compiled, request.registry, True):
+            default_request = attrs.evolve(request, solver=None, options={})
+            planner = default_request.by_best_method(compiled, True, lambda best: best)
         with run.interruptible():
             kind = _ExtendedRoller if is_extended else _PlainRoller
             return kind(compiled, method, planner, look_ahead).roll()
@@ -110,6 +112,8 @@ def roll(
 
 
 class _Roller(ABC, Generic[H]):
+    """One rolling run. `method` dispatches each period, and `planner` solves the windows."""
+
     def __init__(self, compiled: Compiled, method: Method, planner: Method, ahead: int) -> None:
         self.compiled = compiled
         self.horizon: H = cast(H, compiled.model)
@@ -131,7 +135,7 @@ class _Roller(ABC, Generic[H]):
             except KeyboardInterrupt:
                 step = Solution(message="stopped by an interrupt")
             if step.outputs is None:
-                return self._blocked(period, step)
+                return self._explain_failure(period, step)
             self.steps.append(step)
             horizon.report((period + 1) / self.count, f"{period + 1} of {self.count} periods")
         return self._finished()
@@ -146,14 +150,15 @@ class _Roller(ABC, Generic[H]):
 
     @abstractmethod
     def _alone(self, period: int) -> Solution:
-        """The answer for one period, free of all the others."""
+        """The answer for one period, without its coupling to the others."""
 
     def _planned(self, window: Window, period: int) -> tuple[Window, Solution]:
         left = self.horizon.time_left()
         with self.horizon._run.step(_SECONDS_PER_WINDOW if math.isinf(left) else 0.8 * left):
             return search(self.planner, self.compiled, window, period)
 
-    def _blocked(self, period: int, step: Solution) -> Result:
+    def _explain_failure(self, period: int, step: Solution) -> Result:
+        """The result when a period has no dispatch: infeasible only if it has none by itself."""
         name = self._name(period)
         if not step.infeasible:
             return self._stopped(f"no dispatch was found for {name}: {step.message}")
@@ -175,7 +180,7 @@ class _Roller(ABC, Generic[H]):
         completed = [step.outputs[:units].tolist() for step in self.steps]
         return attrs.evolve(result, details={"completed": completed})
 
-    def _are_periods_apart(self) -> bool:
+    def _are_periods_independent(self) -> bool:
         """Whether no choice limits a later one, so that the periods' bounds add up."""
         return bool(np.isinf([self.horizon.step_up, self.horizon.step_down]).all())
 
@@ -185,7 +190,7 @@ class _Roller(ABC, Generic[H]):
     def _finished(self) -> Result:
         horizon, steps = self.horizon, self.steps
         bounds = np.array([step.lower_bound for step in steps], dtype=float)
-        free = self._are_periods_apart() and not np.isnan(bounds).any()
+        free = self._are_periods_independent() and not np.isnan(bounds).any()
         known = [np.nan if step.price is None else step.price for step in steps]
         prices = np.array(np.broadcast_arrays(*known), dtype=float)
         claim = Solution(
@@ -207,7 +212,7 @@ class _Roller(ABC, Generic[H]):
             horizon = horizon.replace(rows=tuple(named.values()))
             claim = claim.replace(row_prices=row_prices)
         elif self.compiled.lazy_rows:
-            # Stands for the rows of unknown price that the windows added.
+            # An unpriced placeholder row makes the result's shadow prices None and not zero.
             horizon = horizon.replace(rows=(Row("", np.zeros(horizon.lower.shape[1]), 0.0),))
         return judge(self.compiled, horizon, self.method.solver.name, claim)
 
@@ -242,7 +247,7 @@ class _PlainRoller(_Roller[Horizon]):
         return step
 
     def _plan(self, period: int, now: Problem) -> Solution | None:
-        """The longest window from this period on that has a schedule."""
+        """A schedule for the longest look-ahead window from this period that has one."""
         horizon = self.horizon
         for stop in range(min(period + 1 + self.ahead, self.count), period + 1, -1):
             lower, upper = horizon.lower[period:stop].copy(), horizon.upper[period:stop].copy()
@@ -262,23 +267,23 @@ class _PlainRoller(_Roller[Horizon]):
 
 
 class _ExtendedRoller(_Roller[ExtendedModel]):
-    """Every column is carried forward, so levels and histories go on from where they were."""
+    """Keeps every column's past values, so that storage levels and on/off states carry over."""
 
     def __init__(self, compiled: Compiled, method: Method, planner: Method, ahead: int) -> None:
         super().__init__(compiled, method, planner, ahead)
         assert compiled.extension is not None
         extension, model = compiled.extension, self.horizon
-        self.values, self.carried = np.zeros(model.lower.shape), model.lower.copy()
+        self.values, self.least_at_end = np.zeros(model.lower.shape), model.lower.copy()
         self.prices = np.zeros(len(model.constraints))
         for variable in extension.variables:
             if variable.carry_at_least is not None:
                 least = extension.by_period(variable.carry_at_least, variable.name)
-                self.carried[:, extension.column(variable)] = least
+                self.least_at_end[:, extension.column(variable)] = least
 
     def _window(self, period: int, stop: int) -> ExtendedModel:
         window = windows.window(self.horizon, self.values[:period], stop)
         lower = window.lower.copy()
-        lower[-1] = np.maximum(lower[-1], np.minimum(self.carried[stop - 1], window.upper[-1]))
+        lower[-1] = np.maximum(lower[-1], np.minimum(self.least_at_end[stop - 1], window.upper[-1]))
         return window.replace(lower=lower)
 
     def _advance(self, period: int) -> Solution:
@@ -307,8 +312,10 @@ class _ExtendedRoller(_Roller[ExtendedModel]):
         if window.violation(answer.outputs) > TOLERANCE_MW:
             return Solution(message=f"{self.method.solver.name} gave no valid dispatch")
         self.values[period], prices = answer.outputs[0], answer.constraint_prices
-        own = windows.rows_within(self.horizon, period, period + 1)
-        self.prices[own] = np.nan if prices is None else prices[window.constraints.holds_in == 0]
+        in_period = windows.rows_within(self.horizon, period, period + 1)
+        self.prices[in_period] = (
+            np.nan if prices is None else prices[window.constraints.holds_in == 0]
+        )
         self.rows.append(window.rows)
         return answer.replace(
             outputs=answer.outputs[0],
@@ -327,11 +334,11 @@ class _ExtendedRoller(_Roller[ExtendedModel]):
         window = windows.window(free, self.values[:period], period + 1)
         return search(self.method, self.compiled, window, period)[1]
 
-    def _are_periods_apart(self) -> bool:
+    def _are_periods_independent(self) -> bool:
         matrix = self.horizon.constraints
         looks_back = (matrix.period < matrix.holds_in[matrix.row]).any()
-        is_held = (self.carried > self.horizon.lower).any()
-        return super()._are_periods_apart() and not (looks_back or is_held)
+        is_held = (self.least_at_end > self.horizon.lower).any()
+        return super()._are_periods_independent() and not (looks_back or is_held)
 
     def _constraint_prices(self) -> Array | None:
         return None if np.isnan(self.prices).all() else self.prices

@@ -1,4 +1,4 @@
-"""Driving a solver: over the parts of a split problem, and over rounds of lazy rows."""
+"""Calling a solver: on the parts of a split problem, and in rounds of lazy rows."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.schedule import ScheduleProblem
 from .._problem.solution import Solution
-from .claims import attempt, out_of_reach, own_bound
+from .claims import core_bound, demand_out_of_range, run_solver
 from .compile import AnyModel, Compiled
 from .lazy_rows import LazyRounds
 from .selection import Method
@@ -28,13 +28,13 @@ from .verdict import verify_values
 M = TypeVar("M", bound=AnyModel)
 
 _SECONDS_TO_FINISH = 0.2
-"""Rounds may start this long past the time limit, since only the last gives a dispatch."""
+"""A round may start this long after the time limit, since only the last gives a valid dispatch."""
 _BUDGET_SHARE_OF_A_ROUND = 0.05
-"""Rounds that only find rows get this much of the evaluations left, and the last gets the rest."""
+"""The share of the remaining evaluations for a round that only looks for violated rows."""
 
 
 def search(method: Method, compiled: Compiled, model: M, first: int = 0) -> tuple[M, Solution]:
-    """The vetted answer, and the model with the rows that it took.
+    """Solve the model, and return it with any lazy rows that were added, and the tested answer.
 
     `first` is the period of the case at which the model starts.
     """
@@ -68,7 +68,7 @@ def _verifies(compiled: Compiled, outputs: Array) -> bool:
 def _search_within_budget(
     method: Method, compiled: Compiled, rounds: LazyRounds[M]
 ) -> tuple[M, Solution]:
-    """A heuristic would spend its whole budget on the first round, which has no rows yet."""
+    """Find the rows in short rounds, or a heuristic would spend its whole budget on the first."""
     run, has_grown = rounds.model._run, True
     assert run.best is not None
     while has_grown and run.time_left() > 0:
@@ -84,7 +84,7 @@ def _solve_once(method: Method, compiled: Compiled, model: AnyModel) -> Solution
     if isinstance(model, ExtendedModel):
         from . import reduction
 
-        if reduction.serves(method.solver, model):
+        if reduction.applies_to(method.solver, model):
             return reduction.invert(model, _solve_once(method, compiled, reduction.apply(model)))
     if (best := model._run.best) is not None and isinstance(model, Problem):
         best.problem = model
@@ -99,16 +99,18 @@ def _solve_once(method: Method, compiled: Compiled, model: AnyModel) -> Solution
 def _solve_in_parts(method: Method, compiled: Compiled, model: AnyModel) -> Solution:
     if not isinstance(model, Problem):
         with model._run.interruptible():
-            return attempt(method.solver, method.options, model)
-    if cause := out_of_reach(model):
+            return run_solver(method.solver, method.options, model)
+    if cause := demand_out_of_range(model):
         return Solution(infeasible=True, message=cause)
-    solve: Callable[[Any], Solution] = functools.partial(attempt, method.solver, method.options)
-    needed = [pair for pair in method.splitters if pair[0].feature in compiled.features]
+    solve: Callable[[Any], Solution] = functools.partial(run_solver, method.solver, method.options)
+    needed = [
+        (one, options) for one, options in method.splitters if one.feature in compiled.features
+    ]
     for splitter, options in needed:
         solve = functools.partial(_split, splitter.split, solve, options)
     solution = solve(model)
     if needed and solution.outputs is not None:
-        bounds = (solution.lower_bound, own_bound(model, solution))
+        bounds = (solution.lower_bound, core_bound(model, solution))
         best = max((bound for bound in bounds if bound is not None), default=None)
         solution = solution.replace(lower_bound=best)
     if not (needed or method.solver.proves) and _gave_up(model, solution):
@@ -118,7 +120,7 @@ def _solve_in_parts(method: Method, compiled: Compiled, model: AnyModel) -> Solu
 
 def _gave_up(problem: Problem, solution: Solution) -> bool:
     if problem.losses.form is None:
-        return False  # Nothing can be proven, and the losses may be costly.
+        return False  # Nothing can be proven, and such losses may be slow to evaluate.
     return solution.outputs is None or bool(problem.violation(solution.outputs) > TOLERANCE_MW)
 
 

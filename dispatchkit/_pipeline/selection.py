@@ -9,7 +9,7 @@ import attrs
 
 from .._errors import UnsupportedError, UsageError, listing
 from .._plugin.kinds import ConstraintType, Solver, Splitter, missing_extra
-from .._plugin.options import Option, settle
+from .._plugin.options import Option, resolve_options
 from .._plugin.registry import Registry
 from .._problem.extended import ExtendedModel
 from .._problem.features import FEATURES
@@ -42,7 +42,7 @@ def options_for(solver: Solver, registry: Registry) -> list[Option]:
 
 
 def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> Method:
-    values, faults = settle(options_for(solver, registry), given, "option")
+    values, faults = resolve_options(options_for(solver, registry), given, "option")
     if faults:
         raise UsageError(f"solver {solver.name}: {'; '.join(faults)}")
 
@@ -53,41 +53,48 @@ def method_of(solver: Solver, given: Mapping[str, Any], registry: Registry) -> M
     return Method(solver, own(solver.options), splitters, registry)
 
 
-def obstacle(
-    solver: Solver, compiled: Compiled, registry: Registry, whole: bool, as_schedule: bool = False
+def unsupported_reason(
+    solver: Solver,
+    compiled: Compiled,
+    registry: Registry,
+    all_periods: bool,
+    as_schedule: bool = False,
 ) -> str | None:
-    """Why the solver cannot take the problem; `whole` asks for all its periods at once.
+    """Why the solver cannot take the problem, or None if it can.
 
-    With `as_schedule`, a solver for one period may be handed them all as a ScheduleProblem.
+    `all_periods` means that it must solve all the periods at once. With `as_schedule`, a
+    single-period solver may be given them as a ScheduleProblem.
     """
-    is_extended = compiled.extension is not None and not _reduces(solver, compiled, whole)
+    is_extended = compiled.extension is not None and not _reduces(solver, compiled, all_periods)
     if compiled.extension is not None and is_extended and solver.solve_extended is None:
         return f"it does not support {listing(compiled.extension.sources)}"
     one_period_only = solver.solve_horizon is None and not is_extended
-    if whole and one_period_only and (solver.proves or not as_schedule):
+    if all_periods and one_period_only and (solver.proves or not as_schedule):
         return ONE_PERIOD_ONLY
     handled = solver.supports | ({"losses"} if "general-losses" in solver.supports else set())
     missing = [feature for feature in compiled.features if feature not in handled]
-    if missing and (one_period_only or not (whole or is_extended)):
+    if missing and (one_period_only or not (all_periods or is_extended)):
         split = {splitter.feature for splitter in splitters_for(solver, registry)}
-        # A schedule is not split, but its repair keeps out of the zones.
-        missing = [feature for feature in missing if feature not in ({"zones"} if whole else split)]
+        # Splitters do not apply to a ScheduleProblem, but its `repair` avoids the zones.
+        missing = [
+            feature for feature in missing if feature not in ({"zones"} if all_periods else split)
+        ]
     if missing:
         reason = f"it does not support {' or '.join(_named(name, compiled) for name in missing)}"
-        # A solver that declares nothing is most likely new, and its author is the reader.
+        # A solver that declares no features is probably being written, so give its author a hint.
         return reason if solver.supports else f"{reason}; if it does, declare supports={missing}"
     return missing_extra(solver) if solver.requires else None
 
 
-def _reduces(solver: Solver, compiled: Compiled, whole: bool) -> bool:
+def _reduces(solver: Solver, compiled: Compiled, all_periods: bool) -> bool:
     """Whether the solver is handed an extended model as a Problem or a Horizon."""
     from . import reduction, windows
 
     model = compiled.model
     assert isinstance(model, ExtendedModel)
-    if len(model.lower) > 1 and not whole and not windows.spanning(model):
+    if len(model.lower) > 1 and not all_periods and not windows.spanning_constraint(model):
         model = windows.window(model, model.lower[:0], 1)
-    return reduction.serves(solver, model)
+    return reduction.applies_to(solver, model)
 
 
 def _named(feature: str, compiled: Compiled) -> str:
@@ -103,19 +110,19 @@ def _named(feature: str, compiled: Compiled) -> str:
     return FEATURES[feature] + (f" ({listing(names, 4)})" if names else "")
 
 
-def ranked(registry: Registry) -> list[Solver]:
+def solvers_by_priority(registry: Registry) -> list[Solver]:
     return sorted(registry.all(Solver), key=lambda solver: -solver.priority)
 
 
 def refusal(
-    reasons: Mapping[str, str], compiled: Compiled, registry: Registry, whole: bool
+    reasons: Mapping[str, str], compiled: Compiled, registry: Registry, all_periods: bool
 ) -> UnsupportedError:
-    """The error for solvers that refused, with the ones that would not."""
+    """The error that lists why these solvers refused, and which others support the case."""
     able = [
         solver.name
-        for solver in ranked(registry)
+        for solver in solvers_by_priority(registry)
         if solver.name not in reasons
-        and not obstacle(solver, compiled, registry, whole, solver.stochastic)
+        and not unsupported_reason(solver, compiled, registry, all_periods, solver.stochastic)
     ]
     lines = [f"{name} cannot solve this case: {reason}." for name, reason in reasons.items()]
     advice = f"Solvers that support it: {', '.join(able)}." if able else "No solver here can."

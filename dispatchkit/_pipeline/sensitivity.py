@@ -1,8 +1,12 @@
-"""What a small change of the case costs through the constraints that depend on it.
+"""Correcting prices for constraints whose limits depend on the demand.
 
-A solver's price holds every limit still. If a limit moves with the demand, as a reserve of a
-tenth of the load does, the envelope theorem adds its shadow price times that movement. So the
-constraint types are compiled again for a nearby case, and both models are read at one dispatch.
+A solver's price assumes fixed limits. If a limit moves with the demand, as a reserve of a tenth of
+the load does, the envelope theorem gives
+
+    price = λ + Σ shadow price · ∂excess/∂demand
+
+The derivatives are finite differences: the constraint types are compiled again for a nearby case,
+and both models are evaluated at the same dispatch.
 """
 
 from __future__ import annotations
@@ -25,16 +29,16 @@ from .compile import AnyModel, Compiled, assemble, effects_of
 from .guard import guarded
 
 _STEP = 1e-6
-"""The change of demand, as a share of it."""
+"""The finite-difference step, as a fraction of the demand."""
 _AGREEMENT = 1e-4
 _MOST_PERIODS_ONE_BY_ONE = 200
-_BINDS = 100.0
-"""A limit binds within so many of its tolerances."""
-_PUSH_MW = 1.0
+_BINDING_TOLERANCES = 100.0
+"""A limit counts as binding if its slack is within this many tolerances."""
+_OVERSHOOT_MW = 1.0
 
 
 class _Change(NamedTuple):
-    """Of the hourly costs: in each period, and through totals. NaN is unknown."""
+    """A change in the hourly costs, in each period and through totals. NaN means unknown."""
 
     by_period: Array
     of_totals: float = 0.0
@@ -47,7 +51,7 @@ class Sensitivity:
         self.values = np.atleast_2d(claim.outputs)
         self.periods = len(self.values)
 
-    def with_true_prices(self, result: Result) -> Result:
+    def with_demand_effects(self, result: Result) -> Result:
         chosen = [
             position
             for position, (handler, _) in enumerate(self.entries)
@@ -73,7 +77,7 @@ class Sensitivity:
         )
 
     def _demand_slopes(self, chosen: list[int]) -> Array:
-        """What one more MW in each period adds to its price."""
+        """The correction to each period's price, from the `chosen` entries' limits."""
         demands = self.case.demands
         steps = _STEP * np.maximum(np.abs(demands), 1.0)
 
@@ -81,7 +85,8 @@ class Sensitivity:
             demand = (demands + moves).reshape(np.shape(self.case.demand))  # type: ignore[arg-type]
             return self._change(self.case.replace(demand=demand), chosen)
 
-        # Two patterns of steps agree if each period's limits follow its own demand, smoothly.
+        # Perturb all periods at once, in two patterns. The slopes agree if each period's limits
+        # depend smoothly on its own demand alone. If not, perturb one period at a time.
         uneven = steps * np.random.default_rng(0).uniform(2.0, 4.0, len(steps))
         first, second = change(steps), change(uneven)
         slopes, others = first.by_period / steps, second.by_period / uneven
@@ -103,15 +108,15 @@ class Sensitivity:
         return np.where(abs(slopes - others) <= allowed + _AGREEMENT * abs(slopes), slopes, np.nan)
 
     def worth_for_plugins(self) -> Callable[[Case], Array] | None:
-        """None if no type that leaves its prices to others has a limit that may bind."""
-        return self._worth if self._binding_entries else None
+        """The `worth` argument of `reprice`, or None if no other type's limit may bind."""
+        return self._worth if self._entries_that_may_bind else None
 
     def _worth(self, other: Case) -> Array:
-        by_period, of_totals = self._change(other, self._binding_entries)
+        by_period, of_totals = self._change(other, self._entries_that_may_bind)
         return by_period + (np.nan if of_totals and self.periods > 1 else of_totals)
 
     @cached_property
-    def _binding_entries(self) -> list[int]:
+    def _entries_that_may_bind(self) -> list[int]:
         return [
             position
             for position, (handler, _) in enumerate(self.entries)
@@ -130,9 +135,10 @@ class Sensitivity:
 
     def _binds(self, row: Row, values: Array) -> Any:
         holds = row.period is None or np.arange(self.periods) == row.period
-        return holds & (row.excess(values) >= -_BINDS * row.tolerance)
+        return holds & (row.excess(values) >= -_BINDING_TOLERANCES * row.tolerance)
 
     def _change(self, other: Case, chosen: list[int]) -> _Change:
+        """The first-order change in cost if the `chosen` entries are compiled for `other`."""
         compiled, effects = self.compiled, self.compiled.effects.copy()
         unknown = _Change(np.full(self.periods, np.nan))
         try:
@@ -159,12 +165,18 @@ class Sensitivity:
         return model.costs.value(self.values)
 
     def _has_same_ranges(self, nearby: AnyModel) -> bool:
-        """Whether no range that holds the dispatch has moved. No solver gives its price."""
+        """Whether the binding output limits, the zones and the ramps are unchanged.
+
+        Solvers give no multipliers for these, so the effect of a change would be unknown.
+        """
         model = self.compiled.model
         if type(nearby) is not type(model) or nearby.lower.shape != model.lower.shape:
             return False
         for before, after in (model.lower, nearby.lower), (model.upper, nearby.upper):
-            if ((before != after) & (abs(self.values - before) <= _BINDS * TOLERANCE_MW)).any():
+            if (
+                (before != after)
+                & (abs(self.values - before) <= _BINDING_TOLERANCES * TOLERANCE_MW)
+            ).any():
                 return False
         steps = [
             [getattr(one, key, 0) for key in ("step_up", "step_down")] for one in (model, nearby)
@@ -192,7 +204,10 @@ class Sensitivity:
         return change
 
     def _of_lazy_rows(self, nearby: Compiled, chosen: list[int]) -> Array:
-        """Each priced lazy row is asked for again, at outputs that break it."""
+        """The change through the lazy rows that have a price.
+
+        `violated` returns only violated rows, so it is called at outputs just beyond each one.
+        """
         compiled, change = self.compiled, np.zeros(self.periods)
         handlers = {self.entries[position][0] for position in chosen}
         for position, row in enumerate(self.solved.rows):
@@ -203,7 +218,7 @@ class Sensitivity:
             for period in np.flatnonzero(prices != 0).tolist() if handler in handlers else ():
                 at = self.values[period]
                 slopes = row.terms.slope(at)
-                beyond = at + _PUSH_MW * slopes / (np.abs(slopes).max() or 1.0)
+                beyond = at + _OVERSHOOT_MW * slopes / (np.abs(slopes).max() or 1.0)
                 found = guarded(handler, partial(_named_excess, lazy, beyond, period, row.name, at))
                 change[period] += prices[period] * _beyond_rounding(
                     found, float(row.excess(at)), row
@@ -219,7 +234,7 @@ class Sensitivity:
         shift = (moved.sums(self.values) - moved.upper) * (moved.scale / matrix.scale) - before
         prices = self.claim.constraint_prices
         if prices is None:
-            prices = np.where(before >= -_BINDS * TOLERANCE_MW, np.nan, 0.0)
+            prices = np.where(before >= -_BINDING_TOLERANCES * TOLERANCE_MW, np.nan, 0.0)
         terms = np.where(shift != 0, shift * prices, 0.0)
         sums = np.bincount(matrix.holds_in + 1, terms, self.periods + 1)
         return _Change(sums[1:].astype(float), float(sums[0]))
@@ -235,4 +250,9 @@ def _beyond_rounding(after: float, before: float, row: Row) -> float:
 
 
 def _extra_load(effects: list[list[Effect]]) -> float:
-    return sum(one.megawatts for own in effects for one in own if isinstance(one, ExtraLoad))
+    return sum(
+        one.megawatts
+        for entry_effects in effects
+        for one in entry_effects
+        if isinstance(one, ExtraLoad)
+    )

@@ -17,7 +17,7 @@ from .._problem.horizon import Horizon
 from .._problem.problem import Problem
 from .._problem.run import Progress, Run
 from .._problem.solution import Solution
-from .budget import best_priced, budget_message, improvements, why_stopped
+from .budget import best_evaluated, budget_message, improvements, why_stopped
 from .compile import AnyModel, Compiled
 from .guard import guarded
 from .request import (
@@ -108,9 +108,11 @@ def solve_request(request: Request, run: Run) -> Result:
             result = _within_budget(compiled, model, method, claim, result, stopped_by)
         if result.status == "optimal" and method.solver.proves:
             stopped_by = ""
-        gains = improvements(run, result.cost, result.period_hours if compiled.is_horizon else 1.0)
-        if stopped_by or gains:
-            result = result.replace(stopped_by=stopped_by, improvements=gains)
+        history = improvements(
+            run, result.cost, result.period_hours if compiled.is_horizon else 1.0
+        )
+        if stopped_by or history:
+            result = result.replace(stopped_by=stopped_by, improvements=history)
         return result
 
     return request.by_best_method(compiled, compiled.is_horizon, work)
@@ -127,12 +129,12 @@ def _within_budget(
     """The cheaper of the solver's answer and its best evaluation. A crash stays a failure."""
     run, solver = model._run, method.solver
     may_replace = claim.outputs is not None or run.time_left() <= 0
-    if may_replace and (best := best_priced(run, model, claim)):
+    if may_replace and (best := best_evaluated(run, model, claim)):
         other = judge(compiled, model, solver.name, best)
         if other.cost is not None and (result.cost is None or other.cost < result.cost):
             result = other
-    said = [result.message.rstrip("."), budget_message(run, stopped_by, solver.proves)]
-    return result.replace(message=". ".join(filter(None, said))) if said[1] else result
+    sentences = [result.message.rstrip("."), budget_message(run, stopped_by, solver.proves)]
+    return result.replace(message=". ".join(filter(None, sentences))) if sentences[1] else result
 
 
 def _advice(case: Case, registry: Registry) -> Iterator[str]:

@@ -21,7 +21,7 @@ from .._problem.problem import Problem
 from .._problem.run import Progress, Run
 from .._problem.statements import Equation, Inequality, Total
 from .binding import bind
-from .claims import attempt_batch
+from .claims import run_solver_on_batch
 from .compile import Compiled
 from .request import (
     DEFAULT_GAP,
@@ -80,12 +80,12 @@ def sweep(
     run = start_run(seed, gap, time_limit, progress)
     request = make_request(case, solver, None, loss_model, options, registry)
     if request.case.extra and case.demand is None:
-        _check_whole(request)
+        _check_all_demands(request)
     if demands is not None:
         request = attrs.evolve(request, case=_with_demands(request.case, demands))
-    _check_whole(request)
+    _check_all_demands(request)
     compiled = _one_period(request, 0).compile(run)
-    _check_meaning(compiled)
+    _check_periods_independent(compiled)
     return request.by_best_method(
         compiled, False, lambda method: _Sweeper(request, compiled, method, run).sweep()
     )
@@ -116,7 +116,7 @@ class _Sweeper:
         self.values: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
 
     def _solve_all(self) -> None:
-        # Neighbouring demands have like answers, which a batch solver can use.
+        # Neighbouring demands have similar answers, which `solve_sweep` can exploit.
         order = np.argsort(self.demands, kind="stable")
         size = max(1, _CELLS_PER_BATCH // self.outputs.shape[1])
         batches = self._compiles_once()
@@ -180,20 +180,22 @@ class _Sweeper:
         solver, problem, binding = self.method.solver, self.compiled.model, self.compiled.binding
         assert isinstance(problem, Problem)
         with self.run.step(np.inf, quiet=True):
-            claims = attempt_batch(solver, self.method.options, problem, self.demands[batch])
+            claims = run_solver_on_batch(solver, self.method.options, problem, self.demands[batch])
         if claims is None:
             return
         dispatch = dispatch_of(binding.case, claims.outputs, self.demands[batch])
-        found = verify(binding, self.compiled.losses, dispatch)
-        costs = found.unit_costs.sum(axis=1)
+        verification = verify(binding, self.compiled.losses, dispatch)
+        costs = verification.unit_costs.sum(axis=1)
         bounds = claims.lower_bounds if solver.proves else np.full(len(batch), np.nan)
-        # Whatever is in doubt is left for a solve of its own, which explains itself.
-        good = found.passed & ~(bounds > costs + 1e-6 * np.abs(costs))
+        # An answer that fails here is solved again by itself, which gives it a message.
+        good = verification.passed & ~(bounds > costs + 1e-6 * np.abs(costs))
         taken = batch[good]
-        proven = within_gap(found.unit_costs[good], claims.outputs[good], bounds[good], problem, -1)
+        proven = within_gap(
+            verification.unit_costs[good], claims.outputs[good], bounds[good], problem, -1
+        )
         self.statuses[taken] = np.array(["feasible", "optimal"], dtype=object)[proven.astype(int)]
         self.outputs[taken], self.prices[taken] = claims.outputs[good], claims.prices[good]
-        self.costs[taken], self.losses[taken] = costs[good], found.loss[good]
+        self.costs[taken], self.losses[taken] = costs[good], verification.loss[good]
         self.bounds[taken] = np.minimum(bounds, costs)[good]
         self.pending[taken] = False
         for position in taken.tolist() if binding.ignores_network else ():
@@ -221,25 +223,27 @@ class _Sweeper:
         self.pending[position] = False
 
 
-def _check_whole(request: Request) -> None:
-    """Check the lists by period against all the demands, before they are cut to one each."""
+def _check_all_demands(request: Request) -> None:
+    """Check that the demands may be swept, and that each `_by_period` list has one for each."""
     case = request.case
     if owner := bind(case, request.registry).demand_from:
         raise UnsupportedError(f"a sweep has no meaning here, since {owner} states the demand")
     count = 0 if case.demand is None else len(case.demands)
     for data in (case.extra, *case.constraints, *[unit.extra for unit in case.units]):
         for key, value in data.items():
-            is_whole = isinstance(value, tuple) and len(value) == count
-            if key.endswith(_BY_PERIOD) and count and not is_whole:
+            fits = isinstance(value, tuple) and len(value) == count
+            if key.endswith(_BY_PERIOD) and count and not fits:
                 raise CaseError(f"{key} must be a list with a value for each of {count} demands")
 
 
-def _check_meaning(compiled: Compiled) -> None:
-    """Unrelated demands cannot share a total, or pass a level from one to the next."""
+def _check_periods_independent(compiled: Compiled) -> None:
+    """Refuse a total or a stored level, which would couple demands that are independent."""
     for _, one in compiled.extension.statements if compiled.extension else ():
         terms = as_sum(one.expression).terms if isinstance(one, Equation | Inequality) else ()
         carried = [term.of for term in terms if term.lag and isinstance(term.of, Variable)]
-        if isinstance(one, Total) or any(not (own.integer or own.hidden) for own in carried):
+        if isinstance(one, Total) or any(
+            not (variable.integer or variable.hidden) for variable in carried
+        ):
             raise UnsupportedError(
                 f"a sweep has no meaning for {getattr(one, 'name', '')}, which ties periods "
                 "together: solve the demands as one horizon"
@@ -248,7 +252,7 @@ def _check_meaning(compiled: Compiled) -> None:
 
 def _varies_by_period(case: Case) -> bool:
     keys = [
-        *fleet_of(case).setters,
+        *fleet_of(case).units_by_field,
         *case.extra,
         *[key for entry in case.constraints for key in entry],
     ]
@@ -256,8 +260,10 @@ def _varies_by_period(case: Case) -> bool:
 
 
 def _one_period(request: Request, period: int) -> Request:
-    """The request for one demand. Every list whose key ends in `_by_period` is cut to match,
-    and so is a further demand, such as that for heat.
+    """The request for one demand.
+
+    Each list whose key ends in `_by_period` is cut to that period, and so is any further demand,
+    such as `heat_demand`.
     """
     case = request.case
     demand = case.demand[period] if isinstance(case.demand, tuple) else case.demands.item()
@@ -270,8 +276,8 @@ def _one_period(request: Request, period: int) -> Request:
         }
 
     def cut_unit(unit: Unit) -> Unit:
-        own = {key: getattr(unit, key) for key in UNIT_FIELDS if key.endswith(_BY_PERIOD)}
-        return unit.replace(**cut(own), extra=cut(unit.extra))
+        by_period = {key: getattr(unit, key) for key in UNIT_FIELDS if key.endswith(_BY_PERIOD)}
+        return unit.replace(**cut(by_period), extra=cut(unit.extra))
 
     if _varies_by_period(case):
         changes["units"] = map(cut_unit, case.units)

@@ -1,7 +1,9 @@
-"""Units that may be off, stated in the ranges, pieces and constraints that any solver knows.
+"""Units that may be off, restated with ordinary ranges, cost pieces and constraints.
 
-Such a unit's range reaches to zero, across a gap, and it costs nothing there. Two inequalities
-tie its output to its switch: lower·on ≤ P ≤ upper·on.
+Such a unit's range is extended to 0 MW, where it costs nothing, and the outputs between zero and
+its minimum become a prohibited zone. Its output is linked to its on/off variable by
+
+    lower·on ≤ P ≤ upper·on
 """
 
 from __future__ import annotations
@@ -24,9 +26,9 @@ from .._problem.statements import Cost, Inequality, Switch
 
 
 class Switched:
-    """`units` and `curves` with room to be off, and the `statements` that hold them to it.
+    """The `units` and `curves` extended to 0 MW, and the `statements` that link them to `on`.
 
-    `cannot_run` has a row a period, and marks the units that have no allowed output there.
+    `cannot_run` has the shape (periods, units), and is true where a unit has no allowed output.
     """
 
     def __init__(
@@ -34,11 +36,11 @@ class Switched:
     ) -> None:
         self._given, self.curves = units, dict(curves)
         self._lower, self._upper = units.lower.copy(), units.upper.copy()
-        self._gaps, self._costs = dict(units.gaps), units.costs
+        self._zones, self._costs = dict(units.gaps), units.costs
         self._steps = np.array([units.step_up, units.step_down])
         self.statements: list[Inequality | Cost] = []
-        self.apart_from_zero: list[int] = []
-        """The units that cannot run at zero, so that their output shows whether they run."""
+        self.never_at_zero: list[int] = []
+        """The units that cannot run at 0 MW, so that their output shows whether they are on."""
         for switch in switches:
             if not (isinstance(switch.on, Variable) and switch.on.integer):
                 raise PluginError("a Switch needs an integer Variable from 0 to 1")
@@ -46,7 +48,7 @@ class Switched:
         self.units = units.replace(
             lower=self._lower,
             upper=self._upper,
-            gaps=self._gaps,
+            gaps=self._zones,
             costs=self._costs,
             step_up=self._steps[0],
             step_down=self._steps[1],
@@ -66,8 +68,8 @@ class Switched:
         self._lower[:, unit], self._upper[:, unit] = np.minimum(lower, 0), np.maximum(upper, 0)
         self._steps[:, unit] = np.inf
 
-        gaps = self._gaps.get(unit, ())
-        if any(start < 0 < end for start, end in gaps):
+        zones = self._zones.get(unit, ())
+        if any(start < 0 < end for start, end in zones):
             raise UnsupportedError(f"{name} may be off, so no zone of it may reach across 0 MW")
         at_zero = self._curve_at_zero(unit, low, high)
         if low <= 0 <= high:
@@ -76,24 +78,30 @@ class Switched:
             self._costs = attrs.evolve(self._costs, constant=constant)
             self.statements.append(Cost(on, at_zero))
         else:
-            self._gaps[unit] = ((0.0, low), *gaps) if low > 0 else (*gaps, (high, 0.0))
+            self._zones[unit] = ((0.0, low), *zones) if low > 0 else (*zones, (high, 0.0))
             self._costs = _with_piece_at_zero(self._costs, unit, low, high, -at_zero)
-            self.apart_from_zero.append(unit)
+            self.never_at_zero.append(unit)
 
     def _running_range(self, unit: int, cannot_run: Any) -> tuple[float, float]:
-        """Its least and greatest output in any period. Its gaps are cut to those between."""
-        gaps = {0: self._gaps.pop(unit, ())}
+        """The unit's least and greatest output in any period. Zones outside these are dropped."""
+        zones = {0: self._zones.pop(unit, ())}
         ends = self._lower[~cannot_run, unit], self._upper[~cannot_run, unit]
         if cannot_run.all():
             piece = self._costs.unit.searchsorted(unit)
             return self._costs.low.item(piece), self._costs.low.item(piece)
-        low, high, inner = trimmed(ends[0].min(keepdims=True), ends[1].max(keepdims=True), gaps)
+        low, high, inner = trimmed(ends[0].min(keepdims=True), ends[1].max(keepdims=True), zones)
         if inner:
-            self._gaps[unit] = inner[0]
+            self._zones[unit] = inner[0]
         return low.item(), high.item()
 
     def _ramps(self, switch: Switch, name: str, lower: Array, upper: Array) -> Iterator[Inequality]:
-        """A start may rise from zero to any output, and a stop may fall to zero from any."""
+        """Ramp limits that do not bind at a start-up or a shut-down. For a rise,
+
+            P[t] - P[t-1] ≤ up·on[t] + max(upper[t] - up, 0)·starts[t]
+                            + max(-lower[t-1], 0)·stops[t]
+
+        A fall is the same with time reversed. The last term is for a unit with negative outputs.
+        """
         on, was_on, (up, down) = switch.on, switch.on.previous(), self._steps[:, switch.unit]
         starts = 1 - was_on if switch.starts is None else switch.starts
         stops = 1 - on if switch.stops is None else switch.stops
@@ -109,11 +117,11 @@ class Switched:
                 yield Inequality(name, move - room, np.where(binds, 0.0, np.inf))
 
     def _curve_at_zero(self, unit: int, low: float, high: float) -> float:
-        """What a plugin's curve gives at zero. One that is not defined there is held level."""
+        """The plugin curve's value at 0 MW. If undefined, it is extended as a constant."""
         if (curve := self.curves.get(unit)) is None:
             return 0.0
         if not _is_defined_at_zero(curve):
-            curve = self.curves[unit] = _level_beyond(curve, low, high)
+            curve = self.curves[unit] = _constant_outside(curve, low, high)
         return float(curve.value(0.0))
 
 
@@ -130,7 +138,7 @@ def _is_defined_at_zero(curve: Curve) -> bool:
     return math.isfinite(np.sum(figures))
 
 
-def _level_beyond(curve: Curve, low: float, high: float) -> Curve:
+def _constant_outside(curve: Curve, low: float, high: float) -> Curve:
     def within(function: Any) -> Any:
         return function and (lambda *at: function(*[np.clip(x, low, high) for x in at]))
 
@@ -143,7 +151,7 @@ def _level_beyond(curve: Curve, low: float, high: float) -> Curve:
 
 
 def _with_piece_at_zero(costs: Costs, unit: int, low: float, high: float, constant: float) -> Costs:
-    """The unit's pieces cut to its range, with one more that holds at zero alone."""
+    """The unit's pieces cut to its range, and one more for the single point 0 MW."""
     is_own = costs.unit == unit
     lows = np.where(is_own, np.maximum(costs.low, low), costs.low)
     highs = np.where(is_own, np.minimum(costs.high, high), costs.high)
@@ -153,5 +161,5 @@ def _with_piece_at_zero(costs: Costs, unit: int, low: float, high: float, consta
     added = {"unit": unit, "constant": constant}
     fields = attrs.asdict(cut, recurse=False)
     return Costs(
-        **{name: np.insert(own, place, added.get(name, 0)) for name, own in fields.items()}
+        **{name: np.insert(values, place, added.get(name, 0)) for name, values in fields.items()}
     )

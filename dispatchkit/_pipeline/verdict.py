@@ -28,15 +28,15 @@ NETWORK_UNUSED = "The case's network was not used."
 
 
 def within_gap(costs: Array, outputs: Array, bound: Any, model: AnyModel, axis: int | None) -> Any:
-    """Whether the bound proves the outputs optimal: all of them, or each row along `axis`."""
+    """Whether the bound proves optimality, for the costs summed along `axis`, or else all."""
     cost = costs.sum(axis=axis)
     closed = cost - bound <= model.gap * np.abs(cost)
     if closed.all():
         return closed
-    # Costs that cancel to nothing leave no room for a relative gap, only for the rounding of
-    # the terms in use. An idle unit adds none, however steep it is.
-    turnover = np.abs(_slopes(model, outputs) * outputs).sum(axis=axis)
-    return closed | (cost - bound <= 1e-12 * np.abs(costs).sum(axis=axis) + 1e-14 * turnover)
+    # If the costs cancel to about zero, no relative gap can be met, so allow for the rounding
+    # error of their terms. A unit at 0 MW adds nothing to that, however steep its cost is.
+    gross_cost = np.abs(_slopes(model, outputs) * outputs).sum(axis=axis)
+    return closed | (cost - bound <= 1e-12 * np.abs(costs).sum(axis=axis) + 1e-14 * gross_cost)
 
 
 def _slopes(model: AnyModel, values: Array) -> Array:
@@ -45,6 +45,7 @@ def _slopes(model: AnyModel, values: Array) -> Array:
 
 
 def judge(compiled: Compiled, model: AnyModel, solver: str, claim: Solution) -> Result:
+    """Verify a solver's answer, and make the Result with its status, prices and details."""
     binding, run = compiled.binding, model._run
     case = binding.case
     hours = case.period_hours if compiled.is_horizon else 1.0
@@ -90,12 +91,12 @@ def judge(compiled: Compiled, model: AnyModel, solver: str, claim: Solution) -> 
 
 
 def _plain_details(report: Callable[[], Any]) -> dict[str, Any]:
-    """A report's entries, once it is certain that a result file can hold them."""
+    """Call a constraint type's `report`, and check that its entries can be saved as JSON."""
     import json
 
     details = dict(report())
     for value in details.values():
-        # A network's tens of thousands of flows are plain numbers by name, and need no trial.
+        # Skip mappings of plain floats, since a network has tens of thousands of flows.
         if not (isinstance(value, dict) and set(map(type, value.values())) <= {float}):
             json.dumps(thaw(value))
     return details
@@ -114,48 +115,52 @@ def _verified_fields(
     compiled: Compiled, model: AnyModel, solver: str, claim: Solution, hours: float
 ) -> dict[str, Any]:
     try:
-        found = verify_values(compiled, claim.outputs)
+        verification = verify_values(compiled, claim.outputs)
     except DispatchError as error:
         return {"message": f"the dispatch from {solver} could not be verified: {error}"}
-    if not found.passed.all():
-        shown = itertools.islice(found.violations(), _VIOLATIONS_SHOWN)
-        causes = "; ".join(found.describe(*place) for place in shown) or "its cost is not finite"
+    if not verification.passed.all():
+        shown = itertools.islice(verification.violations(), _VIOLATIONS_SHOWN)
+        causes = (
+            "; ".join(verification.describe(*place) for place in shown) or "its cost is not finite"
+        )
         message = f"the dispatch from {solver} fails verification: {causes}. {claim.message}"
-        return {"message": message.strip(), "residual": float(found.residual.max())}
-    if not costs_agree(compiled, claim, found):
+        return {"message": message.strip(), "residual": float(verification.residual.max())}
+    if not costs_agree(compiled, claim, verification):
         kind = "Surcharge" if compiled.extension is None else "Cost or Surcharge"
         return {
             "message": "the cost that solvers see differs from the verified one: "
             f"a constraint type's {kind} and Charge disagree",
             "lower_bound": None,
         }
-    cost, bound = float(found.costs.sum()), claim.lower_bound
-    proven = bound is not None and within_gap(found.costs, claim.outputs, bound, model, None)
+    cost, bound = float(verification.costs.sum()), claim.lower_bound
+    proven = bound is not None and within_gap(verification.costs, claim.outputs, bound, model, None)
     periods = slice(None) if compiled.is_horizon else 0
-    slopes = _incremental_costs(compiled, claim.outputs, found)
+    slopes = _incremental_costs(compiled, claim.outputs, verification)
     return {
         "status": "optimal" if proven else "feasible",
         "cost": cost * hours,
         "lower_bound": None if bound is None else min(bound, cost) * hours,
-        "outputs": found.dispatch.outputs[periods],
-        "loss": found.loss[periods],
-        "residual": float(found.residual.max()),
-        "unit_costs": found.unit_costs[periods],
+        "outputs": verification.dispatch.outputs[periods],
+        "loss": verification.loss[periods],
+        "residual": float(verification.residual.max()),
+        "unit_costs": verification.unit_costs[periods],
         "incremental_costs": slopes[periods],
-        "held_by": () if compiled.is_horizon else found.held_by(),
+        "held_by": () if compiled.is_horizon else verification.held_by(),
         "variables": _variables(compiled, claim.outputs[periods]) if compiled.extension else (),
-        "other_costs": {name: costs[periods] for name, costs in found.other_costs.items()},
-        "details": _penalty_factors(compiled, found),
-        **price_fields(compiled, model, claim, found),
+        "other_costs": {name: costs[periods] for name, costs in verification.other_costs.items()},
+        "details": _penalty_factors(compiled, verification),
+        **price_fields(compiled, model, claim, verification),
     }
 
 
-def _penalty_factors(compiled: Compiled, found: Verification) -> dict[str, Any]:
+def _penalty_factors(compiled: Compiled, verification: Verification) -> dict[str, Any]:
     """1 / (1 - ∂loss/∂P) for each unit, as an entry of `details`, in one period with losses."""
     if compiled.is_horizon or compiled.binding.loss_model is None or is_lossless(compiled.losses):
         return {}
     try:
-        delivered = 1 - np.asarray(compiled.losses.gradient(found.dispatch.outputs[0]), dtype=float)
+        delivered = 1 - np.asarray(
+            compiled.losses.gradient(verification.dispatch.outputs[0]), dtype=float
+        )
     except DispatchError:
         return {}  # The dispatch stands, even if a loss model has no gradient there.
     names = compiled.binding.case.unit_names
@@ -165,34 +170,37 @@ def _penalty_factors(compiled: Compiled, found: Verification) -> dict[str, Any]:
     return {"penalty_factors": dict(zip(names, factors, strict=True))}
 
 
-def _incremental_costs(compiled: Compiled, values: Array, found: Verification) -> Array:
-    units, extension = found.unit_costs.shape[1], compiled.extension
+def _incremental_costs(compiled: Compiled, values: Array, verification: Verification) -> Array:
+    units, extension = verification.unit_costs.shape[1], compiled.extension
     slopes = np.atleast_2d(_slopes(compiled.model, values))[:, :units]
     if extension and any(
         isinstance(one, Cost) and one.quadratic for _, one in extension.statements
     ):
-        # A plugin may state part of a unit's cost on a hidden variable, so the verifier is asked.
+        # Part of a unit's cost may be on a hidden variable, so difference the verified costs.
         step = TOLERANCE_MW * (np.arange(values.shape[1]) < units)
         slopes = (
-            verify_values(compiled, values + step).unit_costs - found.unit_costs
+            verify_values(compiled, values + step).unit_costs - verification.unit_costs
         ) / TOLERANCE_MW
-    return np.where(found.dispatch.running, slopes, np.nan)
+    return np.where(verification.dispatch.running, slopes, np.nan)
 
 
-def costs_agree(compiled: Compiled, claim: Solution, found: Verification) -> bool:
-    """Whether the model gives the verified cost, or more through a hidden variable's slack."""
-    model, values, costs = compiled.model, claim.outputs, found.costs
+def costs_agree(compiled: Compiled, claim: Solution, verification: Verification) -> bool:
+    """Whether the model's cost equals the verified cost.
+
+    The model's may be higher if a hidden variable with a cost is not at its cheapest value.
+    """
+    model, values, costs = compiled.model, claim.outputs, verification.costs
     cost, allowed = costs.sum(), 1e-9 * np.abs(costs).sum()
     if not isinstance(model, ExtendedModel):
         return not abs(cost - model.costs.value(values).sum()) > allowed
     assert compiled.extension is not None
-    seen = model.column_costs(values).sum()
+    model_cost = model.column_costs(values).sum()
     hidden = [model.units + k for k, one in enumerate(compiled.extension.variables) if one.hidden]
     if (slopes := np.abs(model.column_slopes(values)[:, hidden])).any():
         allowed += TOLERANCE_MW * slopes.sum()
-        if seen > cost:
+        if model_cost > cost:
             return claim.lower_bound is None or bool(claim.lower_bound <= cost + allowed)
-    return bool(abs(cost - seen) <= allowed)
+    return bool(abs(cost - model_cost) <= allowed)
 
 
 def _variables(compiled: Compiled, values: Array) -> list[VariableResult]:

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import ROUNDING_MW, TOLERANCE_MW, Array, sealed
+from .._arrays import ROUNDING_MW, TOLERANCE_MW, Array, read_only
 from .._errors import PluginError, brief
 from .._model.case import Case
 from .._model.frozen import EMPTY
@@ -26,9 +26,10 @@ from .guard import guarded
 
 @attrs.frozen
 class Verification:
-    """Everything has a row a period, and each check's `excess` is (periods, k).
+    """What the verifier found. Arrays have a first axis for the periods.
 
-    The first check has the balances, as `surplus` does, and a total has a single row.
+    Each check's `excess` has the shape (periods, k), or (1, k) for a total. `checks[0]` is that of
+    the balances, and has the same columns as `surplus`.
     """
 
     dispatch: Dispatch
@@ -68,7 +69,7 @@ class Verification:
         return f"{who} breaks {label_of(check, column)} by {amount}{when}"
 
     def held_by(self) -> list[str]:
-        """For each unit, the limit on which it sits in the first period; its own limits win."""
+        """The name of each unit's binding limit in the first period. p_min and p_max come first."""
         held = np.full(len(self.dispatch.unit_names), "", dtype=object)
         for check in reversed(self.checks):
             if check.units is None:
@@ -84,27 +85,30 @@ class Verification:
 def dispatch_of(
     case: Case,
     outputs: Array,
-    independent: Array | None = None,
+    independent_demands: Array | None = None,
     values: Mapping[str, Array] = EMPTY,
 ) -> Dispatch:
-    """Consecutive periods of the case or, given their demands, independent first periods."""
-    outputs = sealed(outputs.reshape(-1, len(case.units)))
+    """The outputs as consecutive periods, or with `independent_demands` as separate periods 0."""
+    outputs = read_only(outputs.reshape(-1, len(case.units)))
     previous = np.empty_like(outputs)
     previous[:] = case.column("p_previous")
-    if independent is not None:
+    if independent_demands is not None:
         periods = np.zeros(len(outputs), dtype=np.intp)
-        return Dispatch(case.unit_names, outputs, previous, independent, periods)
+        return Dispatch(case.unit_names, outputs, previous, independent_demands, periods)
     previous[1:] = outputs[:-1]
-    periods, values = np.arange(len(outputs)), {name: sealed(own) for name, own in values.items()}
+    periods, values = (
+        np.arange(len(outputs)),
+        {name: read_only(series) for name, series in values.items()},
+    )
     return Dispatch(case.unit_names, outputs, previous, case.demands, periods, values)
 
 
 def verify(binding: Binding, losses: Losses, dispatch: Dispatch) -> Verification:
     switchers: dict[ConstraintType, list[Switch]] = {}
-    found = _verified(binding, losses, dispatch, switchers)
+    verification = _verified(binding, losses, dispatch, switchers)
     if not switchers:
-        return found
-    # Every type must know which units run, so they are all asked again.
+        return verification
+    # The first pass found which units are off. Verify again, so that every type knows it.
     running, previous = dispatch.running.copy(), dispatch.previous.copy()
     for switch in itertools.chain.from_iterable(switchers.values()):
         running[:, switch.unit] = np.asarray(switch.on) > 0.5
@@ -119,21 +123,21 @@ def _verified(
     dispatch: Dispatch,
     switchers: dict[ConstraintType, list[Switch]],
 ) -> Verification:
-    """Each type that yields a Switch is added to `switchers`."""
+    """One pass of the verifier. Each type that yields a Switch is added to `switchers`."""
     case, outputs = binding.case, dispatch.outputs
     loss = np.zeros(len(outputs))
     if binding.loss_model is not None:
         loss = guarded(binding.loss_model, lambda: loss_of(losses, outputs, dispatch.demands))
-    everyone = np.arange(len(case.units))
+    all_units = np.arange(len(case.units))
     checks = [
-        Check("p_min", case.column("p_min") - outputs, units=everyone),
-        Check("p_max", outputs - case.column("p_max"), units=everyone),
+        Check("p_min", case.column("p_min") - outputs, units=all_units),
+        Check("p_max", outputs - case.column("p_max"), units=all_units),
     ]
     unit_costs = _unit_costs(case, outputs)
     for unit, curve in binding.curves.items():
         # A curve need not be defined beyond the unit's limits, which have their own checks.
-        own = case.units[unit]
-        unit_costs[:, unit] += curve.value(outputs[:, unit].clip(own.p_min, own.p_max))
+        stated = case.units[unit]
+        unit_costs[:, unit] += curve.value(outputs[:, unit].clip(stated.p_min, stated.p_max))
     other_costs: dict[str, Array] = {}
     injections: list[Injection] = []
     owners: list[ConstraintType | None] = [None] * (1 + len(checks))
@@ -166,18 +170,19 @@ def _verified(
             for check, owner in pairs
         ]
         checks.insert(
-            0, Check("being off", np.where(dispatch.running, -np.inf, abs(outputs)), units=everyone)
+            0,
+            Check("being off", np.where(dispatch.running, -np.inf, abs(outputs)), units=all_units),
         )
         owners.insert(0, None)
     surpluses = _surpluses(binding, dispatch, loss, injections)
     surplus = np.array(list(surpluses.values())).T
     labels = ["balance" if name is None else f"balance of {name}" for name in surpluses]
     checks.insert(0, Check("the balance", np.abs(surplus), labels=labels))
-    is_usual = [c.measure == "MW" and c.tolerance == TOLERANCE_MW and not c.total for c in checks]
-    usual = [check.excess for check in itertools.compress(checks, is_usual)]
-    residual = np.concatenate(usual, axis=1).max(axis=1)
+    in_mw = [c.measure == "MW" and c.tolerance == TOLERANCE_MW and not c.total for c in checks]
+    excesses_in_mw = [check.excess for check in itertools.compress(checks, in_mw)]
+    residual = np.concatenate(excesses_in_mw, axis=1).max(axis=1)
     passed = (residual <= TOLERANCE_MW) & np.isfinite(sum(other_costs.values(), unit_costs.sum(1)))
-    for check, is_in_residual in zip(checks, is_usual, strict=True):
+    for check, is_in_residual in zip(checks, in_mw, strict=True):
         if not is_in_residual:
             passed &= (check.excess <= check.tolerance).all(axis=1)
     return Verification(
@@ -206,8 +211,8 @@ def _surpluses(
         surpluses[balance.name] = -demands
         if balance.units is not None:
             outputs = dispatch.outputs[:, balance.units]
-            loss += (own := loss_of(balance.losses, outputs, demands))
-            surpluses[balance.name] += outputs.sum(axis=1) - own
+            loss += (area_loss := loss_of(balance.losses, outputs, demands))
+            surpluses[balance.name] += outputs.sum(axis=1) - area_loss
     for injection in injections:
         if injection.balance not in surpluses:
             raise PluginError(f"an Injection names {brief(injection.balance)}, which is no balance")
@@ -216,6 +221,7 @@ def _surpluses(
 
 
 def _with_columns(check: Check, periods: int) -> Check:
+    """The Check with its shapes validated, and its `excess` made two-dimensional."""
     if not isinstance(check, Check):
         raise TypeError(f"verify yielded {brief(check)}, not a Check")
     if check.total:

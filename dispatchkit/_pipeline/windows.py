@@ -1,4 +1,4 @@
-"""Some periods of an ExtendedModel by themselves, once the periods before them are settled."""
+"""Cutting a window of periods out of an ExtendedModel, with the earlier periods fixed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def rows_within(model: ExtendedModel, start: int, stop: int) -> Any:
     return (model.constraints.holds_in >= start) & (model.constraints.holds_in < stop)
 
 
-def spanning(model: ExtendedModel) -> str | None:
+def spanning_constraint(model: ExtendedModel) -> str | None:
     """The name of a constraint that needs later periods than its own: a total, or a cycle."""
     matrix = model.constraints
     looks_ahead = matrix.row[matrix.period > matrix.holds_in[matrix.row]]
@@ -26,10 +26,10 @@ def spanning(model: ExtendedModel) -> str | None:
 
 
 def window(model: ExtendedModel, past: Array, stop: int) -> ExtendedModel:
-    """The periods after those of `past`, up to `stop`. The model must have nothing `spanning`."""
+    """The periods after those of `past`, up to `stop`. There must be no spanning constraint."""
     start = len(past)
-    own = slice(start, stop)
-    lower, upper = model.lower[own].copy(), model.upper[own].copy()
+    periods = slice(start, stop)
+    lower, upper = model.lower[periods].copy(), model.upper[periods].copy()
     if start:
         lower[0] = np.maximum(lower[0], past[-1] - model.step_down)
         upper[0] = np.minimum(upper[0], past[-1] + model.step_up)
@@ -53,10 +53,10 @@ def window(model: ExtendedModel, past: Array, stop: int) -> ExtendedModel:
         if row.period is None or start <= row.period < stop
     ]
     return model.replace(
-        linear_costs=model.linear_costs[own],
+        linear_costs=model.linear_costs[periods],
         lower=lower,
         upper=upper,
-        balances=tuple([attrs.evolve(one, demands=one.demands[own]) for one in model.balances]),
+        balances=tuple([attrs.evolve(one, demands=one.demands[periods]) for one in model.balances]),
         constraints=matrix,
         rows=tuple(rows),
     )

@@ -18,7 +18,7 @@ from .._arrays import Array
 from .._study import Comparison
 from .._study.records import Reference, Trial
 from .._study.summary import grouped, is_cut_short
-from .style import INK, LITERAL, colours, dress, label, new_figure, say_empty
+from .style import INK, LITERAL, colours, label, mark_empty, new_figure, style_axes
 
 _MOST_CASES = 24
 _POINTS_OF_A_CURVE = 300
@@ -40,10 +40,10 @@ def draw_comparison(comparison: Comparison) -> Figure:
     height = max(3.0, 1.3 + 0.36 * len(solvers))
     figure = new_figure(10, 0.8 + height * max(len(shown), 1), "Comparison of solvers", rest)
     grid = figure.add_gridspec(max(len(shown), 1), 2)
-    key: dict[str, Artist] = {}
+    handles: dict[str, Artist] = {}
     for row, case in enumerate(shown):
         reference, by_solver = references[case], grouped(cases[case], lambda run: run.solver)
-        # One point is no curve, and most methods that are not random price only their answer.
+        # Most deterministic solvers evaluate only their answer, so they have no curve to draw.
         curves = {
             solver: runs
             for solver, runs in by_solver.items()
@@ -55,13 +55,13 @@ def draw_comparison(comparison: Comparison) -> Figure:
         ]
         panels[0].set_title(_title(reference), fontsize=10, loc="left", **LITERAL)
         if curves:
-            key |= _draw_convergence(panels[0], curves, palette, reference)
+            handles |= _draw_convergence(panels[0], curves, palette, reference)
         _draw_final_costs(panels[-1], by_solver, palette, reference)
-    if key:
-        key["middle half of the runs"] = Patch(color=INK, alpha=0.2)
+    if handles:
+        handles["middle half of the runs"] = Patch(color=INK, alpha=0.2)
     if any(references[case].status == "optimal" for case in shown):
-        key["proven optimum"] = Line2D([], [], **_OPTIMUM)
-    _draw_key(figure, key)
+        handles["proven optimum"] = Line2D([], [], **_OPTIMUM)
+    _draw_legend(figure, handles)
     return figure
 
 
@@ -74,13 +74,13 @@ def _title(reference: Reference) -> str:
 
 
 def _best_so_far(run: Trial, evaluations: Array) -> Array:
-    """Infinite until the run has a verified dispatch."""
+    """The run's best cost after each count of evaluations, or infinity before its first."""
     when, costs = np.array(run.improvements, dtype=float).reshape(-1, 2).T
     return np.append(np.inf, costs)[np.searchsorted(when, evaluations, side="right")]
 
 
 def _quartiles(costs: Array) -> Array:
-    """Of each column. One is NaN where too few of the runs have a cost yet."""
+    """The quartiles of each column, with NaN where too few of the runs have a cost yet."""
     with np.errstate(invalid="ignore"):
         found: Array = np.quantile(np.minimum(costs, 1e300), [0.25, 0.5, 0.75], axis=0)
     return np.where(found < 1e200, found, np.nan)
@@ -93,7 +93,7 @@ def _draw_convergence(
     medians, last = [], max(run.evaluations or 1 for runs in by_solver.values() for run in runs)
     # The first hundredth is mostly the random start, which would squeeze all that follows.
     first = max(
-        1.0, min(max(run.evaluations or 1 for run in own) for own in by_solver.values()) / 100
+        1.0, min(max(run.evaluations or 1 for run in group) for group in by_solver.values()) / 100
     )
     for solver, runs in by_solver.items():
         end = max(run.evaluations or 1 for run in runs)
@@ -112,7 +112,7 @@ def _draw_convergence(
     if medians:
         axes.set_ylim(_padded(medians))
     axes.ticklabel_format(axis="y", style="plain", useOffset=False)
-    dress(axes, "evaluations", "least cost so far", "both")
+    style_axes(axes, "evaluations", "least cost so far", "both")
     return lines
 
 
@@ -143,15 +143,15 @@ def _draw_final_costs(
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.ticklabel_format(axis="x", style="plain", useOffset=False)
     else:
-        say_empty(axes, "no verified dispatch")
+        mark_empty(axes, "no verified dispatch")
         axes.set_xticks([])
     axes.set_yticks(range(len(names)), names, **LITERAL)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    dress(axes, "final cost", grid="x")
+    style_axes(axes, "final cost", grid="x")
 
 
 def _draw_box(axes: Axes, costs: list[float], row: int, colour: Any) -> None:
-    """Tukey's box plot. matplotlib's own has changed how it is turned on its side."""
+    """A horizontal box plot, drawn by hand since matplotlib's argument for that has changed."""
     [box] = boxplot_stats(costs)
     axes.plot([box["whislo"], box["whishi"]], [row, row], color=INK, linewidth=0.8, marker="|")
     shape: dict[str, Any] = {"height": 0.5, "color": colour, "edgecolor": INK, "linewidth": 0.8}
@@ -166,14 +166,14 @@ def _padded(costs: list[float]) -> tuple[float, float]:
     return least - 0.05 * span, least + 1.05 * span
 
 
-def _draw_key(figure: Figure, key: dict[str, Artist]) -> None:
-    if not key:
+def _draw_legend(figure: Figure, handles: dict[str, Artist]) -> None:
+    if not handles:
         return
-    names = [label(name, 2 * _LABEL_WIDTH) for name in key]
+    names = [label(name, 2 * _LABEL_WIDTH) for name in handles]
     columns = max(1, 110 // (max(map(len, names)) + 8))
     shown = figure.legend(
-        list(key.values()),
-        ["-"] * len(key),
+        list(handles.values()),
+        ["-"] * len(handles),
         loc="outside lower center",
         ncols=columns,
         frameon=False,

@@ -13,11 +13,11 @@ from .._pipeline.compile import compile_case
 from .._pipeline.request import DEFAULT_GAP, start_run
 from .._problem.extended import ExtendedModel
 from .period import draw_unit_curves, output_grid, titles
-from .style import INK, dress, legend, new_figure
+from .style import INK, legend, new_figure, style_axes
 
 
 def draw_incremental_costs(result: Result, binding: Binding | None) -> Figure:
-    """Each curve is times its penalty factor, so that a free unit runs where it meets λ."""
+    """Draw each incremental cost times its penalty factor. A free unit runs where that is λ."""
     if binding is None:
         raise UsageError("the incremental costs cannot be drawn without the result's case")
     if result.outputs is None or result.incremental_costs is None:
@@ -36,12 +36,15 @@ def draw_incremental_costs(result: Result, binding: Binding | None) -> Figure:
     axes = figure.subplots()
     curves, marks = slopes[:, :units] * scale, result.incremental_costs * scale
     entries = draw_unit_curves(axes, result, compiled, curves, marks, "incremental cost curves")
-    prices = {"λ": result.price, **{f"λ of {n}": own for n, own in result.balance_prices.items()}}
+    prices = {
+        "λ": result.price,
+        **{f"λ of {n}": price for n, price in result.balance_prices.items()},
+    }
     for (name, price), style in zip(prices.items(), ["--", ":", "-."] * len(prices), strict=False):
         if price is not None:
             line = axes.axhline(price, color=INK, linestyle=style, linewidth=1)
             entries.append((line, f"{name} = {price:.4f}"))
     times = "" if factors is None else " × penalty factor"
-    dress(axes, "output (MW)", f"incremental cost{times} (per MWh)", "both")
+    style_axes(axes, "output (MW)", f"incremental cost{times} (per MWh)", "both")
     legend(axes, entries)
     return figure

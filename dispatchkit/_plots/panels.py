@@ -14,7 +14,7 @@ from .._pipeline.binding import Binding, bind
 from .._pipeline.guard import guarded
 from .._pipeline.request import make_request
 from .._plugin.registry import Registry
-from .style import dress
+from .style import style_axes
 
 PANEL_HEIGHT = 3.4
 
@@ -29,12 +29,13 @@ def binding_of(result: Result, case: Case, registry: Registry | None) -> Binding
 def plugin_panels(result: Result, binding: Binding | None) -> list[Callable[[Axes], None]]:
     if binding is None or not result.verified:
         return []
-    case, drawn = binding.case, [entry for entry in binding.constraints if entry[0].draw]
+    case = binding.case
+    drawn = [(handler, options) for handler, options in binding.constraints if handler.draw]
 
     def fill(position: int, axes: Axes) -> None:
         handler, options = drawn[position]
         assert handler.draw is not None
-        dress(axes, grid="both")
+        style_axes(axes, grid="both")
         guarded(handler, partial(handler.draw, axes, case, result, **options))
 
     return [partial(fill, position) for position in range(len(drawn))]

@@ -21,9 +21,21 @@ from .._pipeline.request import DEFAULT_GAP, start_run
 from .._problem.extended import ExtendedModel
 from .._problem.problem import Problem
 from .panels import PANEL_HEIGHT, plugin_panels
-from .style import BLUE, GREY, INK, LITERAL, ORANGE, RED, colours, dress, label, legend, new_figure
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    LITERAL,
+    ORANGE,
+    RED,
+    colours,
+    label,
+    legend,
+    new_figure,
+    style_axes,
+)
 
-_UNITS_A_STRIP = 50
+_UNITS_PER_STRIP = 50
 _MOST_STRIPS = 4
 _NAMED_CURVES = 20
 _MOST_CURVES = 500
@@ -39,7 +51,9 @@ def draw_period(result: Result, binding: Binding | None) -> Figure:
     compiled = None if binding is None else compile_case(binding, run)
     added = plugin_panels(result, binding)
     units = len(result.unit_names)
-    strips = math.ceil(units / _UNITS_A_STRIP) if 0 < units <= _UNITS_A_STRIP * _MOST_STRIPS else 1
+    strips = (
+        math.ceil(units / _UNITS_PER_STRIP) if 0 < units <= _UNITS_PER_STRIP * _MOST_STRIPS else 1
+    )
     heights = [3.2 if strips == 1 else 2.6] * strips + [PANEL_HEIGHT] * len(added)
     heights += [3.6] * (compiled is not None)
     # The strips already show a unit that is off, by its zero.
@@ -76,10 +90,11 @@ def _draw_values(axes: Axes, variables: list[VariableResult]) -> None:
     places = np.arange(len(variables))[::-1]
     axes.barh(places, [float(one.value) for one in variables], _BAR, color=ORANGE)
     axes.set_yticks(places, [label(heading_of(one), 34) for one in variables], **LITERAL)
-    dress(axes, "value (MW unless stated)", grid="x")
+    style_axes(axes, "value (MW unless stated)", grid="x")
 
 
 def _units_alone(compiled: Compiled) -> Problem:
+    """A Problem with only the units, whose ranges and costs can be drawn."""
     if compiled.extension is None:
         assert isinstance(compiled.model, Problem)
         return compiled.model
@@ -103,9 +118,9 @@ def _layers(compiled: Compiled) -> dict[str, Spans]:
     ceiling = previous + case.column("ramp_up") * case.period_hours
     ramped = np.flatnonzero(~np.isnan(floor) | ~np.isnan(ceiling)).tolist()
     floor, ceiling = np.fmax(floor, p_min), np.fmin(ceiling, p_max)
-    everyone = range(len(case.units))
-    allowed = [(unit, *region) for unit in everyone for region in problem.regions(unit)]
-    ranges = [(unit, p_min[unit], p_max[unit]) for unit in everyone]
+    all_units = range(len(case.units))
+    allowed = [(unit, *region) for unit in all_units for region in problem.regions(unit)]
+    ranges = [(unit, p_min[unit], p_max[unit]) for unit in all_units]
     return {
         "range": ranges if compiled.impossible or ranges != allowed else [],
         "allowed": [] if compiled.impossible else allowed,
@@ -122,7 +137,7 @@ def _layers(compiled: Compiled) -> dict[str, Spans]:
 def _draw_strip(
     axes: Axes, result: Result, layers: dict[str, Spans], shown: range
 ) -> dict[str, Artist]:
-    crowded = len(shown) > _UNITS_A_STRIP
+    crowded = len(shown) > _UNITS_PER_STRIP
     looks: dict[str, dict[str, Any]] = {
         "range": {"color": GREY},
         "allowed": {"color": BLUE},
@@ -163,7 +178,7 @@ def _draw_strip(
             axes.bar(places, outputs, _BAR, color=BLUE)
     axes.update_datalim([(shown.start + 1, 0.0)])
     axes.autoscale_view()
-    dress(axes, "unit, in the order of the case" if crowded else "", "output (MW)")
+    style_axes(axes, "unit, in the order of the case" if crowded else "", "output (MW)")
     if not crowded:
         names = [label(name) for name in result.unit_names[shown.start : shown.stop]]
         upright = len(names) * (max(map(len, names), default=0) + 1) <= 70
@@ -185,16 +200,16 @@ def _draw_cost_curves(axes: Axes, result: Result, compiled: Compiled) -> None:
         for unit, curve in model.curves.items():
             costs[:, unit] += curve.value(grid[:, unit])
     entries = draw_unit_curves(axes, result, compiled, costs, result.unit_costs, "cost curves")
-    dress(axes, "output (MW)", "cost (per h)", "both")
+    style_axes(axes, "output (MW)", "cost (per h)", "both")
     legend(axes, entries)
 
 
 def draw_unit_curves(
     axes: Axes, result: Result, compiled: Compiled, curves: Array, marks: Array | None, what: str
 ) -> list[tuple[Artist, str]]:
-    """`curves` has heights on the output grid, and `marks` one at each unit's output.
+    """Draw a curve for each unit, and return the entries for a legend.
 
-    Gives the entries for a legend.
+    `curves` has the values on `output_grid`, and `marks` has the value at each unit's output.
     """
     grid, problem = output_grid(compiled.binding.case), _units_alone(compiled)
     units, regions = grid.shape[1], _layers(compiled)["allowed"]
@@ -222,7 +237,7 @@ def draw_unit_curves(
 
 
 def _groups(result: Result, lower: Array, upper: Array, drawn: Any) -> list[tuple[str, Any, Any]]:
-    """A name, a colour and the units: one by one while colours last, then by where they run."""
+    """The (label, colour, units) to draw: each unit alone, or if many, grouped by limit."""
     names = result.unit_names
     if len(names) <= _NAMED_CURVES:
         return [(names[unit], colour, [unit]) for unit, colour in enumerate(colours(len(names)))]

@@ -25,7 +25,7 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_plot_path(path: FilePath) -> None:
-    """Refuse a picture that could not be written. Asking first keeps a long run from being lost."""
+    """Raise an error if a picture could not be written. Commands ask before solving."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise UsageError(f"{path}: the name of a picture must end in one of {', '.join(_SUFFIXES)}")
     if not Path(path).parent.is_dir():

@@ -28,11 +28,11 @@ from .style import (
     LITERAL,
     RED,
     colours,
-    dress,
     label,
     legend,
+    mark_empty,
     new_figure,
-    say_empty,
+    style_axes,
 )
 
 _MOST_BANDS = 15
@@ -112,21 +112,21 @@ def draw_schedule(item: Result | Sweep, binding: Binding | None) -> Figure:
         )
         entries.insert(1, (strip, "no dispatch" if steps.block == 1 else "some with no dispatch"))
     legend(top, entries)
-    dress(top, y="output (MW)")
+    style_axes(top, y="output (MW)")
     if steps.block > 1:
         top.set_title(f"Each step is the mean of {steps.block} in a row", fontsize=9, loc="left")
     if switches:
         _draw_switches(middle.pop(0), steps, switches)
     for axes, (measure, series) in zip(middle, panels.items(), strict=True):
         _draw_lines(axes, steps, series)
-        dress(axes, y=measure)
+        style_axes(axes, y=measure)
     if isinstance(item, Result) and item.balance_prices:
         _draw_lines(
             bottom, steps, {**({} if prices is None else {"power": prices}), **item.balance_prices}
         )
     else:
         _draw_prices(bottom, steps, np.full(len(demands), np.nan) if prices is None else prices)
-    dress(bottom, meaning, "price (per MWh)")
+    style_axes(bottom, meaning, "price (per MWh)")
     bottom.set_xlim(edges[0], edges[-1])
     return figure
 
@@ -149,13 +149,13 @@ def _line_panels(item: Result | Sweep) -> dict[str, dict[str, Any]]:
 
 
 def _draw_switches(axes: Axes, steps: _Steps, switches: list[VariableResult]) -> None:
-    """A strip for each, which is dark for the share of a step in which it is on."""
+    """Draw a strip for each on/off variable, shaded by the fraction of each step that it is on."""
     shares = np.array([steps.mean(np.asarray(one.value)) for one in switches])
     shades = LinearSegmentedColormap.from_list("", ["white", BLUE])
     is_named = len(switches) <= _MOST_NAMED_STRIPS
     rows = np.arange(len(switches) + 1) + 0.5
     axes.pcolormesh(steps.edges, rows, shares, cmap=shades, vmin=0, vmax=1, rasterized=True)
-    dress(axes, y="on" if is_named else "on, in the order of the case")
+    style_axes(axes, y="on" if is_named else "on, in the order of the case")
     axes.grid(False)
     axes.set_ylim(rows[-1], rows[0])
     if is_named:
@@ -205,7 +205,7 @@ def _supplies(item: Result | Sweep) -> tuple[Array, tuple[str, ...]]:
 
 
 def _draw_lines(axes: Axes, steps: _Steps, series: Mapping[str, Any]) -> None:
-    """A line for each series, or of many for those that move most."""
+    """Draw a line for each series, or if there are many, for those that vary most."""
     means = {name: steps.mean(values) for name, values in series.items()}
     shown = set(sorted(means, key=lambda name: -np.nan_to_num(means[name]).std())[:_MOST_LINES])
     names = [name for name in means if name in shown]
@@ -221,18 +221,19 @@ def _draw_lines(axes: Axes, steps: _Steps, series: Mapping[str, Any]) -> None:
 def _stack(
     axes: Axes, steps: _Steps, outputs: Array, names: tuple[str, ...]
 ) -> list[tuple[Artist, str]]:
-    """The key to the bands, from the top down. What a unit takes in is stacked below zero."""
+    """Stack the outputs, with negative ones below zero, and return the legend from the top down."""
     means = np.nan_to_num(steps.mean(outputs))
-    own = np.arange(len(names))
+    named = np.arange(len(names))
     if len(names) > _MOST_BANDS:
-        # The units that move most tell the story; the others make one band at the bottom.
+        # The units that vary most get their own bands, and the rest share one at the bottom.
         order = np.lexsort((-np.abs(means).sum(axis=0), -means.std(axis=0).round(6)))
-        own = np.sort(order[: _MOST_BANDS - 1])
+        named = np.sort(order[: _MOST_BANDS - 1])
     bands = [
-        (names[k], colour, means[:, [k]]) for k, colour in zip(own, colours(len(own)), strict=True)
+        (names[k], colour, means[:, [k]])
+        for k, colour in zip(named, colours(len(named)), strict=True)
     ]
-    if others := len(names) - len(own):
-        bands.insert(0, (f"{others:,} steadier units", GREY, np.delete(means, own, axis=1)))
+    if others := len(names) - len(named):
+        bands.insert(0, (f"{others:,} steadier units", GREY, np.delete(means, named, axis=1)))
     above, below, entries = np.zeros(len(means)), np.zeros(len(means)), []
     for name, colour, members in bands:
         given, taken = np.maximum(members, 0).sum(axis=1), np.minimum(members, 0).sum(axis=1)
@@ -245,7 +246,7 @@ def _stack(
 
 def _draw_prices(axes: Axes, steps: _Steps, prices: Array) -> None:
     if np.isnan(prices).all():
-        say_empty(axes, "no prices")
+        mark_empty(axes, "no prices")
         return
     mean = steps.line(axes, steps.mean(prices), color=INK, linewidth=1.2)
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -17,7 +17,7 @@ from .._errors import printable
 INK, GREY, BLUE, RED, ORANGE = "#1b1b1b", "#d9d9d9", "#5b9bd5", "#c8372d", "#e08a00"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""Text properties under which a dollar sign or an underscore is just that."""
+"""Text properties that keep matplotlib from reading a dollar sign or an underscore as TeX."""
 
 
 class _NotebookFigure(Figure):
@@ -43,12 +43,12 @@ def label(text: str, most: int = 22) -> str:
 
 
 def colours(count: int) -> list[Any]:
-    """Ten strong colours, then their ten pale twins."""
+    """Ten strong colours, and then a pale version of each."""
     palette = colormaps["tab20"]
     return [palette(2 * k % 20 + k // 10 % 2) for k in range(count)]
 
 
-def dress(axes: Axes, x: str = "", y: str = "", grid: Any = "y") -> None:
+def style_axes(axes: Axes, x: str = "", y: str = "", grid: Any = "y") -> None:
     axes.set_xlabel(x, **LITERAL)
     axes.set_ylabel(y, **LITERAL)
     axes.grid(axis=grid, color="#ececec")
@@ -58,7 +58,7 @@ def dress(axes: Axes, x: str = "", y: str = "", grid: Any = "y") -> None:
 
 
 def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """A key to the right of the axes."""
+    """Draw a legend to the right of the axes."""
     if not entries:
         return
     key = axes.legend(
@@ -75,6 +75,6 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         text.set(text=label(name, 30), **LITERAL)
 
 
-def say_empty(axes: Axes, text: str) -> None:
+def mark_empty(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, ha="center", va="center", color="grey", transform=axes.transAxes)
     axes.set_yticks([])

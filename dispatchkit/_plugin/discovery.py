@@ -1,4 +1,4 @@
-"""Finding plugins, and asking each one by itself what it provides."""
+"""Finding plugins, and collecting the components of each."""
 
 from __future__ import annotations
 
@@ -17,8 +17,10 @@ from .kinds import NOUNS, Component
 REPLACEABLE = frozenset(
     {"areas", "budget", "commitment", "cubic", "heat", "lost-load", "pypsa", "storage", "tariffs"}
 )
-"""Our plugins that are newer than release 1.0.0. They give way to anyone else's that has the
-same name or unit key, since that one may have had it first."""
+"""Shipped plugins that are newer than release 1.0.0.
+
+A third-party plugin with the same name or unit key takes precedence, since it may be older.
+"""
 
 
 class _Manager(pluggy.PluginManager):
@@ -69,7 +71,7 @@ def module_from_source(path: str, source: bytes) -> types.ModuleType:
 
 
 def components_of(plugin: object) -> list[Component]:
-    """All that a plugin provides, or an error and nothing: no half-loaded plugin stays live."""
+    """Every component of a plugin. Any fault raises, so that no plugin is half loaded."""
     if isinstance(plugin, Component):
         return [plugin]
     members = getattr(plugin, "__dict__", {})

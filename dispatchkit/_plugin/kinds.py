@@ -327,7 +327,7 @@ NOUNS: dict[type[Any], str] = {
 
 
 def missing_extra(component: Solver | LossModel | Writer) -> str | None:
-    """The line that installs what this component lacks, if it lacks anything."""
+    """The pip command for the first package that this component needs and lacks, or None."""
     from importlib.util import find_spec
 
     for module, requirement in component.requires.items():

@@ -104,10 +104,13 @@ def converted(option: Option, value: Any) -> Any:
     return option.kind(value) if option.kind in (int, float) else value
 
 
-def settle(
+def resolve_options(
     declared: Sequence[Option], given: Mapping[str, Any], noun: str
 ) -> tuple[dict[str, Any], list[str]]:
-    """A value for every declared setting, and the faults in what was given."""
+    """The value of every declared option, and the faults in those given.
+
+    `noun` is what the messages call an unknown name, such as "option" or "key".
+    """
     values, faults = {}, []
     for option in declared:
         if option.name in given:
@@ -130,7 +133,7 @@ def settle(
 def options_of(
     function: Callable[..., Any], declared: Iterable[Option], positional: int = 1
 ) -> tuple[Option, ...]:
-    """An Option for each parameter after the first few, unless `declared` already has one."""
+    """The `declared` options, and one for each other parameter after the first `positional`."""
     options = {}
     for parameter in list(inspect.signature(function).parameters.values())[positional:]:
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):

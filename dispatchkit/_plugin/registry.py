@@ -18,7 +18,7 @@ C = TypeVar("C", bound=Component)
 _DIRECT = "registered directly"
 
 DECORATED_IN: dict[str | None, str] = {}
-"""For each name and key of a decorated plugin outside a script, the module that defines it."""
+"""The module of each decorated component, by its name and keys, for `Registry._why_missing`."""
 
 
 class Registry:
@@ -62,7 +62,7 @@ class Registry:
         self._names_seen: set[str] = set()
         self._installed_names: set[str] = set()
         self._replaceable: set[Component] = set()
-        self._others_keys: frozenset[str] = frozenset()
+        self._third_party_keys: frozenset[str] = frozenset()
         self.faults: list[str] = []
         for point, distribution in discovery.installed_plugins():
             self._load(point.name, distribution, point.load)
@@ -86,33 +86,33 @@ class Registry:
             return
         for component in components:
             self._names_seen.add(component.name)
-            holder = self._components[type(component)].get(component.name)
+            existing = self._components[type(component)].get(component.name)
             if component.name in blocked:
                 continue
-            if holder is None or holder in self._replaceable:
+            if existing is None or existing in self._replaceable:
                 self._put(component, origin)
                 if origin == PROJECT and name in discovery.REPLACEABLE:
                     self._replaceable.add(component)
-            elif holder is not component:
-                clash = self._clash(holder)
+            elif existing is not component:
+                clash = self._clash(existing)
                 self.faults.append(f"plugin {name} ({origin}) clashes: {clash}, which is kept")
 
-    def _clash(self, holder: Component) -> str:
-        noun = NOUNS[type(holder)]
-        return f"the {noun} name {holder.name!r} is taken by {self._origins[holder]}"
+    def _clash(self, existing: Component) -> str:
+        noun = NOUNS[type(existing)]
+        return f"the {noun} name {existing.name!r} is taken by {self._origins[existing]}"
 
     def _put(self, component: Component, origin: str) -> None:
         named = self._components[type(component)]
         self._origins.pop(named.get(component.name, component), None)
         named[component.name] = component
         if origin != PROJECT:
-            self._others_keys |= _unit_keys(component)
+            self._third_party_keys |= _unit_keys(component)
         self._origins[component] = origin
 
     def _keys_of(self, component: Component) -> set[str]:
-        """The unit keys that call for this component, even if the case does not list it."""
+        """The unit keys that activate this component, even if the case does not list it."""
         keys = _unit_keys(component)
-        return keys - self._others_keys if component in self._replaceable else keys
+        return keys - self._third_party_keys if component in self._replaceable else keys
 
     def register(self, plugin: object) -> None:
         """Add one component, such as a `Solver`, or all those that a module or object provides.
@@ -127,10 +127,10 @@ class Registry:
         """
         components = discovery.components_of(plugin)
         for component in components:
-            holder = self._components[type(component)].get(component.name, component)
-            is_free = holder is component or holder in self._replaceable
-            if not is_free and self._origins[holder] != _DIRECT:
-                raise PluginError(f"{self._clash(holder)}: choose another")
+            existing = self._components[type(component)].get(component.name, component)
+            is_free = existing is component or existing in self._replaceable
+            if not is_free and self._origins[existing] != _DIRECT:
+                raise PluginError(f"{self._clash(existing)}: choose another")
         for component in components:
             if component not in self._origins:
                 self._put(component, _DIRECT)
@@ -149,10 +149,12 @@ class Registry:
         if name in named:
             return cast(C, named[name])
         hint = suggestion(name, named) or f"; there are {', '.join(sorted(named)) or 'none'}"
-        raise UsageError(f"there is no {NOUNS[kind]} {brief(name)}{self._absence(name) or hint}")
+        raise UsageError(
+            f"there is no {NOUNS[kind]} {brief(name)}{self._why_missing(name) or hint}"
+        )
 
-    def _absence(self, name: str) -> str:
-        """Why a name or a key that a plugin is known to have is missing here, if it is one."""
+    def _why_missing(self, name: str) -> str:
+        """The end of a message on why a name is missing: it is blocked, or was never registered."""
         if name in self._blocked:
             return ": it is blocked"
         module = DECORATED_IN.get(name)
@@ -179,9 +181,11 @@ class Registry:
         copy._put(component, self._origins.get(component, _DIRECT))
         return copy
 
+    def _registered_directly(self) -> list[Component]:
+        return [component for component, origin in self._origins.items() if origin == _DIRECT]
+
     def __reduce__(self) -> tuple[Any, ...]:
-        direct = [component for component, origin in self._origins.items() if origin == _DIRECT]
-        return _rebuilt, (self._sources, self._blocked, direct)
+        return _rebuilt, (self._sources, self._blocked, self._registered_directly())
 
 
 def _unit_keys(component: Component) -> set[str]:
@@ -210,7 +214,7 @@ def describe_failure(error: BaseException) -> str:
         return str(error)
     import traceback
 
-    # The place of interest is the plugin's own line, not the library's that it called.
+    # Report the plugin's own line, not a line of a library that it called.
     libraries = ("dispatchkit", "numpy", "scipy", "pluggy")
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):

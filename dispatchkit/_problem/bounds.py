@@ -1,4 +1,4 @@
-"""Proofs that need no solver: the demands within reach, and a bound from given prices."""
+"""Bounds that need no solver: the range of demand that can be met, and a Lagrangian bound."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 
 def reach(problem: Problem) -> tuple[float, float]:
+    """Limits on the net output ΣP - loss(P), from its values with all units at either limit."""
     form, lower, upper = problem.losses.form, problem.lower, problem.upper
     if form is None:
         return -math.inf, math.inf
-    # Where more output can deliver less, the corners are not the extremes: allow for that.
+    # If an incremental loss can exceed 1, the extremes are not at the limits, so add a margin.
     steepest = form.linear
     if form.matrix is not None:
         steepest = steepest + form.matrix @ (lower + upper) + np.abs(form.matrix) @ (upper - lower)
@@ -33,9 +34,13 @@ def reach(problem: Problem) -> tuple[float, float]:
 def dual_bound(
     problem: Problem, outputs: Array, price: float | None, row_prices: Sequence[float]
 ) -> float | None:
-    """Minimise the Lagrangian piece by piece, with each convex term replaced by its tangent.
+    """The Lagrangian dual function, at the best of several multipliers λ of the balance.
 
-    Any prices give a valid bound. Valve terms are never negative, so they are left out.
+        min over P of  Σ cost(P) - λ·(ΣP - loss(P) - demand) + Σ μ·(row(P) - limit)
+
+    Any λ and any μ ≥ 0 give a valid bound. To make it separable and quadratic, the exponential
+    terms and the rows are replaced by their tangents at `outputs`, and the valve-point terms, which
+    are never negative, are left out. Each unit is then minimised over its pieces.
     """
     form = problem.losses.form
     if form is None:
@@ -59,22 +64,30 @@ def dual_bound(
     slopes += row_slopes[pieces.unit]
     delivered = 1 - form.gradient(outputs)
     surplus = float(problem.surplus(outputs))
-    extremes = np.zeros(2) if form.matrix is None else np.linalg.eigvalsh(form.matrix)[[0, -1]]
+    eigenvalue_range = (
+        np.zeros(2) if form.matrix is None else np.linalg.eigvalsh(form.matrix)[[0, -1]]
+    )
 
-    def dual(trial: float) -> float:
-        # price·loss bends by no less than this, whatever the signs of the price and of B.
-        bend = pieces.quadratic + float((trial * extremes).min())
-        tilt = slopes - trial * delivered[pieces.unit]
-        least = _least(bend, tilt, pieces.low - centre, pieces.high - centre) + values
-        return float(np.minimum.reduceat(least, starts).sum()) - trial * surplus + row_value
+    def dual(multiplier: float) -> float:
+        # λ·dᵀBd ≥ min(λ·eigenvalue)·|d|² for any sign of λ, which makes the loss separable.
+        quadratic = pieces.quadratic + float((multiplier * eigenvalue_range).min())
+        linear = slopes - multiplier * delivered[pieces.unit]
+        least = (
+            _minimum_of_quadratic(quadratic, linear, pieces.low - centre, pieces.high - centre)
+            + values
+        )
+        return float(np.minimum.reduceat(least, starts).sum()) - multiplier * surplus + row_value
 
     marginal = (problem.costs.slope(outputs) + row_slopes) / np.maximum(delivered, 1e-9)
-    trials = _implied_prices(problem, outputs, marginal) + ([] if price is None else [price])
-    return max((bound for bound in map(dual, trials) if math.isfinite(bound)), default=None)
+    multipliers = _implied_prices(problem, outputs, marginal) + ([] if price is None else [price])
+    return max((bound for bound in map(dual, multipliers) if math.isfinite(bound)), default=None)
 
 
 def _with_hinge(pieces: Costs, slope: Array, kink: Array) -> Costs:
-    """Add a hinge to each unit's cost exactly, since no one tangent is tight at a kink."""
+    """Add slope·max(P - kink, 0) to the costs, by splitting the pieces at the kink.
+
+    A tangent would give a weaker bound when the optimum is at the kink.
+    """
     at = kink[pieces.unit]
     kept = np.column_stack((pieces.low <= at, pieces.high > at)).ravel()
     low = np.column_stack((pieces.low, np.maximum(pieces.low, at))).ravel()
@@ -85,15 +98,16 @@ def _with_hinge(pieces: Costs, slope: Array, kink: Array) -> Costs:
     return attrs.evolve(cut, linear=cut.linear + added, constant=cut.constant - added * at[chosen])
 
 
-def _least(bend: Array, tilt: Array, left: Array, right: Array) -> Array:
-    """The minimum of bend·d² + tilt·d for d from left to right."""
-    vertex = np.divide(-tilt, 2 * bend, out=left.copy(), where=bend > 0)
+def _minimum_of_quadratic(quadratic: Array, linear: Array, left: Array, right: Array) -> Array:
+    """The minimum of quadratic·d² + linear·d for d from left to right."""
+    vertex = np.divide(-linear, 2 * quadratic, out=left.copy(), where=quadratic > 0)
     steps = np.array([left, right, np.clip(vertex, left, right)])
-    least: Array = ((bend * steps + tilt) * steps).min(axis=0)
+    least: Array = ((quadratic * steps + linear) * steps).min(axis=0)
     return least
 
 
 def _implied_prices(problem: Problem, outputs: Array, marginal: Array) -> list[float]:
+    """Candidates for λ: zero, some free units' marginal costs, and the ends of λ's range."""
     can_fall = outputs > problem.lower + TOLERANCE_MW
     can_rise = outputs < problem.upper - TOLERANCE_MW
     free = np.sort(marginal[can_fall & can_rise])

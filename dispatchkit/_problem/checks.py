@@ -43,7 +43,7 @@ class Dispatch:
     values: Mapping[str, Array] = attrs.field(factory=dict)
     injections: tuple[Injection, ...] = ()
     running: Any = attrs.Factory(
-        lambda own: np.ones(own.outputs.shape, dtype=bool), takes_self=True
+        lambda dispatch: np.ones(dispatch.outputs.shape, dtype=bool), takes_self=True
     )
 
     def output(self, name: str) -> Array:

@@ -1,4 +1,4 @@
-"""Every unit's cost curve, as flat arrays of smooth or rippled pieces."""
+"""Every unit's cost curve, as flat arrays with one entry for each piece."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import ROUNDING_MW, Array, Indices, sealed
+from .._arrays import ROUNDING_MW, Array, Indices, read_only
 from .._model.case import Case
 from .._model.unit import CURVE_FIELDS, Unit
 from .regions import Intervals
@@ -47,16 +47,16 @@ class Costs:
     """
 
     unit: Indices
-    low: Array = attrs.field(converter=sealed)
-    high: Array = attrs.field(converter=sealed)
-    quadratic: Array = attrs.field(converter=sealed)
-    linear: Array = attrs.field(converter=sealed)
-    constant: Array = attrs.field(converter=sealed)
-    valve_amplitude: Array = attrs.field(converter=sealed)
-    valve_frequency: Array = attrs.field(converter=sealed)
-    valve_origin: Array = attrs.field(converter=sealed)
-    exp_amplitude: Array = attrs.field(converter=sealed)
-    exp_rate: Array = attrs.field(converter=sealed)
+    low: Array = attrs.field(converter=read_only)
+    high: Array = attrs.field(converter=read_only)
+    quadratic: Array = attrs.field(converter=read_only)
+    linear: Array = attrs.field(converter=read_only)
+    constant: Array = attrs.field(converter=read_only)
+    valve_amplitude: Array = attrs.field(converter=read_only)
+    valve_frequency: Array = attrs.field(converter=read_only)
+    valve_origin: Array = attrs.field(converter=read_only)
+    exp_amplitude: Array = attrs.field(converter=read_only)
+    exp_rate: Array = attrs.field(converter=read_only)
 
     def value(self, outputs: Array) -> Array:
         """Return each unit's hourly cost, for outputs in MW of shape `(..., units)`.
@@ -84,7 +84,7 @@ class Costs:
         return np.maximum.reduceat(slopes, starts, axis=-1)
 
     def _values_in_range(self, outputs: Array) -> tuple[Array, Indices]:
-        """Each piece's value where it is the nearest to the output, and infinity elsewhere."""
+        """Each piece's cost, or infinity if another is nearer, and each unit's first piece."""
         starts = np.searchsorted(self.unit, np.arange(outputs.shape[-1]))
         spread = outputs[..., self.unit]
         distance = np.maximum(np.maximum(self.low - spread, spread - self.high), 0.0)
@@ -111,7 +111,7 @@ class Costs:
         return slopes
 
 
-_CURVE_ATTRIBUTES = attrs.fields(Costs)[3:]
+_CURVE_ATTRIBUTES = [f for f in attrs.fields(Costs) if f.name not in ("unit", "low", "high")]
 
 
 def select_pieces(costs: Costs, pieces: Any, low: Any, high: Any) -> Costs:
@@ -120,15 +120,19 @@ def select_pieces(costs: Costs, pieces: Any, low: Any, high: Any) -> Costs:
     return Costs(costs.unit[pieces], low, high, *curves)
 
 
-def pieces_within(costs: Costs, lower: Array, upper: Array, gaps: Mapping[int, Intervals]) -> Costs:
-    """The pieces cut to the units' ranges, and around the gaps inside those."""
+def pieces_within(
+    costs: Costs, lower: Array, upper: Array, zones: Mapping[int, Intervals]
+) -> Costs:
+    """The pieces cut to the units' ranges, and split around the zones inside those."""
     piece = np.arange(len(costs.unit))
     floor, ceiling = lower[costs.unit], upper[costs.unit]
-    if gaps:
-        # Each gap ends one copy of a piece, and starts another.
-        own = [gaps.get(unit, ()) for unit in costs.unit.tolist()]
-        piece = piece.repeat([len(each) + 1 for each in own])
-        starts, ends = np.array([gap for each in own for gap in each]).reshape(-1, 2).T
+    if zones:
+        # Each zone ends one copy of a piece, and starts another.
+        by_piece = [zones.get(unit, ()) for unit in costs.unit.tolist()]
+        piece = piece.repeat([len(unit_zones) + 1 for unit_zones in by_piece])
+        starts, ends = (
+            np.array([zone for unit_zones in by_piece for zone in unit_zones]).reshape(-1, 2).T
+        )
         floor, ceiling = floor[piece], ceiling[piece]
         (before,) = (piece[1:] == piece[:-1]).nonzero()
         ceiling[before], floor[before + 1] = starts, ends
@@ -137,8 +141,8 @@ def pieces_within(costs: Costs, lower: Array, upper: Array, gaps: Mapping[int, I
     return select_pieces(costs, piece[kept], np.minimum(low, high)[kept], high[kept])
 
 
-def with_free_pieces(costs: Costs, low: Array, high: Array) -> Costs:
-    """With further owners after the last, each on one range at no cost."""
+def with_zero_cost_columns(costs: Costs, low: Array, high: Array) -> Costs:
+    """The costs with further columns after the last, each with one piece that costs nothing."""
     unit = np.append(costs.unit, costs.unit[-1] + 1 + np.arange(len(low)))
     curves = [np.pad(getattr(costs, field.name), (0, len(low))) for field in _CURVE_ATTRIBUTES]
     return Costs(unit, np.append(costs.low, low), np.append(costs.high, high), *curves)
@@ -160,6 +164,7 @@ def costs_of(case: Case) -> Costs:
 
 
 def _pieces(unit: Unit) -> list[tuple[float, ...]]:
+    """A unit's pieces, each as its lowest and highest output followed by its CURVE_FIELDS."""
     pieces: list[tuple[float, ...]] = []
     for (left, left_cost), (right, right_cost) in pairwise(unit.cost_points):
         slope = (right_cost - left_cost) / (right - left)

@@ -17,6 +17,7 @@ def _function(value: Any) -> Callable[[Any], Any]:
 
 
 def _on_ranges(bound: Any) -> Callable[[Any, Any], Any] | None:
+    """A curvature bound as a function of a range, even if it was given as a number."""
     if bound is None or callable(bound):
         return bound  # type: ignore[no-any-return]
     number = float(bound)

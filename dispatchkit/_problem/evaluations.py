@@ -16,18 +16,19 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 _RESOLUTION = 1.02
-"""Of gains within this ratio of evaluations only the last is kept, which bounds their number."""
+"""The history keeps one improvement for each such factor in the count, which limits its length."""
 
 
 class SolverStopped(BaseException):
-    """Ends a solver at its budget. Like KeyboardInterrupt, it passes `except Exception`."""
+    """Stops a solver at its budget. Like KeyboardInterrupt, `except Exception` misses it."""
 
 
 class BestSoFar:
-    """The cheapest verified dispatch that a solver has priced.
+    """The cheapest verified dispatch among those that a solver has evaluated.
 
     `improvements` has the number of each evaluation that lowered the cost, with that cost.
-    `rejected` is the last dispatch that the problem allowed and `verifies` did not.
+    `rejected` is the last dispatch that was feasible in `problem` but failed `verifies`, which
+    happens when it violates a lazy row that has not been added yet.
     """
 
     def __init__(self) -> None:
@@ -39,12 +40,12 @@ class BestSoFar:
         self.improvements: list[tuple[int, float]] = []
 
     def offer(self, outputs: Array, costs: Array, first: int) -> None:
-        """Take dispatches with a row each, of which the first is the evaluation `first`."""
+        """Consider dispatches of shape (count, units), which are the evaluations from `first`."""
         problem, (places,) = self.problem, (costs < self.cost).nonzero()
         if not places.size or problem is None or outputs.shape[1] != len(problem.lower):
             return
         places = places[problem.violation(outputs[places]) <= TOLERANCE_MW]
-        # The solver may have priced them on a problem of its own making.
+        # The solver may have evaluated them on a modified problem, so recompute the costs.
         true_costs = problem.costs.value(outputs[places]).sum(axis=1)
         for place, cost in zip(places.tolist(), true_costs.tolist(), strict=True):
             if cost >= self.cost:
@@ -67,7 +68,7 @@ class BestSoFar:
 
 @attrs.frozen(eq=False, repr=False)
 class CountedCosts(Costs):
-    """Under a budget, adding up the units' costs oneself is an evaluation too."""
+    """Costs whose `value` counts as an evaluation, so that a solver cannot bypass its budget."""
 
     count: Callable[[Array, Array], None]
 

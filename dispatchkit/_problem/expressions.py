@@ -22,7 +22,7 @@ class Term(NamedTuple):
 
 
 def series(value: Any, what: str) -> Any:
-    """A number, or an array with one for each period."""
+    """The value as an array: a single number, or one for each period. `what` is for errors."""
     try:
         numbers = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -39,22 +39,22 @@ class Expression:
     """
 
     __slots__ = ()
-    # An array on the left must leave the operation to this class.
+    # Makes NumPy defer to this class in `array * expression`.
     __array_ufunc__ = None
 
     def _parts(self) -> Sum:
         raise NotImplementedError
 
     def __add__(self, other: Any) -> Expression:
-        own, added = self._parts(), as_sum(other)
-        return Sum(own.terms + added.terms, own.constant + added.constant)
+        parts, added = self._parts(), as_sum(other)
+        return Sum(parts.terms + added.terms, parts.constant + added.constant)
 
     def __mul__(self, other: Any) -> Expression:
         if isinstance(other, Expression):
             raise PluginError("an expression must be linear, so two variables cannot be multiplied")
-        own, factor = self._parts(), series(other, "a factor")
-        terms = [term._replace(weight=term.weight * factor) for term in own.terms]
-        return Sum(tuple(terms), own.constant * factor)
+        parts, factor = self._parts(), series(other, "a factor")
+        terms = [term._replace(weight=term.weight * factor) for term in parts.terms]
+        return Sum(tuple(terms), parts.constant * factor)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -87,7 +87,7 @@ def as_sum(value: Any) -> Sum:
 
 
 class _Column(Expression):
-    """What has one value in each period."""
+    """An expression that is one column of the model: a variable, an output or a unit's status."""
 
     __slots__ = ()
 

@@ -8,14 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import TOLERANCE_MW, Array, Indices, sealed
+from .._arrays import TOLERANCE_MW, Array, Indices, read_only
 from .costs import Costs, pieces_within
 from .curves import Curve
 from .losses import Losses, loss_of
-from .problem import sealed_gaps
+from .problem import read_only_zones
 from .regions import Intervals, trimmed
 from .rows import Row, Terms
-from .run import Run, Running
+from .run import Run, RunContext
 from .states import StateLimits
 
 _DIFFERENCE_STEP_MW = 1e-5
@@ -23,28 +23,31 @@ _DIFFERENCE_STEP_MW = 1e-5
 
 @attrs.frozen(eq=False)
 class BalanceRow:
-    """In each period, weights·values less the `losses` of the outputs of `units` is the demand."""
+    """A balance: in each period, weights·values - loss(outputs of `units`) = demand."""
 
     name: str | None
-    demands: Array = attrs.field(converter=sealed)
-    weights: Array = attrs.field(converter=sealed)
+    demands: Array = attrs.field(converter=read_only)
+    weights: Array = attrs.field(converter=read_only)
     units: Indices
     losses: Losses
 
     def loss(self, values: Array) -> Array:
-        """The loss in each period, for values with a row a period."""
+        """The loss in each period, for values of shape (periods, columns)."""
         return loss_of(self.losses, values[:, self.units], self.demands)
 
 
 @attrs.frozen(eq=False)
 class Constraints:
-    """lower[k] ≤ Σ coefficient·values[period, column] ≤ upper[k], over the entries of row k.
+    """An extended model's equations, inequalities and totals, as one sparse matrix.
 
-    Row k comes from `statements[source[k]]`, which has a `name`, a `measure` and a `tolerance`.
-    It belongs to the period `holds_in[k]`, or is a total over all periods if that is -1. A total
-    also adds up, in every period, any convex terms that `curved` has for it.
+        lower[k] ≤ Σ coefficient·values[period, column] ≤ upper[k]
 
-    Each row is divided by its `scale`, so that a miss of TOLERANCE_MW always verifies.
+    The sum is over the entries whose `row` is k. Constraint k comes from `statements[source[k]]`,
+    which has a `name`, a `measure` and a `tolerance`. It belongs to the period `holds_in[k]`, or is
+    a total over all periods if that is -1. A total also adds up, in every period, any convex terms
+    that `curved` has for it.
+
+    Each constraint has been divided by its `scale`, so that its tolerance is TOLERANCE_MW.
     """
 
     statements: tuple[Any, ...]
@@ -63,20 +66,20 @@ class Constraints:
         return len(self.source)
 
     def sums(self, values: Array) -> Array:
-        """Each row's sum, for values with a row a period."""
+        """Each constraint's sum, for values of shape (periods, columns)."""
         terms = self.coefficient * values[self.period, self.column]
         sums = np.bincount(self.row, terms, len(self)).astype(float)
-        for row, own in self.curved.items():
-            sums[row] += own.value(values).sum()
+        for row, convex in self.curved.items():
+            sums[row] += convex.value(values).sum()
         return sums
 
     def excess(self, values: Array) -> Array:
-        """By how much each row is missed; negative where it has room."""
+        """By how much each constraint is violated. It is negative where there is slack."""
         sums = self.sums(values)
         return np.maximum(sums - self.upper, self.lower - sums)
 
     def take(self, kept: Any) -> Constraints:
-        """The rows for which `kept` is true."""
+        """The constraints for which `kept` is true."""
         used, place = kept[self.row], kept.cumsum() - 1
         by_row = ("source", "holds_in", "lower", "upper", "scale")
         return attrs.evolve(
@@ -84,12 +87,12 @@ class Constraints:
             **{name: getattr(self, name)[kept] for name in by_row},
             **{name: getattr(self, name)[used] for name in ("period", "column", "coefficient")},
             row=place[self.row[used]],
-            curved={int(place[row]): own for row, own in self.curved.items() if kept[row]},
+            curved={int(place[row]): convex for row, convex in self.curved.items() if kept[row]},
         )
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class ExtendedModel(Running):
+class ExtendedModel(RunContext):
     """A dispatch model with further variables, balances or cost curves from plugins.
 
     The objective is the sum of the periods' hourly costs. Only a solver's `solve_extended` is given
@@ -128,17 +131,17 @@ class ExtendedModel(Running):
     names: tuple[str, ...]
     units: int
     costs: Costs
-    linear_costs: Array = attrs.field(converter=sealed)
+    linear_costs: Array = attrs.field(converter=read_only)
     curves: Mapping[int, Curve]
-    lower: Array = attrs.field(converter=sealed)
-    upper: Array = attrs.field(converter=sealed)
-    gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
+    lower: Array = attrs.field(converter=read_only)
+    upper: Array = attrs.field(converter=read_only)
+    gaps: Mapping[int, Intervals] = attrs.field(converter=read_only_zones)
     integer: tuple[int, ...]
     hidden: tuple[int, ...]
     exclusive: tuple[tuple[int, int], ...]
     switches: Mapping[int, int]
-    step_up: Array = attrs.field(converter=sealed)
-    step_down: Array = attrs.field(converter=sealed)
+    step_up: Array = attrs.field(converter=read_only)
+    step_down: Array = attrs.field(converter=read_only)
     balances: tuple[BalanceRow, ...]
     constraints: Constraints
     rows: tuple[Row, ...]
@@ -190,23 +193,27 @@ class ExtendedModel(Running):
         `TOLERANCE_MW`. Values whose violation is within `TOLERANCE_MW` meet every constraint of
         this model.
         """
-        rise, whole = np.diff(values, axis=0), values[:, self.integer]
-        misses: list[Any] = [
+        rise, integers = np.diff(values, axis=0), values[:, self.integer]
+        violations: list[Any] = [
             *(self.lower - values, values - self.upper),
             *(rise - self.step_up, -rise - self.step_down),
-            *(np.abs(whole - whole.round()), self.constraints.excess(values)),
+            *(np.abs(integers - integers.round()), self.constraints.excess(values)),
             *[values[:, pair].min(axis=1) for pair in self.exclusive],
         ]
         for balance in self.balances:
-            misses.append(np.abs(values @ balance.weights - balance.loss(values) - balance.demands))
-        for column, gaps in self.gaps.items():
-            misses += [np.minimum(values[:, column] - a, b - values[:, column]) for a, b in gaps]
+            violations.append(
+                np.abs(values @ balance.weights - balance.loss(values) - balance.demands)
+            )
+        for column, zones in self.gaps.items():
+            violations += [
+                np.minimum(values[:, column] - a, b - values[:, column]) for a, b in zones
+            ]
         for row in self.rows:
-            own = values if row.period is None else values[row.period]
-            misses.append(row.excess(own) * (TOLERANCE_MW / row.tolerance))
+            in_force = values if row.period is None else values[row.period]
+            violations.append(row.excess(in_force) * (TOLERANCE_MW / row.tolerance))
         if self.states is not None:
-            misses.append(self.states.excess(values))
-        return float(np.max([np.max(miss, initial=0.0) for miss in misses]))
+            violations.append(self.states.excess(values))
+        return float(np.max([np.max(part, initial=0.0) for part in violations]))
 
     def __repr__(self) -> str:
         sizes = f"{self.units} units, {len(self.names) - self.units} variables"

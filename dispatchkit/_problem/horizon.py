@@ -1,4 +1,4 @@
-"""Several periods, coupled by how fast units can move."""
+"""Several periods, coupled by ramp limits."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ from typing import Any
 
 import attrs
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 from .costs import Costs
 from .losses import Losses, losses_at
-from .problem import Problem, sealed_gaps
+from .problem import Problem, read_only_zones
 from .regions import Intervals, trimmed
 from .rows import Row
-from .run import Run, Running
+from .run import Run, RunContext
 from .states import StateLimits
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Horizon(Running):
+class Horizon(RunContext):
     """A dispatch problem over several periods, which ramp limits couple.
 
     The objective is the sum of the periods' hourly costs, and each period must meet the conditions
@@ -46,13 +46,13 @@ class Horizon(Running):
     """
 
     unit_names: tuple[str, ...]
-    demands: Array = attrs.field(converter=sealed)
+    demands: Array = attrs.field(converter=read_only)
     costs: Costs
-    lower: Array = attrs.field(converter=sealed)
-    upper: Array = attrs.field(converter=sealed)
-    gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
-    step_up: Array = attrs.field(converter=sealed)
-    step_down: Array = attrs.field(converter=sealed)
+    lower: Array = attrs.field(converter=read_only)
+    upper: Array = attrs.field(converter=read_only)
+    gaps: Mapping[int, Intervals] = attrs.field(converter=read_only_zones)
+    step_up: Array = attrs.field(converter=read_only)
+    step_down: Array = attrs.field(converter=read_only)
     losses: Losses
     rows: tuple[Row, ...]
     states: StateLimits | None = None

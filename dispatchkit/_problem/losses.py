@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 
 _DIFFERENCE_STEP_MW = 1e-3
 
@@ -17,7 +17,7 @@ def _symmetric(matrix: Any) -> Array | None:
     if matrix is None:
         return None
     square = np.asarray(matrix, dtype=float)
-    return sealed((square + square.T) / 2) if square.any() else None
+    return read_only((square + square.T) / 2) if square.any() else None
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +38,7 @@ class QuadraticForm:
     """
 
     matrix: Array | None = attrs.field(converter=_symmetric)
-    linear: Array = attrs.field(converter=sealed)
+    linear: Array = attrs.field(converter=read_only)
     constant: float = attrs.field(default=0.0, converter=float)
 
     def value(self, outputs: Array) -> Array:
@@ -111,7 +111,7 @@ def no_losses(units: int) -> Losses:
 
 
 def over_columns(losses: Losses, count: int, units: int) -> Losses:
-    """The losses of the first `units` of `count` columns."""
+    """The same losses as a function of `count` columns, of which the first `units` are outputs."""
     form, at_demand, extra = losses.form, losses.at_demand, count - units
     if not extra:
         return losses
@@ -137,7 +137,7 @@ def losses_at(losses: Losses, demand: float) -> Losses:
 
 
 def loss_of(losses: Losses, outputs: Array, demands: Array) -> Array:
-    """The loss in each period, for outputs with a row a period."""
+    """The loss in each period, for outputs of shape (periods, units)."""
     loss = np.empty(len(outputs))
     if losses.at_demand is None:
         loss[:] = losses.value(outputs)
@@ -147,8 +147,8 @@ def loss_of(losses: Losses, outputs: Array, demands: Array) -> Array:
     return loss
 
 
-def fixed_at(losses: Losses, demand: float) -> Losses:
-    """The losses at one demand, without building them again when asked for that demand."""
+def cached_at(losses: Losses, demand: float) -> Losses:
+    """The losses at one demand, whose `at_demand` does not build them again for that demand."""
     at_demand = losses.at_demand
     if at_demand is None:
         return losses
@@ -161,7 +161,7 @@ def fixed_at(losses: Losses, demand: float) -> Losses:
     )
 
 
-def raised_by(losses: Losses, megawatts: float) -> Losses:
+def with_extra_load(losses: Losses, megawatts: float) -> Losses:
     if not megawatts:
         return losses
     form, at_demand = losses.form, losses.at_demand
@@ -169,7 +169,7 @@ def raised_by(losses: Losses, megawatts: float) -> Losses:
         lambda outputs: losses.value(outputs) + megawatts,
         losses.gradient,
         form=form and attrs.evolve(form, constant=form.constant + megawatts),
-        at_demand=at_demand and (lambda demand: raised_by(at_demand(demand), megawatts)),
+        at_demand=at_demand and (lambda demand: with_extra_load(at_demand(demand), megawatts)),
     )
 
 

@@ -1,4 +1,4 @@
-"""Checking and repairing schedules, in which a Problem is a horizon of one period."""
+"""Checking and repairing schedules. A Problem is treated as a horizon of one period."""
 
 from __future__ import annotations
 
@@ -6,23 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import TOLERANCE_MW, Array, Indices, sealed
+from .._arrays import TOLERANCE_MW, Array, Indices, read_only
 from .horizon import Horizon
 from .losses import Losses, losses_at
 from .problem import Problem
-from .repair import RegionTable, Target, repair
+from .repair import PowerBalance, RegionTable, repair
 
-RIVAL_TOLERANCE_MW = TOLERANCE_MW / 1000
-"""A schedule must be this near to feasible before it counts against a solver's claim."""
+STRICT_TOLERANCE_MW = TOLERANCE_MW / 1000
+"""A schedule must be this near to feasible before it can refute a solver's claim."""
 
 _NEWTON_STEPS = 4
 _MOST_PASSES = 8
 _LEAST_DELIVERY = 1e-9
-_NO_STEP_LIMIT = sealed(np.inf)
+_NO_STEP_LIMIT = read_only(np.inf)
 
 
 class Periods:
-    """A model's limits, with a row a period.
+    """A Problem's or a Horizon's limits, always with a first axis for the periods.
 
     Methods that take `at` take outputs of shape (..., len(at), units), for the periods `at`.
     """
@@ -43,16 +43,16 @@ class Periods:
         return RegionTable(self.model.gaps)
 
     @cached_property
-    def targets(self) -> list[Target]:
+    def balances(self) -> list[PowerBalance]:
         losses = self.model.losses
-        return [Target(demand, losses_at(losses, demand)) for demand in self.demands.tolist()]
+        return [PowerBalance(demand, losses_at(losses, demand)) for demand in self.demands.tolist()]
 
     @cached_property
-    def within_reach(self) -> tuple[Array, Array]:
-        """Each period's limits, narrowed to the outputs that the other periods' limits allow."""
+    def reachable_limits(self) -> tuple[Array, Array]:
+        """Each period's limits, tightened by the ramps to and from the other periods' limits."""
 
         def ceiling(upper: Array, step: Array) -> Array:
-            """The least over later periods s of upper[s] + (s - t)·step."""
+            """For each period t, the minimum over s ≥ t of upper[s] + (s - t)·step."""
             limited = np.isfinite(step)
             travel = self.all[:, None] * np.where(limited, step, 0.0)
             later = np.minimum.accumulate((upper + travel)[::-1])[::-1] - travel
@@ -65,10 +65,10 @@ class Periods:
         return lower, both_ways(self.upper, self.step_down, self.step_up)
 
     def _losses_by_period(self, at: Indices) -> list[Losses]:
-        """The losses in each of these periods. It is empty if the model's own hold in all."""
+        """The losses in each of these periods, or [] if `model.losses` holds in all of them."""
         if self.model.losses.at_demand is None or isinstance(self.model, Problem):
             return []
-        return [self.targets[period].losses for period in at.tolist()]
+        return [self.balances[period].losses for period in at.tolist()]
 
     def surplus(self, outputs: Array, at: Indices) -> Array:
         if each := self._losses_by_period(at):
@@ -78,8 +78,8 @@ class Periods:
         surplus: Array = outputs.sum(axis=-1) - loss - self.demands[at]
         return surplus
 
-    def delivery(self, schedule: Array) -> Array:
-        """The share of each unit's next MW that is not lost."""
+    def delivery_factors(self, schedule: Array) -> Array:
+        """1 - ∂loss/∂P for each unit in each period: the inverse of its penalty factor."""
         if each := self._losses_by_period(self.all):
             lost = np.array([one.gradient(row) for one, row in zip(each, schedule, strict=True)])
         else:
@@ -87,7 +87,10 @@ class Periods:
         return np.maximum(1.0 - lost, _LEAST_DELIVERY)
 
     def balanced(self, outputs: Array, at: Indices, units: Indices, delivery: Array) -> Array:
-        """The outputs with each period's balance closed by one of `units`, whatever its limits."""
+        """The outputs with each period's slack unit, in `units`, moved to meet the balance.
+
+        The slack unit's limits are ignored.
+        """
         outputs = outputs.copy()
         for _ in range(_NEWTON_STEPS):
             outputs[..., np.arange(len(at)), units] -= (
@@ -95,57 +98,58 @@ class Periods:
             )
         return outputs
 
-    def zone_and_row_miss(self, outputs: Array, at: Indices) -> Array:
-        """By how many MW each dispatch is inside gaps, or past its worst row."""
-        miss = self.regions.depth_in_gaps(outputs)
+    def zone_and_row_violation(self, outputs: Array, at: Indices) -> Array:
+        """The larger of each dispatch's depth in zones and its worst row violation, in MW."""
+        violation = self.regions.depth_in_zones(outputs)
         if self.model.states is not None:
-            miss = np.maximum(miss, self.model.states.during(at).excess(outputs))
+            violation = np.maximum(violation, self.model.states.during(at).excess(outputs))
         places: dict[int, list[int]] = {}
         for place, period in enumerate(at.tolist() if self.model.rows else ()):
             places.setdefault(period, []).append(place)
         for row in self.model.rows:
-            own = None if isinstance(self.model, Problem) else row.period
-            if part := slice(None) if own is None else places.get(own):
+            row_period = None if isinstance(self.model, Problem) else row.period
+            if part := slice(None) if row_period is None else places.get(row_period):
                 excess = row.excess(outputs[..., part, :]) * (TOLERANCE_MW / row.tolerance)
-                miss[..., part] = np.maximum(miss[..., part], excess)
-        return miss
+                violation[..., part] = np.maximum(violation[..., part], excess)
+        return violation
 
-    def miss(self, schedule: Array) -> Array:
-        """Each period's largest breach, in MW, of its balance, its limits or the step into it."""
+    def violation(self, schedule: Array) -> Array:
+        """Each period's largest violation in MW, including that of the ramps into it."""
         outside = np.maximum(self.lower - schedule, schedule - self.upper)
         rise = np.diff(schedule, axis=-2)
         too_fast = np.maximum(rise - self.step_up, -rise - self.step_down)
         outside[..., 1:, :] = np.maximum(outside[..., 1:, :], too_fast)
         unbalanced = np.abs(self.surplus(schedule, self.all))
-        within = np.maximum(unbalanced, self.zone_and_row_miss(schedule, self.all))
-        miss: Array = np.maximum(outside.max(axis=-1), within)
-        return miss
+        within = np.maximum(unbalanced, self.zone_and_row_violation(schedule, self.all))
+        violation: Array = np.maximum(outside.max(axis=-1), within)
+        return violation
 
 
 def repair_schedules(periods: Periods, wanted: Array, span: range | None = None) -> Array:
-    """Repair each period within a ramp of the one before it, for a population of schedules.
+    """Repair a population of schedules, each period within a ramp of the one before it.
 
-    A period whose demand is out of the ramps' reach meets it all the same. A pass in the other
-    direction then moves its neighbour to fit, and so on until no ramp is broken.
+    If the ramps cannot reach a period's demand, the demand is met and the ramps are violated. A
+    pass in the other direction then moves the neighbouring period to fit, and the passes alternate
+    until no ramp is violated, or up to _MOST_PASSES.
     """
-    (lower, upper), table = periods.within_reach, periods.regions
+    (lower, upper), table = periods.reachable_limits, periods.regions
     order, rise, fall = span or range(len(lower)), periods.step_up, periods.step_down
     schedules, pending = wanted.copy(), np.arange(len(wanted))
     for _ in range(_MOST_PASSES):
-        own, breaks_a_ramp, before = schedules[pending], np.zeros(len(pending), dtype=bool), None
+        batch, breaks_a_ramp, before = schedules[pending], np.zeros(len(pending), dtype=bool), None
         for period in order:
-            target, floor, ceiling = periods.targets[period], lower[period], upper[period]
+            balance, floor, ceiling = periods.balances[period], lower[period], upper[period]
             if before is None:
-                outputs = repair(table, target, own[:, period], floor, ceiling)
+                outputs = repair(table, balance, batch[:, period], floor, ceiling)
             else:
                 low, high = np.maximum(before - fall, floor), np.minimum(before + rise, ceiling)
-                outputs = repair(table, target, own[:, period], low, high)
-                (stuck,) = (np.abs(target.surplus(outputs)) > RIVAL_TOLERANCE_MW).nonzero()
+                outputs = repair(table, balance, batch[:, period], low, high)
+                (stuck,) = (np.abs(balance.surplus(outputs)) > STRICT_TOLERANCE_MW).nonzero()
                 if stuck.size:
-                    outputs[stuck] = repair(table, target, outputs[stuck], floor, ceiling)
+                    outputs[stuck] = repair(table, balance, outputs[stuck], floor, ceiling)
                     breaks_a_ramp[stuck] = True
-            own[:, period] = before = outputs
-        schedules[pending], pending = own, pending[breaks_a_ramp]
+            batch[:, period] = before = outputs
+        schedules[pending], pending = batch, pending[breaks_a_ramp]
         if not pending.size:
             break
         order, rise, fall = order[::-1], fall, rise
@@ -153,22 +157,25 @@ def repair_schedules(periods: Periods, wanted: Array, span: range | None = None)
 
 
 def feasible_schedule(periods: Periods) -> Array | None:
-    """A schedule repaired from one that loads all units alike. None proves nothing."""
-    lower, upper = periods.within_reach
+    """Look for a feasible schedule, starting with all units at the same share of their range.
+
+    This is a heuristic, so None does not prove that there is none.
+    """
+    lower, upper = periods.reachable_limits
     width = upper - lower
     share = -periods.surplus(lower, periods.all) / np.maximum(width.sum(axis=1), TOLERANCE_MW)
     wanted = lower + np.clip(share, 0.0, 1.0)[:, None] * width
     if len(wanted) > 2:
-        # Most claims of infeasibility are true, so start where failure is likeliest.
-        worst = max(int(periods.miss(wanted).argmax()), 1)
+        # Most claims of infeasibility are true, so try the worst period first and give up early.
+        worst = max(int(periods.violation(wanted).argmax()), 1)
         pair = repair_schedules(periods, wanted[None], range(worst - 1, worst + 1))[0]
-        if periods.miss(pair)[worst] > RIVAL_TOLERANCE_MW:
+        if periods.violation(pair)[worst] > STRICT_TOLERANCE_MW:
             return None
     return repaired(periods, wanted)
 
 
 def repaired(periods: Periods, wanted: Array) -> Array | None:
-    """A feasible schedule near `wanted`, which is itself if it can be. None proves nothing."""
-    if periods.miss(wanted).max() > RIVAL_TOLERANCE_MW:
+    """`wanted` if it is feasible, or else a feasible schedule near it, or None if repair fails."""
+    if periods.violation(wanted).max() > STRICT_TOLERANCE_MW:
         wanted = repair_schedules(periods, wanted[None])[0]
-    return wanted if periods.miss(wanted).max() <= RIVAL_TOLERANCE_MW else None
+    return wanted if periods.violation(wanted).max() <= STRICT_TOLERANCE_MW else None

@@ -10,27 +10,27 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from .._arrays import TOLERANCE_MW, Array, sealed
+from .._arrays import TOLERANCE_MW, Array, read_only
 from . import bounds
 from .costs import Costs, pieces_within
 from .evaluations import CountedCosts
 from .losses import Losses
-from .regions import EmptyRangeError, Intervals, between, trimmed
-from .repair import RegionTable, Target, repair
+from .regions import EmptyRangeError, Intervals, allowed_regions, trimmed
+from .repair import PowerBalance, RegionTable, repair
 from .rows import Row
-from .run import Run, Running
+from .run import Run, RunContext
 from .states import StateLimits
 
 if TYPE_CHECKING:
     from .horizon import Horizon
 
 
-def sealed_gaps(gaps: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
-    return gaps if isinstance(gaps, MappingProxyType) else MappingProxyType(gaps)
+def read_only_zones(zones: Mapping[int, Intervals]) -> Mapping[int, Intervals]:
+    return zones if isinstance(zones, MappingProxyType) else MappingProxyType(zones)
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Problem(Running):
+class Problem(RunContext):
     """The dispatch problem of one period, as a solver is given it.
 
     For outputs `P` in MW, the problem is
@@ -60,9 +60,9 @@ class Problem(Running):
     unit_names: tuple[str, ...]
     demand: float
     costs: Costs
-    lower: Array = attrs.field(converter=sealed)
-    upper: Array = attrs.field(converter=sealed)
-    gaps: Mapping[int, Intervals] = attrs.field(converter=sealed_gaps)
+    lower: Array = attrs.field(converter=read_only)
+    upper: Array = attrs.field(converter=read_only)
+    gaps: Mapping[int, Intervals] = attrs.field(converter=read_only_zones)
     losses: Losses
     rows: tuple[Row, ...]
     states: StateLimits | None = None
@@ -84,20 +84,23 @@ class Problem(Running):
         return RegionTable(self.gaps)
 
     @cached_property
-    def _target(self) -> Target:
-        return Target(self.demand, self.losses)
+    def _balance(self) -> PowerBalance:
+        return PowerBalance(self.demand, self.losses)
 
-    def _stands_in_for(self, whole: Problem) -> bool:
-        if self.horizon or whole.horizon:
+    def _approximates_losses_of(self, full_problem: Problem) -> bool:
+        """Whether a solver made this problem by approximating the full one's general losses."""
+        if self.horizon or full_problem.horizon:
             return False
-        return whole.losses.form is None and self.losses is not whole.losses
+        return full_problem.losses.form is None and self.losses is not full_problem.losses
 
     def regions(self, unit: int) -> Intervals:
         """Return the closed intervals `(low, high)` in which the unit at this position may run.
 
         They are in MW, and in rising order.
         """
-        return between(self.lower.item(unit), self.upper.item(unit), self.gaps.get(unit, ()))
+        return allowed_regions(
+            self.lower.item(unit), self.upper.item(unit), self.gaps.get(unit, ())
+        )
 
     def pieces(self) -> Costs:
         """Return the pieces of `costs`, cut to the units' allowed regions.
@@ -145,7 +148,7 @@ class Problem(Running):
 
     def surplus(self, outputs: Array) -> Array:
         """Return total output minus loss and demand for each dispatch, in MW."""
-        return self._target.surplus(np.asarray(outputs, dtype=float))
+        return self._balance.surplus(np.asarray(outputs, dtype=float))
 
     def violation(self, outputs: Array) -> Array:
         """Return each dispatch's total violation of the balance, limits, zones and rows, in MW.
@@ -157,7 +160,7 @@ class Problem(Running):
         outside = np.maximum(np.maximum(self.lower - outputs, outputs - self.upper), 0.0)
         total: Array = outside.sum(axis=-1) + np.abs(self.surplus(outputs))
         if self.gaps:
-            total = total + self._regions.depth_in_gaps(outputs)
+            total = total + self._regions.depth_in_zones(outputs)
         for row in self.rows:
             total = total + np.maximum(row.excess(outputs), 0.0) * (TOLERANCE_MW / row.tolerance)
         if self.states is not None:
@@ -172,7 +175,7 @@ class Problem(Running):
         what remains.
         """
         outputs = np.asarray(outputs, dtype=float)
-        return repair(self._regions, self._target, outputs, self.lower, self.upper)
+        return repair(self._regions, self._balance, outputs, self.lower, self.upper)
 
     def sample(self, count: int) -> Array:
         """Return random dispatches of shape `(count, units)`, drawn with `rng` and repaired."""

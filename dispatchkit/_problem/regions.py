@@ -1,4 +1,4 @@
-"""Interval arithmetic for a unit's allowed outputs."""
+"""Interval arithmetic for prohibited zones, and the allowed regions between them."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def merged(ranges: Iterable[tuple[float, float]]) -> Intervals:
     union: list[tuple[float, float]] = []
     for low, high in sorted([(float(low), float(high)) for low, high in ranges]):
         start, end = union[-1] if union else (-np.inf, -np.inf)
-        # An overlap that is only rounding still leaves the point between them.
+        # Intervals that overlap only by rounding error still allow the point between them.
         if low < end - ROUNDING_MW:
             union[-1] = (start, max(high, end))
         elif max(low, end) < high:
@@ -33,20 +33,23 @@ def merged(ranges: Iterable[tuple[float, float]]) -> Intervals:
 
 
 def trimmed(
-    lower: Array, upper: Array, gaps: Mapping[int, Intervals]
+    lower: Array, upper: Array, zones: Mapping[int, Intervals]
 ) -> tuple[Array, Array, dict[int, Intervals]]:
-    """Move each range's ends out of its gaps, and keep only the gaps that lie inside it."""
+    """Move each limit that lies in a zone to the zone's edge, and drop the zones outside.
+
+    Raises EmptyRangeError if a unit is left with no allowed output.
+    """
     if np.count_nonzero(lower > upper):
         if (crossed := np.flatnonzero(lower > upper + ROUNDING_MW)).size:
             raise EmptyRangeError(int(crossed[0]))
         lower = np.minimum(lower, upper)
-    if not gaps:
+    if not zones:
         return lower, upper, {}
     lows, highs = lower.tolist(), upper.tolist()
     inner: dict[int, Intervals] = {}
-    for unit, unit_gaps in gaps.items():
+    for unit, unit_zones in zones.items():
         low, high, inside = lows[unit], highs[unit], []
-        for start, end in unit_gaps:
+        for start, end in unit_zones:
             if end <= low or start >= high:
                 continue
             keeps_below, keeps_above = start >= low - ROUNDING_MW, end <= high + ROUNDING_MW
@@ -65,7 +68,7 @@ def trimmed(
     return np.array(lows), np.array(highs), inner
 
 
-def between(low: float, high: float, gaps: Intervals) -> Intervals:
-    """The closed regions that inner gaps leave of a range."""
-    ends = [low, *[end for gap in gaps for end in gap], high]
+def allowed_regions(low: float, high: float, zones: Intervals) -> Intervals:
+    """The closed intervals that remain of a range when the zones inside it are removed."""
+    ends = [low, *[end for zone in zones for end in zone], high]
     return tuple(zip(ends[::2], ends[1::2], strict=True))

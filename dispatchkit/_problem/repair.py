@@ -1,8 +1,8 @@
-"""Moving dispatches onto their regions and their balance.
+"""A heuristic that moves dispatches out of the prohibited zones and onto the power balance.
 
-Each unit goes to its nearest region. While the demand is out of those regions' reach, the unit
-with the shortest way to go crosses a gap. Then all units move the same share of the way to the
-ends of their regions, until the balance holds.
+1. Each unit goes to its nearest allowed region.
+2. While those regions cannot meet the demand, the unit with the shortest move crosses a zone.
+3. All units move the same fraction of the way to their regions' ends, until the balance holds.
 """
 
 from __future__ import annotations
@@ -16,19 +16,19 @@ import numpy as np
 
 from .._arrays import Array
 from .losses import Losses, QuadraticForm
-from .regions import Intervals, between
+from .regions import Intervals, allowed_regions
 
 BALANCE_MW = 1e-9
 _BALANCE_STEPS = 40
-_CROSSINGS_A_REGION = 3
-_EFFORT_OF_A_REPEAT = 0.5
-"""Units that have crossed often go last, which breaks cycles."""
+_CROSSINGS_PER_REGION = 3
+_REPEAT_PENALTY = 0.5
+"""Added to a unit's effort for each zone that it has already crossed, which breaks cycles."""
 _MOST_UNITS_IN_A_LOOP = 50
-"""With more zoned units than this, arrays are faster even for one dispatch."""
+"""With more zoned units than this, the array version is faster even for one dispatch."""
 
 
-class Target(NamedTuple):
-    """The balance that a dispatch is to meet."""
+class PowerBalance(NamedTuple):
+    """The equation ΣP - loss(P) = demand."""
 
     demand: float
     losses: Losses
@@ -39,55 +39,65 @@ class Target(NamedTuple):
 
 
 class RegionTable:
-    """The regions of each unit that has gaps. The outer ones have no end, since limits vary."""
+    """The allowed regions of each unit that has zones.
 
-    def __init__(self, gaps: Mapping[int, Intervals]) -> None:
-        self.regions = {unit: between(-math.inf, math.inf, own) for unit, own in gaps.items()}
-        self.gap_middles = {unit: [(a + b) / 2 for a, b in own] for unit, own in gaps.items()}
-        sizes = [len(own) for own in self.regions.values()]
-        self.most_crossings = _CROSSINGS_A_REGION * sum(sizes)
-        self.units = np.array(list(gaps), dtype=np.intp)
-        ends = np.full((len(gaps), max(sizes, default=1), 2), np.inf)
-        for place, own in enumerate(self.regions.values()):
-            ends[place, : len(own)] = own
+    The first and the last region are unbounded, since the limits vary from period to period.
+    """
+
+    def __init__(self, zones: Mapping[int, Intervals]) -> None:
+        self.regions = {
+            unit: allowed_regions(-math.inf, math.inf, intervals)
+            for unit, intervals in zones.items()
+        }
+        self.zone_middles = {
+            unit: [(a + b) / 2 for a, b in intervals] for unit, intervals in zones.items()
+        }
+        sizes = [len(intervals) for intervals in self.regions.values()]
+        self.most_crossings = _CROSSINGS_PER_REGION * sum(sizes)
+        self.units = np.array(list(zones), dtype=np.intp)
+        ends = np.full((len(zones), max(sizes, default=1), 2), np.inf)
+        for place, intervals in enumerate(self.regions.values()):
+            ends[place, : len(intervals)] = intervals
         self.starts, self.ends = ends[..., 0], ends[..., 1]
-        """With a row for each of `units`, filled up with infinity."""
+        """The ends of the regions, with shape (len(units), most regions), padded with infinity."""
         self.middles = (self.ends[:, :-1] + self.starts[:, 1:]) / 2
 
-    def depth_in_gaps(self, outputs: Array) -> Array:
-        """For each dispatch, the MW by which its units lie inside gaps, summed."""
+    def depth_in_zones(self, outputs: Array) -> Array:
+        """For each dispatch, the sum of its units' distances into zones, in MW."""
         zoned = outputs[..., self.units, None]
         inside = np.minimum(zoned - self.ends[:, :-1], self.starts[:, 1:] - zoned)
         depth: Array = np.maximum(inside, 0.0).sum(axis=(-1, -2))
         return depth
 
 
-def repair(table: RegionTable, target: Target, outputs: Array, lower: Array, upper: Array) -> Array:
-    """`lower` and `upper` hold for all the dispatches, or have the shape of `outputs`."""
-    units, form = outputs.shape[-1], target.losses.form
+def repair(
+    table: RegionTable, balance: PowerBalance, outputs: Array, lower: Array, upper: Array
+) -> Array:
+    """Repair the dispatches. The limits have the shape (units,), or that of `outputs`."""
+    units, form = outputs.shape[-1], balance.losses.form
     if outputs.size == units and form is not None and len(table.units) <= _MOST_UNITS_IN_A_LOOP:
         limits = lower.ravel(), upper.ravel()
-        alone = _repair_one(table, target.demand, form, outputs.ravel(), *limits)
+        alone = _repair_one(table, balance.demand, form, outputs.ravel(), *limits)
         return alone.reshape(outputs.shape)
     wanted = np.minimum(np.maximum(outputs, lower), upper).reshape(-1, units)
     low, high = lower.reshape(-1, units), upper.reshape(-1, units)
     if table.regions and len(wanted):
-        low, high = _chosen_regions(table, target, wanted, low, high)
-    return _balanced(target, np.minimum(np.maximum(wanted, low), high), low, high).reshape(
+        low, high = _chosen_regions(table, balance, wanted, low, high)
+    return _balanced(balance, np.minimum(np.maximum(wanted, low), high), low, high).reshape(
         outputs.shape
     )
 
 
 def _chosen_regions(
-    table: RegionTable, target: Target, wanted: Array, lower: Array, upper: Array
+    table: RegionTable, balance: PowerBalance, wanted: Array, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """The ends of one region for each unit of each dispatch."""
+    """Steps 1 and 2: the ends of the region chosen for each unit of each dispatch."""
     units, places, copies = table.units, np.arange(len(table.units)), len(wanted) // len(lower)
     first = (table.ends < lower[:, units, None]).sum(axis=-1)
     last = np.maximum((table.starts <= upper[:, units, None]).sum(axis=-1) - 1, first)
     span = np.maximum((upper - lower).max(axis=1, keepdims=True), BALANCE_MW)
     low, high, first, last, span = (
-        own.repeat(copies, axis=0) for own in (lower, upper, first, last, span)
+        array.repeat(copies, axis=0) for array in (lower, upper, first, last, span)
     )
     wanted, floor, ceiling = wanted[:, units], low[:, units], high[:, units]
     chosen = np.minimum(np.maximum((wanted[..., None] > table.middles).sum(axis=-1), first), last)
@@ -96,7 +106,7 @@ def _chosen_regions(
         here, cells = chosen[pending], (pending[:, None], units)
         low[cells] = start = np.maximum(table.starts[places, here], floor[pending])
         high[cells] = end = np.minimum(table.ends[places, here], ceiling[pending])
-        short, over = -target.surplus(high[pending]), target.surplus(low[pending])
+        short, over = -balance.surplus(high[pending]), balance.surplus(low[pending])
         stuck = np.maximum(short, over) > BALANCE_MW
         if not stuck.any():
             break
@@ -107,7 +117,7 @@ def _chosen_regions(
         jump = np.abs(near_end - np.where(rises, start[stuck], end[stuck]))
         overshoots = jump > -np.minimum(over, short)[:, None]
         effort = np.abs(near_end - wanted[pending]) / span[pending]
-        effort += overshoots + _EFFORT_OF_A_REPEAT * crossings[pending]
+        effort += overshoots + _REPEAT_PENALTY * crossings[pending]
         mover = np.where(there == here, np.inf, effort).argmin(axis=1)
         chosen[pending, mover] = there[np.arange(len(pending)), mover]
         crossings[pending, mover] += 1
@@ -116,9 +126,9 @@ def _chosen_regions(
     return low, high
 
 
-def _balanced(target: Target, start: Array, low: Array, high: Array) -> Array:
-    """The secant method finds the share, since some loss models find a gradient costly."""
-    surplus = target.surplus(start)
+def _balanced(balance: PowerBalance, start: Array, low: Array, high: Array) -> Array:
+    """Step 3, by the secant method, since some loss models' gradients are slow to evaluate."""
+    surplus = balance.surplus(start)
     room = np.where(surplus[:, None] < 0, high, low) - start
     slope = room.sum(axis=1)
     share, outputs = np.zeros(len(start)), start
@@ -130,7 +140,7 @@ def _balanced(target: Target, start: Array, low: Array, high: Array) -> Array:
             break
         share[moving] += step[moving]
         outputs = start + share[:, None] * room
-        now = target.surplus(outputs[moving])
+        now = balance.surplus(outputs[moving])
         slope[moving], surplus[moving] = (now - surplus[moving]) / step[moving], now
     return np.minimum(np.maximum(outputs, low), high)
 
@@ -138,11 +148,11 @@ def _balanced(target: Target, start: Array, low: Array, high: Array) -> Array:
 def _repair_one(
     table: RegionTable, demand: float, form: QuadraticForm, given: Array, lower: Array, upper: Array
 ) -> Array:
-    """The same answer for one dispatch, for which each call to NumPy costs more than its sums."""
+    """`repair` for one dispatch, in plain Python, since NumPy's overhead would dominate."""
     wanted = np.minimum(np.maximum(given, lower), upper)
     low, high, chosen, crossings = lower.copy(), upper.copy(), {}, dict[int, int]()
     for unit, regions in table.regions.items():
-        nearest = bisect_left(table.gap_middles[unit], wanted.item(unit))
+        nearest = bisect_left(table.zone_middles[unit], wanted.item(unit))
         start, end = regions[nearest]
         chosen[unit] = nearest + (end < lower.item(unit)) - (start > upper.item(unit))
     moved, delivered = list(chosen), 1.0 - form.linear
@@ -156,14 +166,17 @@ def _repair_one(
             start, end = table.regions[unit][chosen[unit]]
             low[unit], high[unit] = max(start, lower.item(unit)), min(end, upper.item(unit))
         outputs = np.minimum(np.maximum(wanted, low), high)
-        if abs(now := surplus(outputs)) <= BALANCE_MW:
+        if abs(start_surplus := surplus(outputs)) <= BALANCE_MW:
             return outputs
-        rises, ends = now < 0, high if now < 0 else low
-        if (then := surplus(ends)) * now <= 0:
+        rises, ends = start_surplus < 0, high if start_surplus < 0 else low
+        if (end_surplus := surplus(ends)) * start_surplus <= 0:
             room = ends - outputs
-            bow = 0.0 if form.matrix is None else float(form.matrix.dot(room).dot(room))
-            return np.minimum(np.maximum(outputs + _root(now, then, bow) * room, low), high)
-        if abs(then) <= BALANCE_MW:
+            quadratic_loss = 0.0 if form.matrix is None else float(form.matrix.dot(room).dot(room))
+            return np.minimum(
+                np.maximum(outputs + _root(start_surplus, end_surplus, quadratic_loss) * room, low),
+                high,
+            )
+        if abs(end_surplus) <= BALANCE_MW:
             break
         spare, span, efforts = abs(surplus(low if rises else high)), (upper - lower).max(), {}
         for unit, regions in table.regions.items():
@@ -171,7 +184,7 @@ def _repair_one(
                 near_end = regions[there][not rises]
                 if lower.item(unit) <= near_end <= upper.item(unit):
                     overshoots = abs(near_end - (low if rises else high).item(unit)) > spare
-                    repeats = _EFFORT_OF_A_REPEAT * crossings.get(unit, 0)
+                    repeats = _REPEAT_PENALTY * crossings.get(unit, 0)
                     efforts[unit] = abs(near_end - wanted.item(unit)) / span + overshoots + repeats
         if not efforts:
             break
@@ -181,8 +194,13 @@ def _repair_one(
     return ends
 
 
-def _root(first: float, last: float, bow: float) -> float:
-    """The t from 0 to 1 at which first + (last - first)·t + bow·t·(1 - t) is zero."""
-    slope = last - first + bow
-    spread = math.sqrt(max(slope * slope + 4 * bow * first, 0.0))
+def _root(first: float, last: float, quadratic_loss: float) -> float:
+    """The t from 0 to 1 at which the surplus along a straight move is zero.
+
+        surplus(t) = first + (last - first)·t + quadratic_loss·t·(1 - t)
+
+    `quadratic_loss` is dᵀ·B·d for the whole move d.
+    """
+    slope = last - first + quadratic_loss
+    spread = math.sqrt(max(slope * slope + 4 * quadratic_loss * first, 0.0))
     return -2 * first / (slope - math.copysign(spread, first))

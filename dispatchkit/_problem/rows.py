@@ -9,14 +9,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import TOLERANCE_MW, Array, sealed
+from .._arrays import TOLERANCE_MW, Array, read_only
 from .._errors import PluginError
 from .states import StateLimits
+
+_NON_NEGATIVE = (1, 2, 4)
+"""The positions of `quadratic`, `exp_amplitude` and `hinge_slope` among the fields of Terms."""
 
 
 @lru_cache(maxsize=8)
 def _zeros(count: int) -> Array:
-    return sealed(np.zeros(count))
+    return read_only(np.zeros(count))
 
 
 @attrs.frozen(init=False, eq=False)
@@ -74,14 +77,14 @@ class Terms:
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         if len(shape) != 1 or not all(np.isfinite(values).all() for _, values in used):
             raise PluginError("Terms takes arrays with one finite number a unit")
-        if any(position in (1, 2, 4) and (values < 0).any() for position, values in used):
+        if any(position in _NON_NEGATIVE and (values < 0).any() for position, values in used):
             raise PluginError(
                 "Terms must be convex: no negative quadratic, exp_amplitude or hinge_slope"
             )
-        # Line limits come by the hundred, so the terms that a row lacks share their zeros.
+        # A network has hundreds of rows, so unused coefficients share one array of zeros.
         fields = [_zeros(*shape)] * len(given)
         for position, values in used:
-            fields[position] = sealed(values + fields[position])
+            fields[position] = read_only(values + fields[position])
         self.__attrs_init__(*fields)
 
     def value(self, outputs: Array) -> Array:
@@ -106,13 +109,19 @@ class Terms:
 
 
 def widened(terms: Terms, count: int) -> Terms:
-    """The same terms over `count` columns, of which the further ones add nothing."""
+    """The same terms, padded with zeros to `count` columns."""
     extra = count - len(terms.linear)
     if not extra:
         return terms
     given = attrs.asdict(terms, recurse=False)
-    used = {name: own for name, own in given.items() if name == "linear" or own.any()}
-    return Terms(**{name: np.append(own, _zeros(extra)) for name, own in used.items()})
+    used = {
+        name: coefficients
+        for name, coefficients in given.items()
+        if name == "linear" or coefficients.any()
+    }
+    return Terms(
+        **{name: np.append(coefficients, _zeros(extra)) for name, coefficients in used.items()}
+    )
 
 
 def as_terms(value: Any) -> Terms:

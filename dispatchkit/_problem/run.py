@@ -21,7 +21,10 @@ Progress: TypeAlias = Callable[[float, str], None]
 
 
 class Run:
-    """`best` is kept only under a budget or in a study, since it takes time."""
+    """The clock, seed, budget and counters of one solve.
+
+    `best` is tracked only under a budget or in a study, since tracking slows each evaluation.
+    """
 
     def __init__(
         self,
@@ -47,13 +50,20 @@ class Run:
         return -1.0 if is_over else self.deadline - time.perf_counter()
 
     def count(self, outputs: Array, costs: Array, source: Problem | None = None) -> None:
-        """Count the dispatches that were priced, and end a solver that is past its budget."""
+        """Count these evaluations, and stop a solver that is past its budget."""
         if self.best is None:
             self.evaluations += costs.size
             return
-        allowed, whole = int(min(costs.size, self.budget - self.evaluations)), self.best.problem
-        # A dispatch that balances a stand-in for costly losses is not worth a power flow.
-        if source is None or whole is None or not source._stands_in_for(whole):
+        allowed, full_problem = (
+            int(min(costs.size, self.budget - self.evaluations)),
+            self.best.problem,
+        )
+        # Checking a dispatch made for approximate losses would cost a power flow, and likely fail.
+        if (
+            source is None
+            or full_problem is None
+            or not source._approximates_losses_of(full_problem)
+        ):
             dispatches = outputs.reshape(-1, outputs.shape[-1])[:allowed]
             self.best.offer(dispatches, costs.reshape(-1)[:allowed], self.evaluations + 1)
         self.evaluations += allowed
@@ -85,7 +95,7 @@ class Run:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Let Ctrl-C end the time of a run of many solves, even if one of them absorbs it."""
+        """Record Ctrl-C in `interrupted`, so that the run stops even if a solver catches it."""
         import signal
         import threading
 
@@ -93,8 +103,8 @@ class Run:
             self.interrupted = True
             raise KeyboardInterrupt
 
-        is_ours = threading.current_thread() is threading.main_thread()
-        if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        if not is_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
             return
         signal.signal(signal.SIGINT, interrupt)
@@ -109,7 +119,7 @@ class Run:
 
         If `quiet`, it makes no progress reports.
         """
-        whole = self.deadline, self.progress, self.budget
+        saved = self.deadline, self.progress, self.budget
         self.deadline = min(self.deadline, time.perf_counter() + seconds)
         self.progress = None if quiet else self.progress
         if self.budget < math.inf:
@@ -117,15 +127,15 @@ class Run:
         try:
             yield
         finally:
-            self.deadline, self.progress, self.budget = whole
+            self.deadline, self.progress, self.budget = saved
 
 
 def _global_states() -> object:
     return random.getstate(), [np.asarray(part).tobytes() for part in np.random.get_state()]
 
 
-class Running:
-    """What a solver may ask of the run, on a Problem and a Horizon alike."""
+class RunContext:
+    """The members through which a solver uses the Run. Every kind of model inherits them."""
 
     __slots__ = ()
     _run: Run

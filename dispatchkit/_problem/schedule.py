@@ -7,13 +7,13 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 from .._errors import UnsupportedError
 from .costs import Costs, select_pieces
 from .evaluations import CountedCosts
 from .horizon import Horizon
 from .periods import Periods, repair_schedules
-from .problem import Problem, sealed_gaps
+from .problem import Problem, read_only_zones
 from .regions import trimmed
 
 ONE_PERIOD_ONLY = "it takes one period at a time, as `solve --rolling` and `sweep` do"
@@ -27,10 +27,10 @@ def _of_one_period(name: str) -> Any:
 
 
 class ScheduleProblem(Problem):
-    """Its units are those of the first period, then those of the second, and so on.
+    """A Horizon as one Problem, with a "unit" for each unit in each period, period by period.
 
     `sample`, `repair`, `cost` and `violation` allow for the ramps and for each period's balance.
-    A solver that asks for the one demand or the one balance would misread it, and is refused.
+    The members that assume a single balance raise UnsupportedError.
     """
 
     _periods: Periods
@@ -46,21 +46,21 @@ class ScheduleProblem(Problem):
 
     def __init__(self, horizon: Horizon, counts_costs: bool = False) -> None:
         count, units = horizon.lower.shape
-        gaps = {
-            period * units + unit: own
+        zones = {
+            period * units + unit: unit_zones
             for period in range(count)
-            for unit, own in horizon.gaps.items()
+            for unit, unit_zones in horizon.gaps.items()
         }
-        lower, upper, gaps = trimmed(horizon.lower.ravel(), horizon.upper.ravel(), gaps)
+        lower, upper, zones = trimmed(horizon.lower.ravel(), horizon.upper.ravel(), zones)
         names = [f"{name} in period {t + 1}" for t in range(count) for name in horizon.unit_names]
         costs = _repeated(horizon.costs, count, units)
         vars(self).update(_periods=Periods(horizon))
         for field, value in {
             "unit_names": tuple(names),
             "costs": CountedCosts.of(costs, horizon._run.count) if counts_costs else costs,
-            "lower": sealed(lower),
-            "upper": sealed(upper),
-            "gaps": sealed_gaps(gaps),
+            "lower": read_only(lower),
+            "upper": read_only(upper),
+            "gaps": read_only_zones(zones),
             "states": None,
             "_run": horizon._run,
         }.items():
@@ -75,7 +75,7 @@ class ScheduleProblem(Problem):
         return np.asarray(outputs, dtype=float).reshape(-1, *self._periods.lower.shape)
 
     def violation(self, outputs: Array) -> Array:
-        violation: Array = self._periods.miss(self._by_period(outputs)).sum(axis=-1)
+        violation: Array = self._periods.violation(self._by_period(outputs)).sum(axis=-1)
         return violation.reshape(np.shape(outputs)[:-1])
 
     def repair(self, outputs: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What a solver claims. The core decides what of it stands."""
+"""What a solver returns. The core verifies it before it is believed."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._arrays import Array, sealed
+from .._arrays import Array, read_only
 from .._errors import PluginError
 
 
@@ -36,9 +36,9 @@ class StateLimits:
 
     on_outputs: Any
     on_states: Any
-    sides: Array = attrs.field(converter=sealed)
-    lower: Array = attrs.field(converter=sealed)
-    upper: Array = attrs.field(converter=sealed)
+    sides: Array = attrs.field(converter=read_only)
+    lower: Array = attrs.field(converter=read_only)
+    upper: Array = attrs.field(converter=read_only)
     name: Callable[[int, bool], str]
 
     def __attrs_post_init__(self) -> None:

@@ -20,7 +20,7 @@ KINDS: dict[str, type[Solver | LossModel | ConstraintType]] = {
     "constraint": ConstraintType,
 }
 
-# What is at once a distribution's name, part of a module's name and a factor for tox.
+# The name must be valid in a distribution's name, a module's name and a tox factor.
 _NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
 _LONGEST_NAME = 50
 _OWN_PACKAGES = ("plugins", "cases")
@@ -56,9 +56,9 @@ def _check_name(kind: str, name: str, registry: Registry) -> None:
         )
     if name in _OWN_PACKAGES:
         raise UsageError(f"dispatchkit_{name} is a part of dispatchkit: choose another name")
-    for holder in registry.all(KINDS[kind]):
-        if holder.name == name:
-            noun, origin = NOUNS[KINDS[kind]], registry.origin(holder)
+    for existing in registry.all(KINDS[kind]):
+        if existing.name == name:
+            noun, origin = NOUNS[KINDS[kind]], registry.origin(existing)
             raise UsageError(f"the {noun} name {name!r} is taken by {origin}: choose another")
 
 
@@ -92,7 +92,7 @@ def _files(kind: str, name: str, distribution: str) -> dict[str, str]:
 
 
 def _source() -> str:
-    """Where pip got this dispatchkit, so that tox never takes a namesake from an index."""
+    """Where pip got this dispatchkit, so that tox never installs another package of that name."""
     try:
         record = json.loads(metadata.distribution("dispatchkit").read_text("direct_url.json") or "")
     except (metadata.PackageNotFoundError, ValueError):

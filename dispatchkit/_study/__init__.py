@@ -1,4 +1,4 @@
-"""Studies: many solvers on many cases, each run in a process that can be lost."""
+"""Studies: many solvers on many cases, run in worker processes so that a crash is contained."""
 
 from .compare import compare
 from .comparison import Comparison

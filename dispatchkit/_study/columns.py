@@ -16,7 +16,7 @@ class Column(NamedTuple):
     """Its key in a row of `tables.solver_rows`."""
     format: str = ""
     best: Callable[..., Any] | None = None
-    """Picks the figure to set in bold."""
+    """`min` or `max`, which picks the value to set in bold."""
 
     def value(self, row: Mapping[str, Any]) -> Any:
         value = row[self.field]

@@ -162,7 +162,7 @@ def _plain(value: Any) -> Any:
 
 
 def _shown(runner: Runner, case: CaseConfig, skipped: list[Remark]) -> list[Task]:
-    """The runs that get a row. A solver that refused every time joins `skipped`."""
+    """The runs to report. A solver that refused every run is added to `skipped` instead."""
     shown = []
     for config in case.configs:
         tasks = runner.tasks(case, config)

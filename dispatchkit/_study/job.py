@@ -31,14 +31,14 @@ class Job:
 @attrs.frozen(kw_only=True)
 class Outcome:
     figures: Mapping[str, Any]
-    """The fields of a Trial, but for those that name it and its gap."""
+    """The fields of a Trial, except `case`, `loss_model`, `solver`, `seed` and `gap`."""
     refused: bool = False
     random: bool = False
     """Whether the run drew from a generator that the seed sets."""
     allowance: float = attrs.field(default=0.0, converter=float)
     """How much cost the dispatch could save by using up the tolerances of verification."""
     lost: bool = False
-    """Its process was lost. The machine may be to blame, so it is not stored."""
+    """Whether its process died or was killed. The machine may be to blame, so it is not stored."""
 
     @classmethod
     def failure(cls, message: str, seconds: float | None = None, **rest: Any) -> Outcome:

@@ -1,4 +1,4 @@
-"""Setting the runs of one case against each other: which proofs stand, and what is best."""
+"""Cross-checking the runs on one case: which proofs stand, and which cost is the reference."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ _BOUND_ACCURACY = 1e-7
 def judge(
     runs: Sequence[Trial], allowances: Sequence[float], provers: Collection[str], gap: float
 ) -> tuple[list[Trial], Reference, list[Remark]]:
-    """The runs with their gaps and without refuted claims, the reference, and the refutations.
+    """Return the runs without refuted claims, the Reference, and the refutations.
 
-    `allowances` has the cost that each run could have saved within the tolerances. `provers`
-    are the solvers that declare `proves`: any other's bound is the core's.
+    Each run's `gap` is set to its relative excess over the reference cost. `allowances` has the
+    cost that each run could have saved within the tolerances. `provers` are the solvers that
+    declare `proves`; any other solver's bound is the core's.
     """
     ceilings = [
         (run.cost + allowance + _BOUND_ACCURACY * abs(run.cost), run)
@@ -41,10 +42,10 @@ def judge(
                     case=run.case, loss_model=run.loss_model, solver=run.solver, message=message
                 )
                 refuted.setdefault(run.solver, remark)
-    # A solver that was caught out once is not believed on its other seeds either.
+    # If one of a solver's claims is refuted, its claims under other seeds are dropped too.
     believed = [run for run in vetted if run.solver not in refuted]
     reference = _reference(vetted, believed, provers, gap)
-    measured = [attrs.evolve(run, gap=_gap(run.cost, reference.cost)) for run in vetted]
+    measured = [attrs.evolve(run, gap=_relative_excess(run.cost, reference.cost)) for run in vetted]
     return measured, reference, list(refuted.values())
 
 
@@ -65,7 +66,7 @@ def _reference(
     costs = [(run.cost, run) for run in runs if run.cost is not None]
     if not costs:
         if proofs := [run for run in believed if run.status == "infeasible"]:
-            return attrs.evolve(unknown, status="infeasible", solver=_credit(proofs, provers))
+            return attrs.evolve(unknown, status="infeasible", solver=_prover_name(proofs, provers))
         return attrs.evolve(unknown, lower_bound=bound)
     cost, finder = min(costs, key=lambda pair: pair[0])
     floor = cost - gap * abs(cost)
@@ -79,15 +80,15 @@ def _reference(
         status="optimal" if proofs else "feasible",
         cost=cost,
         lower_bound=None if bound is None else min(bound, cost),
-        solver=_credit(proofs, provers) if proofs else finder.solver,
+        solver=_prover_name(proofs, provers) if proofs else finder.solver,
     )
 
 
-def _credit(proofs: Sequence[Trial], provers: Collection[str]) -> str:
+def _prover_name(proofs: Sequence[Trial], provers: Collection[str]) -> str:
     return next((run.solver for run in proofs if run.solver in provers), CORE_BOUND)
 
 
-def _gap(cost: float | None, least: float | None) -> float | None:
+def _relative_excess(cost: float | None, least: float | None) -> float | None:
     if cost is None or least is None:
         return None
     if least == 0:

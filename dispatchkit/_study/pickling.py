@@ -23,7 +23,7 @@ from .dependencies import dependencies_of, imports_in, is_installed
 class Pickled:
     data: bytes
     fingerprint: str
-    """Equal in any process for the same content and source code, which the pickle is not."""
+    """A hash of the content and its source code. Unlike `data`, it is the same in any process."""
     packages: frozenset[str] = frozenset()
     """The installed packages that it comes from or imports."""
     imports: tuple[str, ...] = ()
@@ -31,8 +31,8 @@ class Pickled:
 
 
 def pickle_solver(solver: Solver, options: dict[str, Any], registry: Registry) -> Pickled:
-    """Installed solvers and those of local files go by name, and any other as it is."""
-    _, (sources, _, direct) = registry.__reduce__()
+    """Pickle a solver by name if it is installed or from a local file, and otherwise by value."""
+    sources, direct = registry._sources, registry._registered_directly()
     function = getattr(solver.solve, "func", solver.solve)
     home, first_imports = getattr(function, "__module__", None) or "", list(solver.requires)
     if code := getattr(function, "__code__", None):
@@ -47,7 +47,10 @@ def pickle_solver(solver: Solver, options: dict[str, Any], registry: Registry) -
 
 
 def pickle_plugins(registry: Registry) -> Pickled:
-    """What gives a case its meaning. Solvers are apart, so that editing one spares the rest."""
+    """Pickle the loss models, constraint types and cost curves.
+
+    Solvers are fingerprinted separately, so that editing one keeps the others' stored runs.
+    """
     rebuild, (sources, blocked, direct) = registry.__reduce__()
     terms: list[Component] = [
         *registry.all(LossModel),
@@ -60,30 +63,30 @@ def pickle_plugins(registry: Registry) -> Pickled:
     # A package that is installed for editing changes without a new version.
     modules = {name for one in terms if one not in direct for name in _modules_of(one)}
     modules = {name for name in modules if not name.startswith("dispatchkit_plugins.")}
-    known_by = ([component.name for component in terms], direct)
-    pickled = _pickled((rebuild, (sources, blocked, direct)), direct, known_by, files, [*modules])
+    identity = ([component.name for component in terms], direct)
+    pickled = _pickled((rebuild, (sources, blocked, direct)), direct, identity, files, [*modules])
     return attrs.evolve(pickled, packages=pickled.packages | (origins - files.keys()), imports=())
 
 
 def _pickled(
     content: object,
     components: Sequence[Component],
-    known_by: object,
+    identity: object,
     files: Mapping[str, bytes],
     first_imports: list[str],
     own_package: str = "",
 ) -> Pickled:
     def dump() -> tuple[bytes, bytes, list[str]]:
         data, outline = io.BytesIO(), io.BytesIO()
-        _Sender(data).dump(content)
-        (reader := _Fingerprinter(outline)).dump(known_by)
+        _WorkerPickler(data).dump(content)
+        (reader := _Fingerprinter(outline)).dump(identity)
         return data.getvalue(), outline.getvalue(), reader.modules
 
     try:
         with _by_value(_own_modules(components)):
             data, outline, modules = dump()
     except Exception:
-        # What cannot be copied, such as a module with a lock, a worker may still import.
+        # A module that cannot be pickled, say for a lock in it, may still be importable there.
         data, outline, modules = dump()
     modules += [name for path, text in files.items() for name in _imports_of_file(path, text)]
     found = dependencies_of([*modules, *first_imports], own_package)
@@ -120,7 +123,7 @@ def _by_value(modules: set[types.ModuleType]) -> Iterator[None]:
         yield
 
 
-class _Sender(cloudpickle.Pickler):  # type: ignore[misc]
+class _WorkerPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Keeps the file names in code, which cloudpickle drops and messages need."""
 
     def reducer_override(self, value: object) -> Any:
@@ -157,7 +160,7 @@ class _Fingerprinter(cloudpickle.Pickler):  # type: ignore[misc]
             return [type(value), *sorted(value, key=repr)]
         if isinstance(value, types.CodeType):
             return value.replace(co_filename="", co_firstlineno=1)
-        # As fresh bytes, since a pickle shows whether two equal strings are one object.
+        # Use new bytes, since a pickle records whether two equal strings are the same object.
         return ascii(value).encode() if type(value) is str else None
 
 

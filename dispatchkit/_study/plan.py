@@ -19,7 +19,7 @@ from .._files.reading import faults_in
 from .._model.case import Case
 from .._model.frozen import thaw
 from .._pipeline.request import Request, make_request, start_run
-from .._pipeline.selection import method_of, obstacle, options_for, ranked
+from .._pipeline.selection import method_of, options_for, solvers_by_priority, unsupported_reason
 from .._plugin.kinds import LossModel, Solver
 from .._plugin.registry import Registry, describe_failure
 from .pickling import Pickled, pickle_plugins, pickle_solver
@@ -31,7 +31,7 @@ _LONGEST_VALUE_IN_LABEL = 24
 
 @attrs.frozen(eq=False)
 class SolverConfig:
-    """A solver with one set of options. Unless it is `pickled`, `fault` says why not."""
+    """A solver with one set of options. If `pickled` is None, `fault` says why it cannot run."""
 
     label: str
     solver: Solver
@@ -118,17 +118,17 @@ def _configs(
     choices = [solvers] if _is_pair(solvers) else solvers
     choices = list(solvers.values()) if isinstance(solvers, Mapping) else choices
     labels, variants = [], []
-    for choice in _several(ranked(registry) if choices is None else choices, "solver"):
-        named, own = choice if _is_pair(choice) else (choice, {})
+    for choice in _several(solvers_by_priority(registry) if choices is None else choices, "solver"):
+        named, own_options = choice if _is_pair(choice) else (choice, {})
         solver = make_request(case, named, registry=registry).solver
         if solver is None:
             raise UsageError("name each solver, or leave out the list to compare them all")
         taken = {option.name for option in options_for(solver, registry)} & shared.keys()
-        options = {**{key: shared[key] for key in sorted(taken)}, **own}
-        # One that the user did not ask for, and that lacks a required option, is only skipped.
+        options = {**{key: shared[key] for key in sorted(taken)}, **own_options}
+        # Bad options are an error, but a solver that was not asked for may just be skipped.
         if options or solvers is not None:
             method_of(solver, options, registry)
-        labels.append(_label(solver.name, own))
+        labels.append(_label(solver.name, own_options))
         variants.append((solver, options))
     spellings = _numbered(labels)
     labels = list(map(str, solvers)) if isinstance(solvers, Mapping) else spellings
@@ -146,8 +146,8 @@ def _config(
     except UsageError as error:
         return SolverConfig(label, solver, None, str(error).partition(": ")[2])
     settled = dict(method.options)
-    for _, own in method.splitters:
-        settled.update(own)
+    for _, splitter_options in method.splitters:
+        settled.update(splitter_options)
     try:
         return SolverConfig(
             label, solver, pickle_solver(solver, _given(settled, options), registry)
@@ -157,7 +157,7 @@ def _config(
 
 
 def _given(settled: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given options as their kinds and in one order, so that "5" and 5 are the same run."""
+    """The given options, converted and sorted, so that "5" and 5 are the same stored run."""
     return {key: settled[key] for key in sorted(given)}
 
 
@@ -175,7 +175,7 @@ def _add_case(
     compiled, registry = request.compile(start_run(0, 0.0, None, None)), request.registry
 
     def refusal(solver: Solver, as_schedule: bool = False) -> str | None:
-        return obstacle(solver, compiled, registry, compiled.is_horizon, as_schedule)
+        return unsupported_reason(solver, compiled, registry, compiled.is_horizon, as_schedule)
 
     reasons = {
         one: refusal(one.solver, plan.are_named or one.solver.stochastic) or one.fault
@@ -194,7 +194,9 @@ def _add_case(
     if able := [one for one in plan.configs if not reasons[one]]:
         if compiled.binding.ignores_network:
             note(f"the network of {name} is not used with the loss model {model}")
-        defaults = [by_default(solver) for solver in ranked(registry) if not refusal(solver)]
+        defaults = [
+            by_default(solver) for solver in solvers_by_priority(registry) if not refusal(solver)
+        ]
         defaults = [one for one in defaults if not one.fault]
         plan.cases.append(CaseConfig(name, model, pickled, plugins, able, defaults))
     plan.skipped.extend(
@@ -205,7 +207,7 @@ def _add_case(
 
 
 def _label(name: str, options: Mapping[str, Any]) -> str:
-    """As the command line spells it, but for a value as long as a matrix."""
+    """NAME:KEY=VALUE,... as on the command line, with long values cut short."""
     pairs = []
     for key, value in options.items():
         text = value if isinstance(value, str) else json.dumps(thaw(value), default=brief)
@@ -216,28 +218,28 @@ def _label(name: str, options: Mapping[str, Any]) -> str:
 
 
 def _loss_label(case: Case, choice: Any, registry: Registry) -> str:
-    own = case.losses["model"] if case.losses else "none"
+    current = case.losses["model"] if case.losses else "none"
     if isinstance(choice, LossModel):
         return choice.name
     if not isinstance(choice, str | Mapping | None):
         raise UsageError(f"a loss model is a name, a LossModel or a table, not {brief(choice)}")
     entry = {"model": choice} if isinstance(choice, str) else dict(choice or {})
-    name = registry.get(LossModel, entry.pop("model")).name if "model" in entry else own
+    name = registry.get(LossModel, entry.pop("model")).name if "model" in entry else current
     return _label(name, entry)
 
 
 def _case_labels(cases: Sequence[Case]) -> list[str]:
-    namesakes = grouped(cases, lambda case: case.name)
+    by_name = grouped(cases, lambda case: case.name)
     labels = []
     for case in cases:
-        varies = len({other.demand for other in namesakes[case.name]}) > 1
+        varies = len({other.demand for other in by_name[case.name]}) > 1
         demand = f" at {case.demand:g} MW" if varies and isinstance(case.demand, float) else ""
         labels.append(f"{case.name or 'case'}{demand}")
     return _numbered(labels)
 
 
 def _numbered(labels: Sequence[str]) -> list[str]:
-    """Tell repeats apart, since rows are grouped by their labels."""
+    """Add " #2" and so on to repeated labels, since runs are grouped by label."""
     distinct: dict[str, None] = {}
     counts: Counter[str] = Counter()
     for label in labels:

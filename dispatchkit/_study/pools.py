@@ -1,4 +1,4 @@
-"""Where jobs go: to this machine, or to a Dask cluster. Either way `workers` runs them."""
+"""Where jobs run: on this machine or on a Dask cluster, in both cases through `workers.py`."""
 
 from __future__ import annotations
 
@@ -24,9 +24,9 @@ _LOOPBACK = "127.0.0.1"
 @attrs.frozen
 class Pool:
     executor: Executor
-    width: int
+    concurrency: int
     """How many jobs run at once."""
-    everywhere: Callable[..., list[Any]]
+    on_each_machine: Callable[..., list[Any]]
     """Calls a function on each machine that runs jobs, and gives the answers."""
     study: str = attrs.field(factory=lambda: os.urandom(16).hex())
 
@@ -41,18 +41,20 @@ def open_pool(workers: int | None, dask: Any) -> Iterator[Pool]:
         raise UsageError(f"workers must be a whole number from 1, not {brief(workers)}")
     if workers is not None and dask not in (None, "local"):
         raise UsageError("a Dask cluster has its own workers: leave out their number")
-    width = workers or min(_cores(), _MOST_WORKERS_BY_DEFAULT)
+    concurrency = workers or min(_cores(), _MOST_WORKERS_BY_DEFAULT)
     with contextlib.ExitStack() as stack:
         if dask is None:
-            pool = Pool(ThreadPoolExecutor(width), width, lambda call, *given: [call(*given)])
+            pool = Pool(
+                ThreadPoolExecutor(concurrency), concurrency, lambda call, *given: [call(*given)]
+            )
         else:
-            pool = _dask_pool(_client(dask, width, stack))
+            pool = _dask_pool(_client(dask, concurrency, stack))
         try:
             yield pool
         finally:
             # A cluster that has gone away must not hide the error that says so.
             with contextlib.suppress(Exception):
-                pool.everywhere(stop_study, pool.study)
+                pool.on_each_machine(stop_study, pool.study)
                 pool.executor.shutdown(wait=False)
 
 
@@ -60,7 +62,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _client(dask: Any, width: int, stack: contextlib.ExitStack) -> Any:
+def _client(dask: Any, concurrency: int, stack: contextlib.ExitStack) -> Any:
     distributed = require("distributed", "dispatchkit[dask]")
     if isinstance(dask, distributed.Client):
         return dask
@@ -73,7 +75,7 @@ def _client(dask: Any, width: int, stack: contextlib.ExitStack) -> Any:
         # Threads are enough, as each only waits for a worker process of ours.
         cluster = distributed.LocalCluster(
             n_workers=1,
-            threads_per_worker=width,
+            threads_per_worker=concurrency,
             processes=False,
             protocol="tcp",
             host=_LOOPBACK,
@@ -91,7 +93,7 @@ def _client(dask: Any, width: int, stack: contextlib.ExitStack) -> Any:
 
 
 def _dask_pool(client: Any) -> Pool:
-    def everywhere(call: Callable[..., Any], *given: Any) -> list[Any]:
+    def on_each_machine(call: Callable[..., Any], *given: Any) -> list[Any]:
         try:
             return list(client.run(call, *given).values())
         except Exception as error:
@@ -103,4 +105,4 @@ def _dask_pool(client: Any) -> Pool:
         note("waiting for the Dask cluster to have a worker")
         # A task, unlike mere waiting, makes an adaptive cluster start one.
         client.submit(int, pure=False).result()
-    return Pool(client.get_executor(pure=False), sum(client.nthreads().values()), everywhere)
+    return Pool(client.get_executor(pure=False), sum(client.nthreads().values()), on_each_machine)

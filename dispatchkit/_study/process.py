@@ -31,8 +31,8 @@ _WORKER = (
     "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
     f"from {__package__}.worker import serve; serve()"
 )
-# Its input closes when the parent dies, in whatever way. A thread in the worker could not do
-# this job, since a solver stuck in compiled code may never let that thread run.
+# A watchdog process, which kills the worker when the parent dies and so closes its input. A
+# thread in the worker could not do this, since a solver in compiled code may never release the GIL.
 _GUARD = """
 import os, sys
 sys.stdin.read()
@@ -62,7 +62,7 @@ class WorkerProcess:
         self._process = _python(
             "-P", "-c", _WORKER, *map(str, sys.path), stdout=subprocess.PIPE, env=environment
         )
-        # The whole group, to take along whatever a solver has started.
+        # Kill the whole process group, which includes any process that a solver has started.
         self._target = -self._process.pid if _POSIX else self._process.pid
         self._guard = _python("-I", "-S", "-c", _GUARD, str(self._target), str(int(_KILL)))
         self._answers: queue.SimpleQueue[Outcome | str] = queue.SimpleQueue()
@@ -76,7 +76,7 @@ class WorkerProcess:
     def _listen(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as pipe, contextlib.suppress(Exception):
-            # What Python printed as it started, the study's own process has shown already.
+            # Skip what Python printed at start-up. The parent has already shown the same text.
             while (line := pipe.readline()) and not line.endswith(READY):
                 pass
             while True:

@@ -1,4 +1,4 @@
-"""The rows of a comparison. Unknown values are None."""
+"""The records of a comparison. Unknown values are None."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Trial:
     status: Status = attrs.field(validator=attrs.validators.in_(get_args(Status)))
     cost: float | None = _figure()
     gap: float | None = _figure()
-    """How far the cost is above that of the case's Reference, relative to it."""
+    """The relative excess of the cost over that of the case's Reference."""
     lower_bound: float | None = _figure()
     loss: float | None = _figure()
     """In MW; over several periods, the mean."""
@@ -64,7 +64,7 @@ class Reference:
     cost: float | None = _figure()
     lower_bound: float | None = _figure()
     solver: str = attrs.field(default="", converter=str)
-    """Who gave the proof or, without one, the cost."""
+    """The solver that gave the proof or, without one, the cost."""
 
 
 @attrs.frozen(kw_only=True)
@@ -79,7 +79,7 @@ class Remark:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Study:
-    """The data of a Comparison."""
+    """The fields of a Comparison, which describes them. `report` needs them without the methods."""
 
     runs: tuple[Trial, ...] = attrs.field(converter=as_tuple)
     references: tuple[Reference, ...] = attrs.field(converter=as_tuple)

@@ -63,11 +63,11 @@ def _case_tables(comparison: Study, keys: Sequence[str], for_pages: bool) -> Ite
         lines = [*verdicts]
         for (model, note), alike in grouped(own_notes, lambda n: (n.loss_model, n.message)).items():
             lines.append((model, f"{', '.join(one.solver for one in alike)} {note}".strip()))
-        said = [f"[{model}] {line}" if is_mixed else line for model, line in lines]
-        said[len(verdicts) : len(verdicts)] = _key(comparison, rows, shown)
+        sentences = [f"[{model}] {line}" if is_mixed else line for model, line in lines]
+        sentences[len(verdicts) : len(verdicts)] = _explanations(comparison, rows, shown)
         title = case if is_mixed or models <= {"none"} else f"{case}, loss model {min(models)}"
         table = _table(title, rows, shown, is_mixed, money)
-        yield attrs.evolve(table, notes=said)
+        yield attrs.evolve(table, notes=sentences)
 
 
 def _table(title: str, rows: list[Row], keys: list[str], is_mixed: bool, money: str) -> Table:
@@ -83,11 +83,11 @@ def _table(title: str, rows: list[Row], keys: list[str], is_mixed: bool, money: 
         for row in rows
     ]
     bold = []
-    for rivals in grouped(range(len(rows)), lambda place: rows[place]["loss_model"]).values():
+    for same_model in grouped(range(len(rows)), lambda place: rows[place]["loss_model"]).values():
         for place, column in enumerate(columns, 1 + is_mixed):
-            known = {row: body[row][place] for row in rivals if body[row][place] is not None}
+            known = {row: body[row][place] for row in same_model if body[row][place] is not None}
             if column.best and len(known) > 1:
-                # Figures that read alike are all in bold, unless that is all of them.
+                # Values that print the same as the best are bold too, unless all of them do.
                 best = format_cell(column.best(known.values()), formats[column.heading])
                 tied = [
                     r for r, v in known.items() if format_cell(v, formats[column.heading]) == best
@@ -118,8 +118,8 @@ def _verdict(reference: Reference, money: str) -> str:
     return "No run gave a verified dispatch or a proof that there is none."
 
 
-def _key(comparison: Study, rows: list[Row], keys: list[str]) -> Iterator[str]:
-    """What the table's figures and marks mean."""
+def _explanations(comparison: Study, rows: list[Row], keys: list[str]) -> Iterator[str]:
+    """The notes that say what the table's columns and marks mean."""
     if "success" in keys:
         yield f"A success is a run within {100 * comparison.within:g}% of that cost."
     runs, budget = max((row["runs"] for row in rows), default=1), comparison.evaluations

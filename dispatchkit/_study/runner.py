@@ -45,7 +45,7 @@ class Runner:
     outcomes: dict[Task, Outcome] = attrs.field(factory=dict, init=False)
 
     def complete(self, cases: Sequence[CaseConfig]) -> None:
-        """Run in rounds, since what one run shows can call for others."""
+        """Run in rounds, since a run can show that more seeds or a reference run are needed."""
         resumed = 0
         while tasks := [
             task for case in cases for task in self._wanted(case) if task not in self.outcomes
@@ -64,11 +64,11 @@ class Runner:
     def _wanted(self, case: CaseConfig) -> Iterator[Task]:
         tasks = []
         for config in case.configs:
-            own = self.tasks(case, config)
-            # One that draws from a generator of its own shows only by giving another answer.
-            if len(own) == 1 and not config.solver.proves:
-                own += [own[0]._replace(seed=seed) for seed in self.seeds[1:2]]
-            tasks += own
+            config_tasks = self.tasks(case, config)
+            # A solver may use a random generator of its own, which only a second run reveals.
+            if len(config_tasks) == 1 and not config.solver.proves:
+                config_tasks += [config_tasks[0]._replace(seed=seed) for seed in self.seeds[1:2]]
+            tasks += config_tasks
         yield from tasks
         if all(task in self.outcomes for task in tasks):
             yield from self.reference_tasks(case)
@@ -88,8 +88,8 @@ class Runner:
         """
         limit = max(self.time_limit, DEFAULT_TIME_LIMIT)
         for reference_solver in case.reference_solvers:
-            twin = next((one for one in case.configs if _same(one, reference_solver)), None)
-            outcome = self.outcomes[self.tasks(case, twin)[0]] if twin else None
+            duplicate = next((one for one in case.configs if _same(one, reference_solver)), None)
+            outcome = self.outcomes[self.tasks(case, duplicate)[0]] if duplicate else None
             if outcome and self.evaluations and outcome.figures.get("stopped_by") == "budget":
                 outcome = None
             if outcome is None:
@@ -126,7 +126,7 @@ class Runner:
         total = len(self.outcomes) + len(waiting)
         running: dict[Future[Outcome], Task] = {}
         while waiting or running:
-            while waiting and len(running) < self.pool.width + _JOBS_AHEAD:
+            while waiting and len(running) < self.pool.concurrency + _JOBS_AHEAD:
                 task = waiting.popleft()
                 running[self.pool.submit(self._job(task))] = task
             for future in wait(running, _SECONDS_BETWEEN_REPORTS, FIRST_COMPLETED).done:

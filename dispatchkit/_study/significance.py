@@ -51,48 +51,57 @@ def rank_sum_tests(runs: Sequence[Trial], against: str | None, gap: float) -> li
     """By default, against the first solver that was run with several seeds."""
     by_case = grouped(runs, lambda run: (run.case, run.loss_model))
     counts = grouped(runs, lambda run: (run.case, run.loss_model, run.solver)).values()
-    baseline = against or next((own[0].solver for own in counts if len(own) > 1), None)
+    baseline = against or next((group[0].solver for group in counts if len(group) > 1), None)
     tests = []
-    for (case, loss_model), own in by_case.items():
-        others = grouped(own, lambda run: run.solver)
+    for (case, loss_model), group in by_case.items():
+        others = grouped(group, lambda run: run.solver)
         if baseline in others:
             base = others.pop(baseline)
             blank = RankSumTest(
                 case=case, loss_model=loss_model, solver="", against=baseline, verdict=""
             )
-            tests += _family(blank, base, others, gap)
+            tests += _tests_on_case(blank, base, others, gap)
     return tests
 
 
 def least_runs(tests: int) -> int:
     """How many runs of each solver it takes before any of so many tests can be significant."""
-    return next(runs for runs in itertools.count(2) if _can_tell(runs, runs, tests))
+    return next(runs for runs in itertools.count(2) if _can_be_significant(runs, runs, tests))
 
 
-def _can_tell(one: int, other: int, tests: int) -> bool:
-    """Two samples that do not overlap at all have the least p-value."""
+def _can_be_significant(one: int, other: int, tests: int) -> bool:
+    """Whether samples of these sizes can reach LEVEL, after correcting for so many tests.
+
+    The least two-sided p-value, for samples that do not overlap, is 2 / C(one + other, one).
+    """
     return 2 * tests <= LEVEL * math.comb(min(one, 50) + min(other, 50), min(one, 50))
 
 
-def _family(
+def _tests_on_case(
     blank: RankSumTest, base: list[Trial], others: dict[str, list[Trial]], gap: float
 ) -> list[RankSumTest]:
     # A solver that is not random has one answer, and nothing to test.
-    repeated = {name: own for name, own in others.items() if len(own) > 1 or len(base) == 1}
+    repeated = {
+        name: sample for name, sample in others.items() if len(sample) > 1 or len(base) == 1
+    }
     found = {name: attrs.evolve(blank, solver=name, verdict="too few runs") for name in repeated}
-    able = {n: own for n, own in repeated.items() if _can_tell(len(own), len(base), len(repeated))}
-    if not able or len(base) == 1:
+    testable = {
+        n: sample
+        for n, sample in repeated.items()
+        if _can_be_significant(len(sample), len(base), len(repeated))
+    }
+    if not testable or len(base) == 1:
         return list(found.values())
     from scipy.stats import mannwhitneyu
 
     p_values, is_cheaper = [], []
-    for own in able.values():
-        levels = _levels([_cost(run) for run in [*own, *base]], gap)
-        statistic, p_value = mannwhitneyu(levels[: len(own)], levels[len(own) :])
+    for sample in testable.values():
+        levels = _dense_ranks([_cost(run) for run in [*sample, *base]], gap)
+        statistic, p_value = mannwhitneyu(levels[: len(sample)], levels[len(sample) :])
         p_values.append(float(p_value) if max(levels) else 1.0)
-        is_cheaper.append(statistic < len(own) * len(base) / 2)
+        is_cheaper.append(statistic < len(sample) * len(base) / 2)
     for name, plain, corrected, wins in zip(
-        able, p_values, holm(p_values), is_cheaper, strict=True
+        testable, p_values, holm(p_values), is_cheaper, strict=True
     ):
         verdict = "no difference" if corrected > LEVEL else "better" if wins else "worse"
         found[name] = attrs.evolve(
@@ -102,7 +111,7 @@ def _family(
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """The k-th smallest of m is multiplied by m - k + 1, and none falls below an earlier one."""
+    """Holm's correction: the k-th smallest of m is multiplied by m - k + 1, and made monotone."""
     order, corrected = np.argsort(p_values), np.empty(len(p_values))
     scaled = np.array(p_values)[order] * np.arange(len(p_values), 0, -1)
     corrected[order] = np.minimum(np.maximum.accumulate(scaled), 1.0)
@@ -110,17 +119,17 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def ranking(runs: Sequence[Trial], gap: float) -> Ranking | None:
-    """Of the solvers that ran on every case. A case counts once for each loss model."""
+    """Friedman's test of the solvers that ran on every case, with a case for each loss model."""
     by_case = grouped(runs, lambda run: (run.case, run.loss_model)).values()
-    cases = [grouped(own, lambda run: run.solver) for own in by_case]
-    everyone = list(dict.fromkeys(run.solver for run in runs))
-    solvers = [name for name in everyone if all(name in case for case in cases)]
+    cases = [grouped(group, lambda run: run.solver) for group in by_case]
+    all_solvers = list(dict.fromkeys(run.solver for run in runs))
+    solvers = [name for name in all_solvers if all(name in case for case in cases)]
     if len(cases) < 2 or len(solvers) < 2:
         return None
     from scipy.stats import friedmanchisquare, rankdata
 
     medians = [[statistics.median(map(_cost, case[name])) for name in solvers] for case in cases]
-    ranks = rankdata([_levels(own, gap) for own in medians], axis=1)
+    ranks = rankdata([_dense_ranks(group, gap) for group in medians], axis=1)
     found = Ranking(
         cases=len(cases), mean_ranks=dict(zip(solvers, ranks.mean(axis=0).tolist(), strict=True))
     )
@@ -141,8 +150,8 @@ def _cost(run: Trial) -> float:
     return math.inf if run.cost is None else run.cost
 
 
-def _levels(costs: Sequence[float], gap: float) -> list[int]:
-    """Each cost's place in rising order, with one place for those that are tied."""
+def _dense_ranks(costs: Sequence[float], gap: float) -> list[int]:
+    """Each cost's rank from 0, where costs within the relative `gap` share a rank."""
     levels: dict[float, int] = {}
     level, ceiling = -1, -math.inf
     for cost in sorted(costs):

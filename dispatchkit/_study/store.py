@@ -19,9 +19,9 @@ _HEADER = json.dumps({"format": FORMAT, "kind": "runs"}).encode()
 
 
 class Store:
-    """A run is given back only for the same key, which covers all that could change it.
+    """Finished runs by key. The key is a hash of everything that could change the run.
 
-    `outdated` counts the runs of release 1.0.0. They stay in the file, and are made again.
+    `outdated` counts the runs of release 1.0.0. They stay in the file, but are not used.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -36,7 +36,7 @@ class Store:
 
     def add(self, key: str, outcome: Outcome) -> None:
         record = {"key": key, "run": attrs.asdict(outcome, recurse=False)}
-        # Each record starts its own line, so one that a kill tore cannot spoil the next.
+        # Each record starts a new line, so one left half-written cannot corrupt the next.
         with self._faults(), self.path.open("ab") as file:
             file.write(f"\n{json.dumps(record)}".encode())
 

@@ -17,7 +17,7 @@ K = TypeVar("K")
 
 @attrs.frozen(kw_only=True)
 class Summary:
-    """Costs, gaps and loss are over the verified runs; effort is the mean of all that know it."""
+    """One solver's statistics on one case. Each is over the runs that have a value for it."""
 
     case: str
     loss_model: str
@@ -38,7 +38,7 @@ class Summary:
     seconds: float | None
     median: float | None
     success_share: float
-    """Of all the runs, those within the study's `within` of the Reference."""
+    """The fraction of all runs whose cost is within the study's `within` of the Reference."""
     cut_short: int
 
 
@@ -55,7 +55,7 @@ def is_cut_short(run: Trial) -> bool:
 
 def summarise(runs: Iterable[Trial], within: float) -> list[Summary]:
     groups = grouped(runs, lambda run: (run.case, run.loss_model, run.solver))
-    return [_summary(own, within) for own in groups.values()]
+    return [_summary(group, within) for group in groups.values()]
 
 
 def _summary(runs: Sequence[Trial], within: float) -> Summary:

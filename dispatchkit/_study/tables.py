@@ -129,10 +129,10 @@ def _failures(unverified: list[Trial], seeds: int) -> Iterator[str]:
 
 
 def _stops(runs: list[Trial], comparison: Study) -> Iterator[str]:
-    for rule, own in grouped(filter(is_cut_short, runs), lambda run: run.stopped_by).items():
+    for rule, stopped in grouped(filter(is_cut_short, runs), lambda run: run.stopped_by).items():
         cause = f"the {rule}" if rule in ("time limit", "interrupt") else f"its {rule}"
-        share = f" in {len(own)} of {len(runs)} runs" * (len(runs) > 1)
-        used = [run.evaluations for run in own if run.evaluations]
+        share = f" in {len(stopped)} of {len(runs)} runs" * (len(runs) > 1)
+        used = [run.evaluations for run in stopped if run.evaluations]
         after = f", after {sum(used) / len(used):,.0f} evaluations" if used else ""
         yield f"was cut short by {cause}{share}{after}{' on average' * (len(used) > 1)}."
     if comparison.evaluations and any(run.cost is not None and not run.evaluations for run in runs):

@@ -19,19 +19,18 @@ BASICS = ("python", "dispatchkit", "numpy", "scipy", "clarabel", "highspy")
 
 
 def package_versions(names: Iterable[str], pool: Pool) -> dict[str, str]:
-    """As the workers have them. A name is that of a distribution or of a top-level module."""
+    """The versions on the workers' machines, by the name of a distribution or top-level module."""
     found: dict[str, set[str]] = {}
-    for machine in pool.everywhere(_installed, [*dict.fromkeys([*BASICS, *sorted(names)])]):
+    for machine in pool.on_each_machine(_installed, [*dict.fromkeys([*BASICS, *sorted(names)])]):
         for name, version in machine.items():
             found.setdefault(name, set()).add(version)
     return {name: " and ".join(sorted(seen)) for name, seen in found.items()}
 
 
 def file_versions(registry: Registry) -> dict[str, str]:
-    _, (sources, _, _) = registry.__reduce__()
     return {
         Path(path).name: f"sha256:{hashlib.sha256(source).hexdigest()[:12]}"
-        for path, source in sources
+        for path, source in registry._sources
     }
 
 

@@ -40,7 +40,7 @@ _EFFORT = ("iterations", "evaluations", "seconds", "stopped_by", "improvements")
 
 def serve() -> None:
     """Answer each job with "running" as its clock starts, and then with its Outcome."""
-    # The pipes move out of the way, since solvers print and could read.
+    # Move the pipes off standard input and output, which a solver may use.
     sys.stdout.flush()
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -57,10 +57,12 @@ def serve() -> None:
 
 
 @attrs.frozen
-class _Chosen(Request):
-    """A request whose solver is known to support the case, and refuses in its own words."""
+class _FixedSolverRequest(Request):
+    """A request whose solver is known to support the case, so that a refusal is passed on as is."""
 
-    def by_best_method(self, compiled: Compiled, whole: bool, work: Callable[[Method], T]) -> T:
+    def by_best_method(
+        self, compiled: Compiled, all_periods: bool, work: Callable[[Method], T]
+    ) -> T:
         assert self.solver is not None
         return self.by_solver(self.solver, compiled, work)
 
@@ -85,8 +87,8 @@ def _outcome(job: Job, send: Callable[[str], None]) -> Outcome:
         solver, options = pickle.loads(job.solver)
         if isinstance(solver, str):
             solver = registry.get(Solver, solver)
-        request = _Chosen(pickle.loads(job.case), solver, options, registry)
-        # Compiling once makes the imports of the case's own plugins.
+        request = _FixedSolverRequest(pickle.loads(job.case), solver, options, registry)
+        # Compile once before the clock starts, so that the plugins' imports are not timed.
         request.compile(Run(job.seed, job.gap, None, None))
     except Exception as error:
         return Outcome.failure(f"a worker could not load it: {describe_failure(error)}")
@@ -122,7 +124,7 @@ def _convergence(trace: Sequence[Mapping[str, Any]]) -> list[tuple[int, float]]:
 
 
 def _allowance(result: Result) -> float:
-    """Each limit may be missed by the tolerance, and saves its marginal cost by it."""
+    """The cost saved by violating every limit by TOLERANCE_MW, at its marginal price."""
     if result.incremental_costs is None:
         return 0.0
     rates = [result.incremental_costs, result.price, *[row.shadow_price for row in result.rows]]

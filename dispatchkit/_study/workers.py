@@ -12,7 +12,7 @@ _IDLE_SECONDS = 20.0
 
 _lock = threading.Lock()
 _workers: dict[str, dict[WorkerProcess, threading.Timer | None]] = {}
-"""For each study, its processes: an idle one with the timer that will stop it."""
+"""Each study's processes, mapped to the timer that stops an idle one, or to None if busy."""
 _stopped_studies: set[str] = set()
 
 

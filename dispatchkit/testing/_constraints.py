@@ -29,16 +29,16 @@ from ._subject import (
     fail,
     loaded,
     per_class,
+    plugin_under_test,
     require_dispatch,
     shown,
-    subject,
 )
 
 _GIVEN, _PROFILE = "as-given", "under-a-profile"
 _PROFILE_SHARES = np.array([1.0, 0.95, 1.02])
 _FEW = 12
 _FAR_INSIDE = -1e4
-"""An excess in tolerances: a tenth of a MW."""
+"""A slack of 0.1 MW, as an excess in tolerances. Larger slacks are treated as equal."""
 _ADVICE = {
     "cost": "Each Surcharge needs its Charge",
     "extra load": "Both must yield the same ExtraLoad",
@@ -69,12 +69,12 @@ class ConstraintTests:
         if extended := _extended(type(self), span):
             self._fail_on_any(extended.disagreements)
             return
-        sides, points = _bench(type(self), span)
+        sides, points = _sides_and_probes(type(self), span)
         with errors_as_failures():
-            solved, verified = sides.solved(points), sides.verified(points)
+            compiled, verified = sides.compiled_excess(points), sides.verified_excess(points)
         for lenient, strict, fault in (
-            (solved, verified, "compile allows it, but verify finds that it breaks {}"),
-            (verified, solved, "verify passes it, but compile forbids it through {}"),
+            (compiled, verified, "compile allows it, but verify finds that it breaks {}"),
+            (verified, compiled, "verify passes it, but compile forbids it through {}"),
         ):
             clash = np.where(lenient.worst <= 0, strict.worst, 0)
             if clash.max() > 1:
@@ -86,8 +86,11 @@ class ConstraintTests:
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(lambda: ["it allows no schedule"] * (not extended.schedules))
             return
-        sides, points = _bench(type(self), _GIVEN)
-        passes = np.maximum(sides.solved(points).worst, sides.verified(points).worst) <= 1
+        sides, points = _sides_and_probes(type(self), _GIVEN)
+        passes = (
+            np.maximum(sides.compiled_excess(points).worst, sides.verified_excess(points).worst)
+            <= 1
+        )
         without = Sides(Binding(sides.case, [], None, {}))
         if not passes.any() or (passes.all() and _compiles_alike(sides, without, points)):
             fail(
@@ -101,7 +104,7 @@ class ConstraintTests:
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(extended.cost_faults)
             return
-        sides, points = _bench(type(self), _GIVEN)
+        sides, points = _sides_and_probes(type(self), _GIVEN)
         for name, (seen, verified) in sides.additions(points).items():
             worst = int(np.abs(seen - verified).argmax())
             if not abs(seen[worst] - verified[worst]) <= 1e-9 * np.abs(seen).max():
@@ -116,11 +119,13 @@ class ConstraintTests:
         """`verify` gives a dispatch the same excess alone as in a batch with others."""
         if _extended(type(self), span):
             pytest.skip("an extended model is always verified as one whole schedule")
-        sides, points = _bench(type(self), span)
+        sides, points = _sides_and_probes(type(self), span)
         points = _few(points)
-        for point, together in zip(points, sides.verified(points).worst, strict=True):
-            # Of very many limits, a check may list only those that are near.
-            alone, among = np.maximum([sides.verified(point[None]).worst[0], together], _FAR_INSIDE)
+        for point, together in zip(points, sides.verified_excess(points).worst, strict=True):
+            # A check of very many limits may list only those that nearly bind.
+            alone, among = np.maximum(
+                [sides.verified_excess(point[None]).worst[0], together], _FAR_INSIDE
+            )
             if not np.isclose(alone, among, atol=0.01):
                 self._fail(
                     point,
@@ -133,7 +138,7 @@ class ConstraintTests:
         if extended := _extended(type(self), _GIVEN):
             self._fail_on_any(extended.naming_faults)
             return
-        sides, points = _bench(type(self), _GIVEN)
+        sides, points = _sides_and_probes(type(self), _GIVEN)
         points = _few(points)
         broken = [row for at, row in sides.lazy_rows(points) if row.excess(points[at]) >= 0]
         labels = [
@@ -156,7 +161,7 @@ class ConstraintTests:
             return
         if _extended(type(self), _GIVEN):
             pytest.skip("on an extended model, the test of prices covers this")
-        sides, points = _bench(type(self), _GIVEN)
+        sides, points = _sides_and_probes(type(self), _GIVEN)
         lower = _sides(handler, case.replace(demand=(0.9 * case.demands).tolist()), registry)
         if not _compiles_alike(sides, lower, points):
             fail(f"{handler.name} declares ignores_demand, but compiles anew for another demand")
@@ -182,7 +187,7 @@ class ConstraintTests:
 
 @per_class
 def _setup(tests: type[ConstraintTests]) -> tuple[ConstraintType, Case, Registry]:
-    handler, registry = subject(tests, "constraint", ConstraintType)
+    handler, registry = plugin_under_test(tests, "constraint", ConstraintType)
     with errors_as_failures():
         case = loaded(tests.case, registry)
         is_listed = any(entry["type"] == handler.name for entry in case.constraints)
@@ -193,8 +198,10 @@ def _setup(tests: type[ConstraintTests]) -> tuple[ConstraintType, Case, Registry
 
 
 def _sides(handler: ConstraintType, case: Case, registry: Registry) -> Sides:
-    """The handler by itself, so that the case's other limits do not hide its own."""
-    entries = [entry for entry in bind(case, registry).constraints if entry[0] is handler]
+    """The constraint type by itself, so that the case's other limits do not hide its own."""
+    entries = [
+        (one, options) for one, options in bind(case, registry).constraints if one is handler
+    ]
     sides = Sides(Binding(case, entries, None, {}))
     if sides.compiled.impossible:
         fail(f"{handler.name} leaves nothing to test: {sides.compiled.impossible}")
@@ -219,7 +226,7 @@ def _case_for(tests: type[ConstraintTests], span: str) -> Case:
 
 
 @per_class
-def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
+def _sides_and_probes(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
     handler, _, registry = _setup(tests)
     with errors_as_failures():
         sides = _sides(handler, _case_for(tests, span), registry)
@@ -228,17 +235,20 @@ def _bench(tests: type[ConstraintTests], span: str) -> tuple[Sides, Array]:
 
 @per_class
 def _extended(tests: type[ConstraintTests], span: str) -> ExtendedSides | None:
-    """The bench for a type that has variables or balances, or that sees those at buses."""
+    """The comparison for a type that needs an extended model, or None for any other type."""
     handler, _, registry = _setup(tests)
     with errors_as_failures():
         request = make_request(_case_for(tests, span), registry=registry)
         binding = bind(request.case, registry)
         effects = zip(binding.constraints, all_effects(binding), strict=True)
-        states = {
-            one for (one, _), own in effects for effect in own if isinstance(effect, Statement)
+        with_statements = {
+            one
+            for (one, _), entry_effects in effects
+            for effect in entry_effects
+            if isinstance(effect, Statement)
         }
         is_area = any(balance.owner == handler.name for balance in binding.balances)
-        if not (handler in states or is_area or (handler.takes_buses and states)):
+        if not (handler in with_statements or is_area or (handler.takes_buses and with_statements)):
             return None
         compiled = request.compile(start_run(0, DEFAULT_GAP, None, None))
         if compiled.impossible:
@@ -248,7 +258,10 @@ def _extended(tests: type[ConstraintTests], span: str) -> ExtendedSides | None:
 
 def _compiles_alike(one: Sides, other: Sides, points: Array) -> bool:
     first, second = (
-        [sides.solved(points).total, *[seen for seen, _ in sides.additions(points).values()]]
+        [
+            sides.compiled_excess(points).total,
+            *[seen for seen, _ in sides.additions(points).values()],
+        ]
         for sides in (one, other)
     )
     return bool(np.allclose(first, second, rtol=1e-9, atol=0))

@@ -14,7 +14,7 @@ from .._pipeline.solve import solve
 from .._plugin.kinds import CostCurve
 from .._plugin.registry import Registry
 from .._problem.curves import Curve
-from ._subject import errors_as_failures, fail, per_class, subject
+from ._subject import errors_as_failures, fail, per_class, plugin_under_test
 
 _SAMPLES = 20_001
 _SHARES = (0.15, 0.4, 0.6, 0.85)
@@ -67,7 +67,7 @@ class CostCurveTests:
             extra=unit.extra,
         )
         width, slopes = unit.p_max - unit.p_min, np.diff(costs) / np.diff(outputs)
-        # The rival's price is one that the unit has, so that the optimum tends to lie inside.
+        # The second unit's price is one of the curve's slopes, so the optimum tends to be interior.
         for price in np.quantile(slopes, _SHARES):
             case = Case([plain, Unit("rival", 0, width, linear=price)], unit.p_max)
             least = float((costs + price * (unit.p_max - outputs)).min())
@@ -86,7 +86,7 @@ class CostCurveTests:
 
 @per_class
 def _built(tests: type[CostCurveTests]) -> tuple[Unit, Curve, Registry]:
-    plugin, registry = subject(tests, "cost_curve", CostCurve)
+    plugin, registry = plugin_under_test(tests, "cost_curve", CostCurve)
     unit = tests.unit.replace(extra={plugin.name: tests.setting})
     with errors_as_failures():
         return unit, bind(Case([unit]), registry).curves[0], registry

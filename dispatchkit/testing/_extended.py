@@ -1,7 +1,7 @@
-"""The two statements of a constraint type that has variables, compared on solved schedules.
+"""Comparing `compile` with `verify` for a constraint type that has variables.
 
-A random schedule meets no equation, so these come from a solver. Each pushes against one
-limit: as it is compiled, or with a little more room.
+A random schedule satisfies no equation, so the schedules come from a solver. Each is driven against
+one limit by artificial costs, first as compiled and then with that limit relaxed.
 """
 
 from __future__ import annotations
@@ -26,19 +26,19 @@ from .._problem.solution import Solution
 from .._problem.statements import Equation, Exclusive, Inequality, Total
 from ._subject import shown
 
-_ROOM = 0.05
+_RELAXATION = 0.05
 _RANDOM_SCHEDULES = 6
 _MOST_LIMITS = 40
 _SECONDS = 5.0
 
 
-class _Push(NamedTuple):
-    """Costs that drive a schedule against a limit, and the effects that give it more room."""
+class _LimitProbe(NamedTuple):
+    """Costs that drive a schedule against the limit `effect`, and that effect when relaxed."""
 
     name: str
     costs: Array
     effect: Any
-    eased: list[Any]
+    relaxed: list[Any]
 
 
 class ExtendedSides:
@@ -47,15 +47,17 @@ class ExtendedSides:
         self.compiled, self.model, self.extension = compiled, compiled.model, compiled.extension
         self.method = request.by_best_method(compiled, True, lambda method: method)
         entries = zip(compiled.binding.constraints, compiled.effects, strict=True)
-        self.own = [effect for (one, _), effects in entries if one is handler for effect in effects]
+        self.own_effects = [
+            effect for (one, _), effects in entries if one is handler for effect in effects
+        ]
         self.rng = np.random.default_rng(0)
 
     def _solved(self, compiled: Compiled, model: ExtendedModel) -> Solution:
         with model._run.step(_SECONDS):
             return search(self.method, compiled, model)[1]
 
-    def _pushed(self, compiled: Compiled, costs: Array) -> Array | None:
-        """A schedule of the model's own columns at these costs, with a little noise."""
+    def _solved_at_costs(self, compiled: Compiled, costs: Array) -> Array | None:
+        """The optimal values when these linear costs, with a little noise, replace the model's."""
         model = compiled.model
         assert isinstance(model, ExtendedModel)
         keys = ("quadratic", "linear", "constant", "valve_amplitude", "exp_amplitude")
@@ -69,7 +71,7 @@ class ExtendedSides:
         return None if values is None else values[:, : costs.shape[1]]
 
     def _completed(self, values: Array) -> Solution:
-        """The cheapest values of the hidden variables, with all else held."""
+        """Solve for the cheapest values of the hidden variables, with the other columns fixed."""
         model, columns = self.model, [*range(self.model.units), *dict(self.extension.shown())]
         if np.maximum(model.lower - values, values - model.upper)[:, columns].max() > TOLERANCE_MW:
             return Solution(infeasible=True)
@@ -79,29 +81,31 @@ class ExtendedSides:
         ]
         return self._solved(self.compiled, model.replace(lower=lower, upper=upper))
 
-    def _pushes(self) -> Iterator[_Push]:
+    def _all_probes(self) -> Iterator[_LimitProbe]:
         shape, matrix = self.model.lower.shape, self.model.constraints
-        for effect in self.own:
+        for effect in self.own_effects:
             costs = np.zeros(shape)
             if isinstance(effect, Variable) and not effect.hidden:
-                room = 1.0 if effect.integer else _ROOM
+                room = 1.0 if effect.integer else _RELAXATION
                 costs[:, self.extension.column(effect)] = self.rng.uniform(0.5, 1.5, shape[0]) ** 4
                 for sign, end in (1, "lower"), (-1, "upper"):
-                    eased = attrs.evolve(
+                    relaxed = attrs.evolve(
                         effect, **{end: np.asarray(getattr(effect, end)) - sign * room}
                     )
-                    yield _Push(f"the {end} limit of {effect.name}", sign * costs, effect, [eased])
+                    yield _LimitProbe(
+                        f"the {end} limit of {effect.name}", sign * costs, effect, [relaxed]
+                    )
             elif isinstance(effect, Exclusive):
                 costs[
                     :, [self.extension.column(effect.one), self.extension.column(effect.other)]
                 ] = -1
-                yield _Push(effect.name, costs, effect, [])
+                yield _LimitProbe(effect.name, costs, effect, [])
             elif isinstance(effect, Row):
                 costs[:, : len(effect.terms.linear)] = -effect.terms.slope(
                     self.model.upper[:, : len(effect.terms.linear)]
                 )
-                room = _ROOM * effect.tolerance / TOLERANCE_MW
-                yield _Push(
+                room = _RELAXATION * effect.tolerance / TOLERANCE_MW
+                yield _LimitProbe(
                     effect.name, costs, effect, [attrs.evolve(effect, limit=effect.limit + room)]
                 )
             elif isinstance(effect, Equation | Inequality | Total):
@@ -112,24 +116,28 @@ class ExtendedSides:
                 np.add.at(costs, (matrix.period[used], matrix.column[used]), terms)
                 for row in matrix.curved.keys() & set(rows.tolist()):
                     costs -= matrix.curved[row].slope(self.model.upper)
-                room = _ROOM * effect.tolerance / TOLERANCE_MW
+                room = _RELAXATION * effect.tolerance / TOLERANCE_MW
                 if isinstance(effect, Equation):
-                    eased_effect: Any = attrs.evolve(effect, expression=effect.expression - room)
+                    relaxed_effect: Any = attrs.evolve(effect, expression=effect.expression - room)
                 else:
-                    eased_effect = attrs.evolve(effect, limit=np.add(effect.limit, room))
-                yield _Push(effect.name, costs, effect, [eased_effect])
+                    relaxed_effect = attrs.evolve(effect, limit=np.add(effect.limit, room))
+                yield _LimitProbe(effect.name, costs, effect, [relaxed_effect])
 
     @cached_property
-    def pushes(self) -> list[_Push]:
-        pushes = list(self._pushes())
-        return pushes[:: 1 + len(pushes) // _MOST_LIMITS]
+    def probes(self) -> list[_LimitProbe]:
+        probes = list(self._all_probes())
+        return probes[:: 1 + len(probes) // _MOST_LIMITS]
 
     @cached_property
     def schedules(self) -> list[Array]:
-        """Some that `compile` allows."""
-        costs = [push.costs for push in self.pushes]
+        """Some schedules that `compile` allows."""
+        costs = [probe.costs for probe in self.probes]
         costs += list(self.rng.standard_normal((_RANDOM_SCHEDULES, *self.model.lower.shape)))
-        return [values for own in costs if (values := self._pushed(self.compiled, own)) is not None]
+        return [
+            values
+            for trial_costs in costs
+            if (values := self._solved_at_costs(self.compiled, trial_costs)) is not None
+        ]
 
     def _described(self, values: Array) -> str:
         columns = [*range(self.model.units), *dict(self.extension.shown())]
@@ -137,32 +145,39 @@ class ExtendedSides:
 
     def disagreements(self) -> Iterator[str]:
         for values in self.schedules:
-            found = verify_values(self.compiled, values)
-            for place in found.violations():
-                fault = f"compile allows it, but verify finds that {found.describe(*place)}"
+            verification = verify_values(self.compiled, values)
+            for place in verification.violations():
+                fault = f"compile allows it, but verify finds that {verification.describe(*place)}"
                 yield f"take {self._described(values)}: {fault}"
-        for push in self.pushes:
-            for values in self._beyond(push):
+        for probe in self.probes:
+            for values in self._beyond(probe):
                 if (
                     verify_values(self.compiled, values).passed.all()
                     and self._completed(values).infeasible
                 ):
-                    fault = f"verify passes it, but compile forbids it through {push.name}"
+                    fault = f"verify passes it, but compile forbids it through {probe.name}"
                     yield f"take {self._described(values)}: {fault}"
 
-    def _beyond(self, push: _Push) -> Iterator[Array]:
+    def _beyond(self, probe: _LimitProbe) -> Iterator[Array]:
+        """The schedule, if there is one, that the probe's costs give with its limit relaxed."""
         compiled = self.compiled
 
-        def eased(effect: Any) -> list[Any]:
-            if effect is push.effect:
-                return push.eased
+        def relaxed(effect: Any) -> list[Any]:
+            if effect is probe.effect:
+                return probe.relaxed
             # A pair is only exclusive while both start at zero.
-            is_pair = isinstance(effect, Exclusive) and push.effect in (effect.one, effect.other)
-            return [] if is_pair and np.any(push.eased[0].lower) else [effect]
+            is_pair = isinstance(effect, Exclusive) and probe.effect in (effect.one, effect.other)
+            return [] if is_pair and np.any(probe.relaxed[0].lower) else [effect]
 
-        effects = [[new for effect in own for new in eased(effect)] for own in compiled.effects]
-        roomier = assemble(compiled.binding, effects, compiled.losses, self.model._run)
-        if not roomier.impossible and (values := self._pushed(roomier, push.costs)) is not None:
+        effects = [
+            [new for effect in entry_effects for new in relaxed(effect)]
+            for entry_effects in compiled.effects
+        ]
+        loosened = assemble(compiled.binding, effects, compiled.losses, self.model._run)
+        if (
+            not loosened.impossible
+            and (values := self._solved_at_costs(loosened, probe.costs)) is not None
+        ):
             yield values
 
     def cost_faults(self) -> Iterator[str]:
@@ -182,7 +197,7 @@ class ExtendedSides:
     def naming_faults(self) -> Iterator[str]:
         checks = verify_values(self.compiled, self.schedules[0]).checks if self.schedules else []
         totals = {check.name for check in checks if check.total}
-        for effect in self.own:
+        for effect in self.own_effects:
             if checks and isinstance(effect, Total) and effect.name not in totals:
                 yield (
                     f"the total {effect.name!r} has no Check of that name with total=True, "

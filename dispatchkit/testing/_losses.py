@@ -26,9 +26,9 @@ from ._subject import (
     fail,
     loaded,
     per_class,
+    plugin_under_test,
     require_dispatch,
     shown,
-    subject,
 )
 
 _POINTS = 6
@@ -38,8 +38,8 @@ _LOSS_PRECISION_MW = TOLERANCE_MW / 10
 
 
 @attrs.frozen
-class _Bench:
-    """The model on its case, and dispatches that meet that case's first demand but for losses."""
+class _Fixture:
+    """The loss model's case, and dispatches that meet its first demand if losses are ignored."""
 
     name: str
     case: Case
@@ -74,7 +74,7 @@ class _Bench:
         return np.array([self.call(part, function, point) for point in self.points])
 
     def compare(self, sides: dict[str, Array], precision: float) -> None:
-        """Two ways to the same figures, which have a row a point and may have a column a unit."""
+        """Fail unless two named arrays, of shape (points,) or (points, units), agree."""
         (first_name, first), (second_name, second) = sides.items()
         error = np.nan_to_num(np.abs(first - second), nan=np.inf)
         worst = np.unravel_index(error.argmax(), error.shape)
@@ -105,75 +105,77 @@ class LossModelTests:
     @pytest.mark.parametrize("part", ["value", "gradient"])
     def test_population_agrees_with_single_dispatches(self, part: str) -> None:
         """`value` and `gradient` give the same for a population as for each dispatch alone."""
-        bench = _bench(type(self))
-        function = getattr(bench.losses(), part)
-        alone = bench.each(part, function)
+        fixture = _fixture(type(self))
+        function = getattr(fixture.losses(), part)
+        alone = fixture.each(part, function)
         # Backwards, so that an answer which depends on earlier calls shows too.
-        backwards = bench.points[::-1]
+        backwards = fixture.points[::-1]
         for shape in (backwards.shape, (2, _POINTS // 2, -1)):
-            together = bench.call(part, function, backwards.reshape(shape))
+            together = fixture.call(part, function, backwards.reshape(shape))
             sides = {
                 f"{part} of one dispatch": alone,
                 f"{part} of a population": together.reshape(alone.shape)[::-1],
             }
-            bench.compare(sides, _LOSS_PRECISION_MW)
+            fixture.compare(sides, _LOSS_PRECISION_MW)
 
     def test_gradient_matches_finite_differences(self) -> None:
         """`gradient` agrees with central differences of `value`."""
-        bench = _bench(type(self))
-        losses = bench.losses()
+        fixture = _fixture(type(self))
+        losses = fixture.losses()
 
         def value(outputs: Array) -> Array:
-            return bench.call("value", losses.value, outputs)
+            return fixture.call("value", losses.value, outputs)
 
-        steps = _STEP_MW * np.eye(len(bench.case.units))
-        rises = [[value(at + step) - value(at - step) for step in steps] for at in bench.points]
+        steps = _STEP_MW * np.eye(len(fixture.case.units))
+        rises = [[value(at + step) - value(at - step) for step in steps] for at in fixture.points]
         sides = {
-            "gradient": bench.each("gradient", losses.gradient),
+            "gradient": fixture.each("gradient", losses.gradient),
             "a finite difference of value": np.array(rises) / (2 * _STEP_MW),
         }
-        bench.compare(sides, _GRADIENT_PRECISION)
+        fixture.compare(sides, _GRADIENT_PRECISION)
 
     def test_quadratic_form_matches_value(self) -> None:
         """The quadratic form, if there is one, agrees with `value` across the units' ranges."""
-        bench = _bench(type(self))
-        losses = bench.losses()
+        fixture = _fixture(type(self))
+        losses = fixture.losses()
         if losses.form is None:
-            pytest.skip(f"{bench.name} has no quadratic form")
+            pytest.skip(f"{fixture.name} has no quadratic form")
         # Proofs rest on the form all over the units' ranges, not only near the balance.
-        ends = np.array([bench.case.column("p_min"), bench.case.column("p_max")])
-        anywhere = np.random.default_rng(0).uniform(ends[0], ends[1], bench.points.shape)
-        bench = attrs.evolve(bench, points=np.vstack([bench.points, ends, anywhere]))
+        ends = np.array([fixture.case.column("p_min"), fixture.case.column("p_max")])
+        anywhere = np.random.default_rng(0).uniform(ends[0], ends[1], fixture.points.shape)
+        fixture = attrs.evolve(fixture, points=np.vstack([fixture.points, ends, anywhere]))
         sides = {
-            "the quadratic form": bench.each("the quadratic form", losses.form.value),
-            "value": bench.each("value", losses.value),
+            "the quadratic form": fixture.each("the quadratic form", losses.form.value),
+            "value": fixture.each("value", losses.value),
         }
-        bench.compare(sides, _LOSS_PRECISION_MW)
+        fixture.compare(sides, _LOSS_PRECISION_MW)
 
     def test_follows_the_demand(self) -> None:
         """A model that is built for another demand has the losses that `at_demand` gives.
 
         Without `at_demand`, the losses must not change with the demand.
         """
-        bench = _bench(type(self))
-        demand = 0.95 * bench.case.demands.item(0)
-        moved = losses_at(bench.losses(), demand)
-        way = "at_demand" if bench.losses().at_demand else "the same Losses, with no at_demand,"
+        fixture = _fixture(type(self))
+        demand = 0.95 * fixture.case.demands.item(0)
+        moved = losses_at(fixture.losses(), demand)
+        way = "at_demand" if fixture.losses().at_demand else "the same Losses, with no at_demand,"
         sides = {
-            f"the model built for {demand:g} MW": bench.each("value", bench.losses(demand).value),
-            way: bench.each("value", moved.value),
+            f"the model built for {demand:g} MW": fixture.each(
+                "value", fixture.losses(demand).value
+            ),
+            way: fixture.each("value", moved.value),
         }
-        bench.compare(sides, _LOSS_PRECISION_MW)
+        fixture.compare(sides, _LOSS_PRECISION_MW)
 
     def test_the_case_solves(self) -> None:
         """The default solver finds a verified dispatch for the case under this loss model."""
-        bench = _bench(type(self))
-        require_dispatch(bench.case, bench.registry)
+        fixture = _fixture(type(self))
+        require_dispatch(fixture.case, fixture.registry)
 
 
 @per_class
-def _bench(tests: type[LossModelTests]) -> _Bench:
-    model, registry = subject(tests, "loss_model", LossModel)
+def _fixture(tests: type[LossModelTests]) -> _Fixture:
+    model, registry = plugin_under_test(tests, "loss_model", LossModel)
     with errors_as_failures():
         case = loaded(tests.case, registry)
         case = with_loss_model(case, {**tests.options, "model": model.name}, registry)
@@ -181,4 +183,4 @@ def _bench(tests: type[LossModelTests]) -> _Bench:
     if isinstance(lossless, ExtendedModel):
         fail("a loss model is tried on the units alone: choose a case without variables or areas")
     first = lossless if isinstance(lossless, Problem) else lossless.period(0)
-    return _Bench(model.name, case, registry, first.sample(_POINTS))
+    return _Fixture(model.name, case, registry, first.sample(_POINTS))

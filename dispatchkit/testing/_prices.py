@@ -1,4 +1,4 @@
-"""A result's prices beside the differences of its cost."""
+"""Checking a result's prices against finite differences of its cost."""
 
 from __future__ import annotations
 

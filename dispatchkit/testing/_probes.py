@@ -1,8 +1,8 @@
-"""Schedules on which two statements of a constraint would differ, if they differ at all.
+"""Schedules on which a constraint's `compile` and `verify` are most likely to disagree.
 
-Random schedules seldom lie near a limit, and where there are many limits they break several,
-which hides a wrong one. So these lie on lines through schedules that break nothing, and just
-to either side of each place where such a line crosses a limit.
+Random schedules seldom lie near a limit, and where there are many limits they violate several,
+which hides a wrong one. So these lie on lines through feasible schedules, and just to either side
+of each point where such a line crosses a limit.
 """
 
 from __future__ import annotations
@@ -28,13 +28,19 @@ def probes(sides: Sides) -> Array:
         lines = _lines_through(anchor, low, high, rng)
         points = lines.reshape(-1, *shape)
         # Either side may be the wrong one, so a schedule that one of them allows will do.
-        misses = np.minimum(sides.solved(points).total, sides.verified(points).total)
-        if rounds_inside or not misses.min():
+        violations = np.minimum(
+            sides.compiled_excess(points).total, sides.verified_excess(points).total
+        )
+        if rounds_inside or not violations.min():
             rounds_inside += 1
-            found += [points, _edges(lines, sides.solved), _edges(lines, sides.verified)]
+            found += [
+                points,
+                _edges(lines, sides.compiled_excess),
+                _edges(lines, sides.verified_excess),
+            ]
             if rounds_inside > _ROUNDS:
                 break
-        anchor = points[rng.choice(np.flatnonzero(misses == misses.min()))]
+        anchor = points[rng.choice(np.flatnonzero(violations == violations.min()))]
     return np.clip(np.concatenate(found or [points]), low, high)
 
 

@@ -1,4 +1,4 @@
-"""A constraint type's two statements of itself, each measured on many schedules at once."""
+"""The two sides of a constraint type, `compile` and `verify`, evaluated on many schedules."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _CORE_CHECKS = 3
 
 @attrs.frozen
 class Excess:
-    """By how many tolerances each schedule passes each limit: (schedules, periods, limits)."""
+    """Each limit's excess divided by its tolerance, with shape (schedules, periods, limits)."""
 
     amounts: Array
     names: list[str]
@@ -55,7 +55,10 @@ Measure = Callable[[Array], Excess]
 
 
 class Sides:
-    """Both take schedules of shape (schedules, periods, units), within the units' own limits."""
+    """Evaluates both sides on schedules of shape (schedules, periods, units).
+
+    The schedules must be within the units' `p_min` and `p_max`.
+    """
 
     def __init__(self, binding: Binding) -> None:
         self.binding, self.case = binding, binding.case
@@ -84,7 +87,7 @@ class Sides:
     def checks(self, schedules: Array) -> list[Check]:
         return self.verification(schedules).checks[_CORE_CHECKS:]
 
-    def verified(self, schedules: Array) -> Excess:
+    def verified_excess(self, schedules: Array) -> Excess:
         limits = []
         for check in self.checks(schedules):
             for column, excess in enumerate(check.excess.T):
@@ -94,7 +97,7 @@ class Sides:
                 limits.append((name, excess.reshape(schedules.shape[:2]) / check.tolerance))
         return Excess.of(schedules, limits)
 
-    def solved(self, schedules: Array) -> Excess:
+    def compiled_excess(self, schedules: Array) -> Excess:
         limits = [(name, mw / TOLERANCE_MW) for name, mw in self._unit_limits(schedules)]
         periods = np.arange(schedules.shape[1])
         for row in self.model.rows:
@@ -108,7 +111,7 @@ class Sides:
         return Excess.of(schedules, [*limits, *lazy.items(), *self._state_limits(schedules)])
 
     def _state_limits(self, schedules: Array) -> Iterator[tuple[str, Array]]:
-        """The form of lazy rows that some solvers take, asked for at the first schedule."""
+        """The excess of any StateLimits that the lazy rows offer at the first schedule."""
         for handler, lazy in self.compiled.lazy_rows:
             if lazy.as_states is not None:
                 states = guarded(handler, functools.partial(lazy.as_states, schedules[0], 0))
@@ -116,7 +119,7 @@ class Sides:
                     yield "its StateLimits", states.excess(schedules) / TOLERANCE_MW
 
     def additions(self, schedules: Array) -> dict[str, tuple[Array, Array]]:
-        """The sums that a constraint type can add to, for solvers and for the verifier."""
+        """Each schedule's cost and extra load, as a pair: from `compile`, and from `verify`."""
         model, found = self.model, self.verification(schedules)
         figures = {
             "cost": (model.costs.value(schedules), found.unit_costs),

@@ -12,13 +12,13 @@ import pytest
 from .._arrays import TOLERANCE_MW
 from .._model.result import Result
 from .._pipeline.request import DEFAULT_GAP, make_request, start_run
-from .._pipeline.selection import method_of, obstacle
+from .._pipeline.selection import method_of, unsupported_reason
 from .._pipeline.solve import problem_of
 from .._plugin.kinds import Solver
 from .._plugin.registry import Registry
 from .._problem.features import FEATURES
 from ._examples import examples, with_kit_plugins
-from ._subject import errors_as_failures, fail, per_class, shown, subject
+from ._subject import errors_as_failures, fail, per_class, plugin_under_test, shown
 from ._trial import PRECISION, Trial, false_claims, try_solver
 
 _PRICE_PRECISION = 0.01
@@ -104,7 +104,7 @@ class SolverTests:
                 self._fail(feature, "refused with no reason: give UnsupportedError a message")
             return
         if feature not in _solver_of(type(self))[0].supports:
-            # The core took the feature off its hands, so a poor answer has another cause.
+            # A splitter removed the feature, so a poor answer has another cause.
             return
         fault = self._shortfall(feature) if trial.result.verified else trial.result.message
         if fault:
@@ -194,20 +194,20 @@ class SolverTests:
 
 @per_class
 def _solver_of(tests: type[SolverTests]) -> tuple[Solver, Registry]:
-    solver, registry = subject(tests, "solver", Solver)
+    solver, registry = plugin_under_test(tests, "solver", Solver)
     return solver, with_kit_plugins(registry)
 
 
 @per_class
 def _supported(tests: type[SolverTests]) -> list[str]:
     solver, registry = _solver_of(tests)
-    # A missing extra is reported by the tests, not passed over by leaving them out.
+    # A missing package should fail the tests, and not leave them with no cases to run.
     solver = attrs.evolve(solver, requires={})
     names = []
     for name, example in examples().items():
         request = make_request(example.case, registry=registry)
         compiled = request.compile(start_run(0, DEFAULT_GAP, None, None))
-        if not obstacle(solver, compiled, registry, compiled.is_horizon):
+        if not unsupported_reason(solver, compiled, registry, compiled.is_horizon):
             names.append(name)
     return names
 

@@ -31,7 +31,7 @@ def per_class(function: F) -> F:
 
 
 def fail(message: str) -> NoReturn:
-    """The fault is in the plugin, so a traceback through the kit would only hide the message."""
+    """Fail without a traceback, since the fault is in the plugin and not in the kit."""
     pytest.fail(message, pytrace=False)
 
 
@@ -45,7 +45,7 @@ def errors_as_failures() -> Iterator[None]:
     fail(message)
 
 
-def subject(tests: type, attribute: str, kind: type[C]) -> tuple[C, Registry]:
+def plugin_under_test(tests: type, attribute: str, kind: type[C]) -> tuple[C, Registry]:
     """The component that a test class names, and a registry that has it."""
     named = getattr(tests, attribute, None)
     if isinstance(named, str):

@@ -24,7 +24,7 @@ from ._subject import changed, contents, errors_as_failures, shown
 PRECISION = 1e-6
 """How closely, relative to the cost, an optimum is known and a verified dispatch can meet it."""
 
-_WITNESSES = 200
+_SAMPLES = 200
 
 
 @attrs.define
@@ -39,7 +39,7 @@ class Call:
 
 @attrs.define
 class Trial:
-    """`result` is the core's verdict, or None after a `refusal`."""
+    """One solve with a record of each call. `result` is None if there was a `refusal`."""
 
     calls: list[Call] = attrs.Factory(list)
     result: Result | None = None
@@ -91,7 +91,7 @@ def try_solver(
 
 
 def false_claims(trial: Trial, example: Example, registry: Registry) -> Iterator[str]:
-    """Test what the solver itself said, which the core may have ignored or had to believe."""
+    """Test the solver's raw claims, which the core may have dropped or taken on trust."""
     whole = problem_of(example.case, registry=registry)
     for call in trial.calls:
         if call.crash:
@@ -99,7 +99,7 @@ def false_claims(trial: Trial, example: Example, registry: Registry) -> Iterator
         claim = call.claim
         if claim is None or not (claim.infeasible or claim.lower_bound is not None):
             continue
-        known = _witness(call.model)
+        known = _cheapest_sample(call.model)
         if example.optimum is not None and _covers(call.model, whole):
             known = example.optimum, f"the optimum is {example.optimum:.10g}"
         if known is None:
@@ -115,11 +115,11 @@ def _covers(part: AnyModel, whole: AnyModel) -> bool:
     return bool(np.array_equal([part.lower, part.upper], [whole.lower, whole.upper]))
 
 
-def _witness(model: AnyModel) -> tuple[float, str] | None:
-    """The cheapest of some random feasible dispatches."""
+def _cheapest_sample(model: AnyModel) -> tuple[float, str] | None:
+    """The cost of the cheapest of some random feasible dispatches, and a phrase that shows it."""
     if not isinstance(model, Problem):
         return None
-    shape = (_WITNESSES, len(model.unit_names))
+    shape = (_SAMPLES, len(model.unit_names))
     points = model.repair(np.random.default_rng(0).uniform(model.lower, model.upper, shape))
     points = points[model.violation(points) <= TOLERANCE_MW / 1000]
     if not len(points):

@@ -132,7 +132,7 @@ def test_a_true_bound_may_include_lost_load_that_the_tolerance_hides(short):
     assert claiming(case, Solution([100, 0], lower_bound=1000 + short * 1e9)).verified
 
 
-def test_a_rival_is_charged_for_the_little_that_it_misses():
+def test_a_slightly_infeasible_dispatch_does_not_refute_a_bound():
     row = {"type": "linear", "weights": {"G1": 1}, "max": 100 - 5e-9}
     case = linear_units(100, {"linear": 10}, LOST_LOAD, constraints=[row])
     assert claiming(case, Solution([100, 0], lower_bound=1005)).verified

@@ -107,8 +107,8 @@ def test_every_feature_that_is_declared_and_then_ignored(feature):
     def blind(problem):
         """The optimum of the first pieces' plain quadratics, with nothing else considered."""
         first = np.searchsorted(problem.costs.unit, [0, 1])
-        bend, slope = np.abs(problem.costs.quadratic[first]), problem.costs.linear[first]
-        x = (2 * bend[1] * problem.demand + slope[1] - slope[0]) / (2 * bend.sum())
+        quadratic, slope = np.abs(problem.costs.quadratic[first]), problem.costs.linear[first]
+        x = (2 * quadratic[1] * problem.demand + slope[1] - slope[0]) / (2 * quadratic.sum())
         x = np.clip(x, problem.lower[0], problem.upper[0])
         return [x, problem.demand - x]
 
