@@ -23,7 +23,7 @@ class Choices:
 
 
 def choose_step(problem: Problem, step: float | None) -> float:
-    """The grid to use, or a refusal where its tables would take too much memory."""
+    """The grid step in MW. Raises UnsupportedError if its tables would take too much memory."""
     span, units = float((problem.upper - problem.lower).sum()), len(problem.unit_names)
     if step is None:
         fewest, most = _USUAL_STATES

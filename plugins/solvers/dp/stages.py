@@ -22,12 +22,14 @@ def cheapest_choices(
     """
     price = _price(sizes, costs, target)
     steps = [np.rint(size).astype(int) for size in sizes]
-    # Choices that round to the same step compete fairly once the remainder is paid for.
-    fair = [cost + price * (n - size) for cost, n, size in zip(costs, steps, sizes, strict=True)]
+    # Charge for the rounding at the price, so that choices on the same step are comparable.
+    adjusted = [
+        cost + price * (n - size) for cost, n, size in zip(costs, steps, sizes, strict=True)
+    ]
     spread = 4 + 2 * math.isqrt(len(sizes))
     last_state = max(round(target), 0) + max(spread, len(sizes))
     tables = [np.zeros(1)]
-    for own_steps, own_costs in zip(steps, fair, strict=True):
+    for own_steps, own_costs in zip(steps, adjusted, strict=True):
         before = tables[-1]
         table = np.full(min(len(before) + own_steps.max(), last_state + 1), np.inf)
         for shift, cost in zip(own_steps.tolist(), own_costs.tolist(), strict=True):
@@ -40,7 +42,7 @@ def cheapest_choices(
     possible = np.flatnonzero(np.isfinite(tables.pop()))
     states = possible[np.argsort(np.abs(possible - target))[: 2 * spread]]
     picks = []
-    for before, own_steps, own_costs in zip(tables[::-1], steps[::-1], fair[::-1], strict=True):
+    for before, own_steps, own_costs in zip(tables[::-1], steps[::-1], adjusted[::-1], strict=True):
         origins = states[:, None] - own_steps
         valid = (origins >= 0) & (origins < len(before))
         totals = np.where(valid, before.take(origins, mode="clip") + own_costs, np.inf)
@@ -50,7 +52,7 @@ def cheapest_choices(
 
 
 def _price(sizes: Sequence[Array], costs: Sequence[Array], target: float) -> float:
-    """The cost of a step at which the stages, each choosing alone, would add up to the target."""
+    """The Lagrange multiplier, by bisection, at which the stages' own optima sum to `target`."""
     starts = np.cumsum([0, *map(len, sizes)])[:-1]
     owner = np.repeat(np.arange(len(sizes)), [len(size) for size in sizes])
     size, cost = np.concatenate(sizes), np.concatenate(costs)

@@ -18,7 +18,7 @@ class StoppedError(Exception):
 
 
 class Clock:
-    """Counts the time and the nodes of one solve, over all the trees that it grows."""
+    """Counts the time and the nodes of one solve, over all of its trees."""
 
     def __init__(self, source: Source, max_nodes: int) -> None:
         self.source, self.max_nodes, self.nodes = source, max_nodes, 0
@@ -34,19 +34,20 @@ class Clock:
             self.deadline = time.perf_counter() + seconds
             self._limit_name = f"the default time limit of {seconds:g} s"
 
-    def wind_up(self, *, interrupted: bool) -> None:
-        """Leave a moment for polishing and prices after a search that was cut short."""
+    def end_search(self, *, interrupted: bool) -> None:
+        """Leave the grace period for polishing and prices, even if the deadline has passed."""
         now = time.perf_counter()
         self.deadline = now if interrupted else max(self.deadline, now)
 
     def seconds_left(self, *, with_grace: bool = True) -> float:
-        """The time for the step in hand, which may run a moment past the deadline."""
+        """The time left. A step that has begun may run past the deadline by the grace period."""
         return self.deadline + with_grace * _GRACE_SECONDS - time.perf_counter()
 
     def expire(self) -> NoReturn:
         raise StoppedError(self._limit_name)
 
     def check_step(self) -> None:
+        """Stop once the grace period is over too."""
         if self.seconds_left() <= 0:
             self.expire()
 
@@ -65,6 +66,7 @@ class Clock:
             raise StoppedError(f"the cap of {self.max_nodes} nodes")
 
     def note_gap(self, cost: float, bound: float) -> None:
+        """Set the text of the next progress report."""
         if math.isfinite(cost - bound):
             gap = max(cost - bound, 0.0) / (abs(cost) or 1.0)
             self.status = f"{self.nodes} nodes, within {100 * gap:.2g}% of the optimum"

@@ -1,11 +1,12 @@
-"""Newton's method on the Karush-Kuhn-Tucker conditions, which gives exact outputs.
+"""Newton's method on the Karush-Kuhn-Tucker conditions, for outputs to full precision.
 
-Variables at an end or a kink are held there, and binding rows are equations. The others solve
+This is an active-set method. Variables at a limit or a kink are fixed, and binding rows are
+equations. The step of the free variables solves
 
-    [ Hessian  Jᵀ ] [ move             ]     [ gradient of the Lagrangian ]
-    [ J        0  ] [ change of prices ] = - [ the rows' residuals        ]
+    [ Hessian  Jᵀ ] [ move                  ]     [ gradient of the Lagrangian ]
+    [ J        0  ] [ change of multipliers ] = - [ the rows' residuals        ]
 
-A step stops at the first end or row that it reaches, which is then held too.
+A step stops at the first limit or row that it reaches, which joins the active set.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from .clock import Clock
 from .model.curves import Curve, Flags, Indices
 from .model.model import Model, Point
 from .model.pieces import Pieces
-from .tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW, TINY, UNBOUNDED
+from .tolerances import BINDING_MW, CONVERGED_MW, NOISE, ROUNDING_MW, TINY, UNBOUNDED
 
 _STEPS, _LARGE, _STEPS_IF_LARGE = 30, 5000, 8
 _LAST_MOVE_MW = 1e-4
@@ -32,7 +33,7 @@ _REGULARISATION = 1e-10
 
 
 class _FreeVariables(NamedTuple):
-    """Those strictly inside a smooth stretch of their cost, with that stretch."""
+    """The variables strictly inside a smooth stretch of their cost, with its ends and curve."""
 
     variable: Indices
     low: Array
@@ -44,7 +45,7 @@ def newton(model: Model, start: Point, clock: Clock) -> Point | None:
     """A stationary point next to `start`, or None if the steps reach none."""
     rows, pieces = model.rows, model.pieces
     x = pieces.snapped(start.x, BINDING_MW)
-    is_binding = rows.misses(x) > -BINDING_MW
+    is_binding = rows.violations(x) > -BINDING_MW
     multipliers, free = start.multipliers * is_binding, _free_variables(pieces, x)
     for _ in range(_STEPS if len(x) <= _LARGE else _STEPS_IF_LARGE):
         clock.check_step()
@@ -54,40 +55,40 @@ def newton(model: Model, start: Point, clock: Clock) -> Point | None:
             slope = slope + model.convex_cost.slope(x)[free.variable]
             curvature = curvature + model.convex_cost.curvature(x)[free.variable]
         jacobian, values = rows.jacobian(x), rows.values(x)
-        pulls = multipliers[rows.row] * jacobian
-        gradient = slope + rows.by_variable(pulls, len(x))[free.variable]
-        sizes = np.abs(slope) + rows.by_variable(np.abs(pulls), len(x))[free.variable]
-        room_above, room_below = rows.upper - values, values - rows.lower
-        residuals = np.where(room_above < room_below, -room_above, room_below)[is_binding]
+        row_terms = multipliers[rows.row] * jacobian
+        gradient = slope + rows.by_variable(row_terms, len(x))[free.variable]
+        sizes = np.abs(slope) + rows.by_variable(np.abs(row_terms), len(x))[free.variable]
+        slack_above, slack_below = rows.upper - values, values - rows.lower
+        residuals = np.where(slack_above < slack_below, -slack_above, slack_below)[is_binding]
 
-        money = float(np.sort(sizes)[count // 4] if count else 0.0) or 1.0
-        curvature = (curvature + rows.curvature(x, multipliers)[free.variable]) / money
-        scaled = multipliers / money
+        price_scale = float(np.sort(sizes)[count // 4] if count else 0.0) or 1.0
+        curvature = (curvature + rows.curvature(x, multipliers)[free.variable]) / price_scale
+        scaled = multipliers / price_scale
         system = _kkt_matrix(model, free.variable, is_binding, jacobian, curvature, scaled)
         gradient *= np.abs(gradient) > NOISE * sizes
-        solved = _solve(system, -np.concatenate((gradient / money, residuals)), count)
+        solved = _solve(system, -np.concatenate((gradient / price_scale, residuals)), count)
         if solved is None:
             return None
         move = np.zeros(len(x))
-        move[free.variable] = own = solved[:count]
+        move[free.variable] = free_move = solved[:count]
         change = rows.total(jacobian * move[rows.variable])
-        room = np.where(is_binding, np.inf, np.where(change > 0, room_above, room_below))
-        row_shares = np.minimum(room, UNBOUNDED) / (np.abs(change) + TINY)
-        ends = np.where(own > 0, free.high, free.low)
-        shares = np.abs(ends - at) / (np.abs(own) + TINY)
-        share = max(min(shares.min(initial=1.0), row_shares.min()), 0.0)
-        x = x + share * move
-        multipliers[is_binding] += share * money * solved[count:]
-        if share < 1:
-            x[free.variable[shares <= share]] = ends[shares <= share]
-            is_binding, free = is_binding | (row_shares <= share), _free_variables(pieces, x)
-        elif np.abs(own).max(initial=0.0) <= _LAST_MOVE_MW:
-            return Point(x, multipliers) if model.meets_rows(x, SETTLED_MW) else None
+        slack = np.where(is_binding, np.inf, np.where(change > 0, slack_above, slack_below))
+        row_ratios = np.minimum(slack, UNBOUNDED) / (np.abs(change) + TINY)
+        ends = np.where(free_move > 0, free.high, free.low)
+        ratios = np.abs(ends - at) / (np.abs(free_move) + TINY)
+        step_length = max(min(ratios.min(initial=1.0), row_ratios.min()), 0.0)
+        x = x + step_length * move
+        multipliers[is_binding] += step_length * price_scale * solved[count:]
+        if step_length < 1:
+            x[free.variable[ratios <= step_length]] = ends[ratios <= step_length]
+            is_binding, free = is_binding | (row_ratios <= step_length), _free_variables(pieces, x)
+        elif np.abs(free_move).max(initial=0.0) <= _LAST_MOVE_MW:
+            return Point(x, multipliers) if model.meets_rows(x, CONVERGED_MW) else None
     return None
 
 
 def _free_variables(pieces: Pieces, x: Array) -> _FreeVariables:
-    at, (leftward, rightward) = pieces.spread(x), pieces.leading_from(x)
+    at, (leftward, rightward) = pieces.spread(x), pieces.active_pieces(x)
     low, high = pieces.curve.smooth_range(at, pieces.low, pieces.high)
     (piece,) = (leftward & rightward & (np.minimum(at - low, high - at) > ROUNDING_MW)).nonzero()
     variable = pieces.variable[piece]
@@ -123,9 +124,9 @@ def _kkt_matrix(
     return Entries.joined(parts)
 
 
-def _solve(system: Entries, sides: Array, free: int) -> Array | None:
-    """Ties make the system singular, so a nearby one is factorised and its answer refined."""
-    size = len(sides)
+def _solve(system: Entries, right_side: Array, free: int) -> Array | None:
+    """Solve the KKT system. Tied costs make it singular, so it is regularised and then refined."""
+    size = len(right_side)
     shift = np.where(np.arange(size) < free, _REGULARISATION, -_REGULARISATION)
     try:
         if size <= _DENSE_UP_TO:
@@ -139,7 +140,7 @@ def _solve(system: Entries, sides: Array, free: int) -> Array | None:
             inverse = splu(csc_matrix(matrix + diags(shift))).solve
     except (np.linalg.LinAlgError, RuntimeError):
         return None
-    solved: Array = inverse(sides)
+    solved: Array = inverse(right_side)
     for _ in range(_REFINEMENTS):
-        solved += inverse(sides - matrix @ solved)
+        solved += inverse(right_side - matrix @ solved)
     return solved if np.isfinite(solved).all() else None

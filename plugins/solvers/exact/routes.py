@@ -1,6 +1,6 @@
-"""Which parts search a model, chosen by its structure.
+"""The choice of search method by the model's structure.
 
-Every route reports to one Tree, which holds the incumbent and the bound.
+Every method reports to one Tree, which holds the incumbent and the bound.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from .model.model import Model
 from .search.period import try_without_limits
 from .search.tree import Tree
 
-_NODES_BEFORE_ADDING_UP = 300
+_NODES_BEFORE_DEMAND_CHECK = 300
 _PROPAGATION_PASSES = 30
 
 
 def search_tree(model: Model, gap: float, clock: Clock) -> Tree:
-    """The tree for a model. On a non-convex horizon, ramps first narrow the envelopes."""
+    """The tree for a model. On a nonconvex horizon, propagation first narrows the ranges."""
     tree = Tree(model, gap, clock)
     if model.periods == 1 or tree.domains.is_convex:
         return tree
@@ -47,11 +47,11 @@ def search(formulation: Formulation, tree: Tree) -> None:
         search_horizon(formulation, tree)
         return
     try_without_limits(formulation, formulation.whole, tree)
-    tree.grow(_NODES_BEFORE_ADDING_UP)
+    tree.grow(_NODES_BEFORE_DEMAND_CHECK)
     if tree.incumbent.point is None and not tree.is_done:
-        from .infeasibility.totals import gap_around_demand
+        from .infeasibility.totals import nearest_feasible_demands
 
-        # The tree would try every combination of regions to find this out.
-        if gap_around_demand(formulation, formulation.whole, tree.clock):
+        # To prove that zones put the demand out of reach, the tree would enumerate the regions.
+        if nearest_feasible_demands(formulation, formulation.whole, tree.clock):
             tree.declare_infeasible(math.inf)
     tree.grow()

@@ -20,30 +20,30 @@ from .search.tree import Tree
 from .tolerances import LOOSENING_MW, ROUNDING_MW
 
 _INTERRUPT = "an interrupt"
-_ALWAYS_EXACT_UP_TO = 300
+_ALWAYS_NEWTON_UP_TO = 300
 """Up to this many variables, Newton's method is cheap enough to finish every interior point."""
 
 
 def solve(source: Source, max_nodes: int) -> Solution:
     clock = Clock(source, max_nodes)
-    for room in (0.0, LOOSENING_MW):
-        formulation = _formulation(source, room)
+    for loosening in (0.0, LOOSENING_MW):
+        formulation = _formulation(source, loosening)
         model = formulation.model(formulation.whole)
         tree = search_tree(model, source.gap, clock)
-        cause = _searched(formulation, tree)
-        # A case that rounding has put just out of reach can still be met to the tolerance.
-        if not tree.is_infeasible or tree.least_miss > LOOSENING_MW:
+        cause = _run_search(formulation, tree)
+        # A case that is infeasible by less than the verifier's tolerance gets a second try.
+        if not tree.is_infeasible or tree.least_violation > LOOSENING_MW:
             break
     nodes = max(clock.nodes, 1)
     if tree.is_infeasible:
         from .infeasibility.explanation import explain
 
         message = explain(
-            _formulation(source, 0.0) if room else formulation, tree.blame, model.rows
+            _formulation(source, 0.0) if loosening else formulation, tree.proof_weights, model.rows
         )
         return Solution(infeasible=True, iterations=nodes, message=message)
 
-    clock.wind_up(interrupted=cause == _INTERRUPT)
+    clock.end_search(interrupted=cause == _INTERRUPT)
     if tree.incumbent.point is None and isinstance(source, Problem):
         near = source.lower if tree.root is None else model.outputs(tree.root.point.x)[0]
         tree.incumbent.offer(model.point_at(source.repair(near)))
@@ -58,7 +58,7 @@ def solve(source: Source, max_nodes: int) -> Solution:
         message = f"stopped by {cause} before it found a dispatch or a proof that there is none"
         return Solution(lower_bound=bound, iterations=nodes, message=message)
 
-    # Without the rounding that sums of segments leave, a limit reads as itself.
+    # Summing segments leaves rounding error, and a unit at its limit should show that limit.
     outputs = model.outputs(model.pieces.snapped(best.x, ROUNDING_MW / 100))
     costs = tree.incumbent.history if model.periods > 1 else []
     solution = Solution(
@@ -73,15 +73,16 @@ def solve(source: Source, max_nodes: int) -> Solution:
     return _with_prices(solution, formulation, model, multipliers)
 
 
-def _formulation(source: Source, room: float) -> Formulation:
+def _formulation(source: Source, loosening: float) -> Formulation:
     if not isinstance(source, ExtendedModel):
-        return Formulation(source, room)
+        return Formulation(source, loosening)
     from .model.extended import ExtendedFormulation
 
-    return ExtendedFormulation(source, room)
+    return ExtendedFormulation(source, loosening)
 
 
 def _without_curvature_bound(source: Source) -> str | None:
+    """Why no bound is valid, if a plugin's curve leaves its curvature to be estimated."""
     if isinstance(source, ExtendedModel):
         for column, curve in source.curves.items():
             if curve.max_curvature is None:
@@ -89,8 +90,8 @@ def _without_curvature_bound(source: Source) -> str | None:
     return None
 
 
-def _searched(formulation: Formulation, tree: Tree) -> str:
-    """Run the search, and name what ended it in case it has not closed the gap."""
+def _run_search(formulation: Formulation, tree: Tree) -> str:
+    """Run the search, and return the cause to report if the gap is still open."""
     try:
         search(formulation, tree)
     except StoppedError as error:
@@ -105,31 +106,32 @@ def _final_multipliers(model: Model, tree: Tree) -> Array | None:
     incumbent, clock = tree.incumbent, tree.clock
 
     def adopt(point: Point | None) -> bool:
-        """An exact point is worth a trace of cost, as long as no proof is lost."""
-        spare = incumbent.allowed_gap / 10
+        """Accept a point even at a slightly higher cost, as long as the gap stays closed."""
+        allowed_rise = incumbent.allowed_gap / 10
         if tree.is_proven:
-            spare = min(spare, incumbent.allowed_gap - (incumbent.cost - tree.bound))
-        return incumbent.offer(point, margin=-spare - math.ulp(incumbent.cost))
+            allowed_rise = min(allowed_rise, incumbent.allowed_gap - (incumbent.cost - tree.bound))
+        return incumbent.offer(point, margin=-allowed_rise - math.ulp(incumbent.cost))
 
-    def exact(point: Point | None) -> Point | None:
+    def stationary(point: Point | None) -> Point | None:
         from .newton import newton
 
-        return point and newton(model.keeping_apart(point.x), point, clock)
+        return point and newton(model.with_exclusions_fixed(point.x), point, clock)
 
     def multipliers() -> Array | None:
         assert incumbent.point is not None
-        return valid_multipliers(model.keeping_apart(incumbent.point.x), incumbent.point, clock)
+        fixed = model.with_exclusions_fixed(incumbent.point.x)
+        return valid_multipliers(fixed, incumbent.point, clock)
 
     if incumbent.point is None:
         return None
-    if tree.relaxation.is_costly and model.size <= _ALWAYS_EXACT_UP_TO:
-        adopt(exact(incumbent.point))
+    if tree.relaxation.is_costly and model.size <= _ALWAYS_NEWTON_UP_TO:
+        adopt(stationary(incumbent.point))
     found = multipliers()
-    if found is None and adopt(exact(incumbent.point)):
+    if found is None and adopt(stationary(incumbent.point)):
         found = multipliers()
     if found is None:
         polished = polish(model, tree.relaxation, incumbent.point)
-        if adopt(exact(polished)) or adopt(polished):
+        if adopt(stationary(polished)) or adopt(polished):
             found = multipliers()
     return found
 
@@ -137,11 +139,11 @@ def _final_multipliers(model: Model, tree: Tree) -> Array | None:
 def _with_prices(
     solution: Solution, formulation: Formulation, model: Model, multipliers: Array
 ) -> Solution:
-    """With each period's price, and the shadow prices of the problem's rows and states in it."""
+    """Add each period's price, and the shadow prices of the problem's rows and states."""
     source, rows = formulation.source, model.rows
-    own = 0 if isinstance(source, Problem) else slice(model.periods)
+    periods = 0 if isinstance(source, Problem) else slice(model.periods)
     solution = solution.replace(
-        price=multipliers[own], row_prices=np.zeros((model.periods, 0))[own]
+        price=multipliers[periods], row_prices=np.zeros((model.periods, 0))[periods]
     )
     if isinstance(source, ExtendedModel):
         solution = solution.replace(
@@ -155,4 +157,6 @@ def _with_prices(
     shadow[rows.period[is_limit], rows.source[is_limit]] = multipliers[is_limit]
     if formulation.limits is not None:
         shadow[:, :count] /= formulation.limits.scale
-    return solution.replace(row_prices=shadow[own, :count], state_prices=shadow[own, count:])
+    return solution.replace(
+        row_prices=shadow[periods, :count], state_prices=shadow[periods, count:]
+    )

@@ -1,7 +1,7 @@
-"""Many demands at once: one set of nodes, each of whose relaxations they share.
+"""Branch and bound for many demands at once, on one tree with a bound for each demand.
 
-A node is solved exactly at a few demands. Between two of those, outputs are interpolated and
-then proven by their own Lagrangian bound; where that fails, the stretch is split.
+A node's relaxation is solved at a few demands. Between two of those, the outputs are interpolated
+and then checked against their own Lagrangian bound. Where that fails, the interval is split.
 """
 
 from __future__ import annotations
@@ -22,15 +22,15 @@ from .relaxation.segments import Segments
 from .search.domains import Changes, Domains
 from .tolerances import (
     BINDING_MW,
+    CONVERGED_MW,
+    INFEASIBLE_MW,
     NOISE,
-    PROVEN_MISS_MW,
     RELAXATION_SHARE,
     SEARCH_SHARE,
-    SETTLED_MW,
     TINY,
 )
 
-_TRIED_FIRST = 16
+_SAMPLE_SIZE = 16
 _NODES_PER_DEMAND = 4
 
 
@@ -52,7 +52,7 @@ def solve_sweep(problem: Problem, demands: Array, max_nodes: int) -> Solutions:
 
 
 class _Answers(NamedTuple):
-    """A line for each demand. A price is NaN where it is not known."""
+    """Arrays indexed by demand. A price is NaN where it is not known."""
 
     outputs: Array
     prices: Array
@@ -67,6 +67,8 @@ class _Answers(NamedTuple):
 
 
 class _Node(NamedTuple):
+    """`members` are the indices of the demands still open here, and `bounds` their bounds."""
+
     changes: Changes
     members: Indices
     bounds: Array
@@ -85,8 +87,8 @@ class _Sweep:
         while stack:
             changes, members, bounds = stack.pop()
             max_nodes -= 1
-            is_spent = max_nodes < 0 or self.problem.time_left() <= 0
-            is_closed = (bounds >= self.cutoffs[members]) | is_spent
+            is_at_limit = max_nodes < 0 or self.problem.time_left() <= 0
+            is_closed = (bounds >= self.cutoffs[members]) | is_at_limit
             self._close(members[is_closed], bounds[is_closed])
             if not is_closed.all():
                 stack += self._visit(changes, members[~is_closed])
@@ -99,7 +101,7 @@ class _Sweep:
         segments = self.domains.segments(changes)
         least, most = self.balance.delivered(np.array(segments.ranges()))
         demands = self.demands[members]
-        members = members[(demands >= least - PROVEN_MISS_MW) & (demands <= most + PROVEN_MISS_MW)]
+        members = members[(demands >= least - INFEASIBLE_MW) & (demands <= most + INFEASIBLE_MW)]
         if not members.size:
             return []
         found = self._relax(segments, self.demands[members])
@@ -129,17 +131,17 @@ class _Sweep:
         return children
 
     def _offer(self, members: Indices, found: _Answers, costs: Array) -> None:
-        # Off its true curves a dispatch has a chord's price, so a tie goes to one that is on them.
+        # The price is valid only where the envelopes are exact, so such a dispatch wins a tie.
         rounding = 10 * self.accuracy * np.abs(costs)
         is_on_curves = np.isfinite(costs) & (np.abs(costs - found.bounds) <= rounding)
         is_better = costs < self.costs[members] + np.where(is_on_curves, rounding, 0.0)
-        winners, costs = members[is_better], costs[is_better]
-        self.best.outputs[winners], self.costs[winners] = found.outputs[is_better], costs
-        self.best.prices[winners] = np.where(is_on_curves, found.prices, np.nan)[is_better]
-        self.cutoffs[winners] = costs - SEARCH_SHARE * self.problem.gap * np.abs(costs)
+        improved, costs = members[is_better], costs[is_better]
+        self.best.outputs[improved], self.costs[improved] = found.outputs[is_better], costs
+        self.best.prices[improved] = np.where(is_on_curves, found.prices, np.nan)[is_better]
+        self.cutoffs[improved] = costs - SEARCH_SHARE * self.problem.gap * np.abs(costs)
 
     def _relax(self, segments: Segments, demands: Array) -> _Answers:
-        """The relaxation at rising demands. It has a price where some unit is free to move."""
+        """Solve the relaxation at sorted demands. The price is NaN if no unit is marginal."""
         answers = _Answers.unknown(len(demands), self.model.units, -np.inf)
 
         def solve(place: int, start: Point | None) -> None:
@@ -152,16 +154,16 @@ class _Sweep:
 
         for place in {0, len(demands) - 1}:
             solve(place, None)
-        stretches = [(0, len(demands) - 1)]
-        while stretches and self.problem.time_left() > 0:
-            left, right = stretches.pop()
+        intervals = [(0, len(demands) - 1)]
+        while intervals and self.problem.time_left() > 0:
+            left, right = intervals.pop()
             inner, ends = np.arange(left + 1, right), answers.take([left, right])
-            # Most long stretches fail, which a few of their demands show at less cost.
-            tried = inner[:: 1 + len(inner) // _TRIED_FIRST]
-            found, is_proven = self._between(segments, ends, demands[tried])
+            # Interpolation fails on most long intervals, and a sample shows that cheaply.
+            tried = inner[:: 1 + len(inner) // _SAMPLE_SIZE]
+            found, is_proven = self._interpolate(segments, ends, demands[tried])
             if is_proven.all() and len(tried) < len(inner):
                 tried = inner
-                found, is_proven = self._between(segments, ends, demands[tried])
+                found, is_proven = self._interpolate(segments, ends, demands[tried])
             if is_proven.all():
                 answers.outputs[tried], answers.prices[tried], answers.bounds[tried] = found
                 continue
@@ -170,15 +172,15 @@ class _Sweep:
             middle = tried.item(worst)
             solve(middle, Point(found.outputs[worst], np.nan_to_num(found.prices[[worst]])))
             halves = ((middle, right), (left, middle))
-            stretches += [(start, end) for start, end in halves if end - start > 1]
+            intervals += [(start, end) for start, end in halves if end - start > 1]
         return answers
 
-    def _between(
+    def _interpolate(
         self, segments: Segments, ends: _Answers, demands: Array
     ) -> tuple[_Answers, Flags]:
-        """Answers on the line between two others, and which of them are proven."""
+        """Interpolate between two solutions, and say at which demands that is optimal."""
         balance, (start, end) = self.balance, ends.outputs
-        # What is delivered is quadratic along that line.
+        # Output less loss is quadratic along the line, so the point for a demand is a root.
         first, middle, last = balance.delivered(np.array((start, (start + end) / 2, end)))
         quadratic, rise = 2 * (first + last - 2 * middle), demands - first
         slope = last - first - quadratic
@@ -186,8 +188,8 @@ class _Sweep:
         share = np.clip(2 * rise / np.maximum(root, TINY), 0.0, 1.0)
         outputs = start + share[:, None] * (end - start)
         prices = ends.prices[0] + share * (ends.prices[1] - ends.prices[0])
-        short = demands - balance.delivered(outputs)
-        bounds = balance.dual(segments, outputs, prices, short).bound
+        shortfall = demands - balance.delivered(outputs)
+        bounds = balance.dual(segments, outputs, prices, shortfall).bound
         values = segments.costs(outputs).sum(axis=1)
         is_tight = values - bounds <= self.accuracy * np.abs(values)
-        return _Answers(outputs, prices, bounds), is_tight & (np.abs(short) < SETTLED_MW)
+        return _Answers(outputs, prices, bounds), is_tight & (np.abs(shortfall) < CONVERGED_MW)

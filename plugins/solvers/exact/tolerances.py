@@ -1,4 +1,4 @@
-"""Every tolerance of `exact`. Rows are scaled so that a miss of any of them reads as MW."""
+"""The shared tolerances of `exact`. Rows are scaled so that their violations are in MW."""
 
 from __future__ import annotations
 
@@ -7,20 +7,20 @@ from dispatchkit import TOLERANCE_MW
 ROUNDING_MW = 1e-9
 """Outputs this close are the same point."""
 
-SETTLED_MW = 1e-8
-"""An iteration has converged when it misses the rows by less."""
+CONVERGED_MW = 1e-8
+"""An iteration has converged when it violates no row by more."""
 
-PROVEN_MISS_MW = 1e-7
-"""A node is infeasible when every point in it is proven to miss the rows by more."""
+INFEASIBLE_MW = 1e-7
+"""A node is infeasible when every point in it is proven to violate the rows by more."""
 
-ACCEPTED_MISS_MW = TOLERANCE_MW / 10
-"""A dispatch is feasible when it misses no row by more."""
+FEASIBLE_MW = TOLERANCE_MW / 10
+"""A dispatch is feasible when it violates no row by more."""
 
 BINDING_MW = TOLERANCE_MW / 2
 """A limit this near counts as reached when prices are found."""
 
 LOOSENING_MW = 0.8 * TOLERANCE_MW
-"""Before a case is called infeasible, its rows get this much of the verifier's tolerance."""
+"""Before a case is called infeasible, it is solved again with its rows loosened by this."""
 
 NOISE = 1e-14
 """The rounding error of a short sum, relative to the size of its terms."""
@@ -41,7 +41,7 @@ RELAXATION_SHARE = 0.01
 """The share of the gap to which a relaxation is solved."""
 
 UNBOUNDED = 1e15
-"""A range that ends here has no end."""
+"""A limit of this size stands for infinity."""
 
 TINY = 1e-200
 """Stands in for zero in a divisor."""

@@ -11,10 +11,10 @@ from ..population import SIZE_OPTIONS
 
 
 def _solve(problem: Problem, **options: Any) -> Solution:
-    from ..population.losses import sparing_losses
+    from ..population.losses import with_fitted_losses
     from .breeding import evolve
 
-    return sparing_losses(problem, partial(evolve, **options))
+    return with_fitted_losses(problem, partial(evolve, **options))
 
 
 GA = Solver(

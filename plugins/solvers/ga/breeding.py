@@ -1,6 +1,6 @@
 """The genetic algorithm of Balamurugan and Subramanian's Appendix 2.
 
-A string is held as a row of integers, one for each unit, with the leftmost bit the highest.
+A bit string is stored as one integer for each unit, with the most significant bit first.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ def evolve(
         swapped = (mothers ^ fathers) & exchanged_bits(rng, crossover, mothers.shape, bits)
         survivors = strings[: run.size - 2 * pairs]
         strings = np.vstack([survivors, mothers ^ swapped, fathers ^ swapped])
-        # The best survivor is spared, so that the population never loses ground.
+        # Elitism: the best survivor is not mutated.
         mutate(rng, strings[min(len(survivors), 1) :], bits, mutation_rate)
         ranking = run.score(problem.lower + resolution * strings).ranking()
     return run.solution()

@@ -41,7 +41,9 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
         trace.append(step_record(problem, tried, at_price, loss, **factors))
 
     if has_factors:
-        outputs, price = _clear(problem, pieces, outputs, delivered, problem.demand, 0.0, record)
+        outputs, price = _find_lambda(
+            problem, pieces, outputs, delivered, problem.demand, 0.0, record
+        )
     surplus = float(problem.surplus(outputs))
     loss = float(outputs.sum()) - problem.demand - surplus
     if has_factors:
@@ -51,15 +53,17 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
         needed = float(delivered @ outputs) - surplus
         # Only the first search for λ is shown, since the later ones end close to it.
         on_trial = None if trace else partial(record, loss=loss)
-        moved, price = _clear(problem, pieces, outputs, delivered, needed, damping.weight, on_trial)
+        moved, price = _find_lambda(
+            problem, pieces, outputs, delivered, needed, damping.weight, on_trial
+        )
         step, now_delivered = moved - outputs, _delivered(problem, moved)
         surplus = float(problem.surplus(moved))
-        # How far the incremental costs just cleared are from the true ones at the new outputs.
-        drift = (price or 0.0) * (delivered - now_delivered)
+        # How far the incremental costs just equalised are from the true ones at the new outputs.
+        slope_error = (price or 0.0) * (delivered - now_delivered)
         if pieces.exp_amplitude.any():
-            drift += _exponential_error(pieces, outputs, moved)
+            slope_error += _exponential_error(pieces, outputs, moved)
         scale = float(np.abs(problem.costs.slope(moved)).max()) or 1.0
-        error = float(np.abs(drift - damping.weight * step).max()) / scale
+        error = float(np.abs(slope_error - damping.weight * step).max()) / scale
         record(moved, price, float(moved.sum()) - problem.demand - surplus)
         outputs, delivered, updates = moved, now_delivered, updates + 1
         shown = trace[-max_iterations:]
@@ -74,11 +78,11 @@ def iterate(problem: Problem, max_iterations: int) -> Solution:
                 trace=shown,
                 message=f"Stopped at {cause}, before the penalty factors settled.",
             )
-        damping.update(step, drift, error)
+        damping.update(step, slope_error, error)
 
 
 class _Damping:
-    """A charge on moving, in currency/MW²h, that stands in for the curvature of the losses.
+    """A proximal term, weight·(P - previous P)²/2, that stands in for the losses' curvature.
 
     Without it a unit with a linear cost jumps between its limits as its penalty factor changes.
     It vanishes with the step, so it does not shift the answer.
@@ -86,21 +90,21 @@ class _Damping:
 
     def __init__(self) -> None:
         self.weight = 0.0
-        self._caution, self._least_error, self._stalled = 1.0, math.inf, 0
+        self._factor, self._least_error, self._stalled = 1.0, math.inf, 0
 
-    def update(self, step: Array, drift: Array, error: float) -> None:
+    def update(self, step: Array, slope_error: Array, error: float) -> None:
         if not self.weight and error <= _FAST_ENOUGH * self._least_error:
             self._least_error = error
             return
         self._stalled = 0 if error < 0.99 * self._least_error else self._stalled + 1
         self._least_error = min(error, self._least_error)
         if self._stalled >= _PATIENCE:
-            self._caution = 1.0 if self._caution > 4 else 2 * self._caution
+            self._factor = 1.0 if self._factor > 4 else 2 * self._factor
             self._least_error, self._stalled = math.inf, 0
         if (moving := step != 0).any():
-            curvature = np.linalg.norm(drift[moving]) / np.linalg.norm(step)
-            # One flat reading may be only the rounding of a power flow, so let go gradually.
-            self.weight = max(self._caution * float(curvature), self.weight / 4)
+            curvature = np.linalg.norm(slope_error[moving]) / np.linalg.norm(step)
+            # One low estimate may be only a power flow's rounding, so the weight falls slowly.
+            self.weight = max(self._factor * float(curvature), self.weight / 4)
 
 
 def _delivered(problem: Problem, outputs: Array) -> Array:
@@ -108,10 +112,10 @@ def _delivered(problem: Problem, outputs: Array) -> Array:
     return np.maximum(1 - problem.losses.gradient(outputs), _LEAST_DELIVERED)
 
 
-def _clear(
+def _find_lambda(
     problem: Problem,
     pieces: Costs,
-    near: Array,
+    around: Array,
     delivered: Array,
     needed: float,
     damping: float,
@@ -126,11 +130,12 @@ def _clear(
     width = pieces.high - pieces.low
     if not width.any():
         return problem.lower.copy(), None
-    share, centre = delivered[pieces.unit], near[pieces.unit]
-    growth = pieces.exp_amplitude * pieces.exp_rate * np.exp(pieces.exp_rate * centre)
-    curvature = growth * pieces.exp_rate + damping
+    share, centre = delivered[pieces.unit], around[pieces.unit]
+    exp_slope = pieces.exp_amplitude * pieces.exp_rate * np.exp(pieces.exp_rate * centre)
+    curvature = exp_slope * pieces.exp_rate + damping
     start, stop = (
-        (2 * pieces.quadratic * end + pieces.linear + growth + curvature * (end - centre)) / share
+        (2 * pieces.quadratic * end + pieces.linear + exp_slope + curvature * (end - centre))
+        / share
         for end in (pieces.low, pieces.high)
     )
     prices = np.unique(np.concatenate([start[width > 0], stop[width > 0]]))
@@ -149,7 +154,7 @@ def _clear(
         fill = filled(position)
         if on_trial is not None and (key := fill.tobytes()) not in tried:
             tried.add(key)
-            outputs = problem.lower + np.bincount(pieces.unit, fill, len(near))
+            outputs = problem.lower + np.bincount(pieces.unit, fill, len(around))
             on_trial(outputs, prices.item(position // 2))
         return float(share @ fill)
 
@@ -158,7 +163,7 @@ def _clear(
     below, above = filled(position - 1), filled(position)
     rise = float(share @ (above - below))
     part = min(max((wanted - float(share @ below)) / rise, 0.0), 1.0) if rise > 0 else 0.0
-    added = np.bincount(pieces.unit, below + part * (above - below), len(near))
+    added = np.bincount(pieces.unit, below + part * (above - below), len(around))
     low_price, high_price = prices[(position - 1) // 2], prices[position // 2]
     price = float(low_price + part * (high_price - low_price))
     return np.minimum(problem.lower + added, problem.upper), price
@@ -168,6 +173,6 @@ def _exponential_error(pieces: Costs, old: Array, new: Array) -> Array:
     """What the tangent at `old` misses of each unit's exponential incremental cost at `new`."""
     first = np.searchsorted(pieces.unit, np.arange(len(old)))
     rate = pieces.exp_rate[first]
-    growth = pieces.exp_amplitude[first] * rate * np.exp(rate * old)
-    error: Array = growth * (np.expm1(rate * (new - old)) - rate * (new - old))
+    exp_slope = pieces.exp_amplitude[first] * rate * np.exp(rate * old)
+    error: Array = exp_slope * (np.expm1(rate * (new - old)) - rate * (new - old))
     return error

@@ -13,16 +13,16 @@ from dispatchkit import TOLERANCE_MW, Array, Problem, Solution, UnsupportedError
 
 from .rows import repaired
 
-_MOST_CELLS = 5_000_000
+_MOST_OUTPUTS = 5_000_000
 _GENERATIONS, _PATIENCE = 200, 100
-_APPRECIABLE = 1e-9
+_LEAST_GAIN = 1e-9
 # Far enough inside the verifier's tolerance that a search cannot profit from it.
 _FEASIBLE_MW = TOLERANCE_MW / 10
 
 
 @attrs.frozen(eq=False)
 class Scored:
-    """Repaired dispatches, a row each. Less violation ranks first, then less cost."""
+    """Repaired dispatches, of shape (count, units). They rank by violation, then by cost."""
 
     outputs: Array
     cost: Array
@@ -30,11 +30,11 @@ class Scored:
 
     @staticmethod
     def of(problem: Problem, outputs: Array, most: float = math.inf) -> Scored:
-        """Only the first `most` are priced, and the others rank last."""
+        """Only the first `most` have their cost evaluated, and the others rank last."""
         violation = problem.violation(outputs)
         missed = np.where(violation <= _FEASIBLE_MW, 0.0, np.nan_to_num(violation, nan=np.inf))
-        priced, costs = int(min(most, len(outputs))), np.full(len(outputs), np.inf)
-        costs[:priced], missed[priced:] = problem.cost(outputs[:priced]), np.inf
+        evaluated, costs = int(min(most, len(outputs))), np.full(len(outputs), np.inf)
+        costs[:evaluated], missed[evaluated:] = problem.cost(outputs[:evaluated]), np.inf
         return Scored(outputs, costs, missed)
 
     def ranking(self) -> Any:
@@ -56,9 +56,9 @@ class Scored:
 
 
 class Evolution:
-    """One run of a population method, which may price `evaluations` dispatches.
+    """One run of a population method, which may evaluate the cost `evaluations` times.
 
-    `leader` holds the best dispatch scored so far.
+    `best` holds the best dispatch scored so far.
     """
 
     def __init__(
@@ -69,24 +69,24 @@ class Evolution:
         generations: int | None,
         patience: int | None,
     ) -> None:
-        if population * len(problem.unit_names) > _MOST_CELLS:
+        if population * len(problem.unit_names) > _MOST_OUTPUTS:
             raise UnsupportedError(
                 f"a population of {population} for {len(problem.unit_names)} units is more than "
-                f"{_MOST_CELLS:,} outputs; lower the option population"
+                f"{_MOST_OUTPUTS:,} outputs; lower the option population"
             )
         self.problem, self.size = problem, population
-        self._left, has_budget = evaluations, evaluations < math.inf
+        self._evaluations_left, has_budget = evaluations, evaluations < math.inf
         affordable = math.ceil(evaluations / population) - 1 if has_budget else _GENERATIONS
         self._generations = min(generations or affordable, affordable if has_budget else math.inf)
         self._patience = patience or (math.inf if has_budget else _PATIENCE)
-        self.leader = Scored(problem.lower[None], np.array([np.inf]), np.array([np.inf]))
+        self.best = Scored(problem.lower[None], np.array([np.inf]), np.array([np.inf]))
         self.trace: list[dict[str, float]] = []
         self._message = self._stopped_by = ""
 
     def score(self, wanted: Array) -> Scored:
-        scored = Scored.of(self.problem, repaired(self.problem, wanted), self._left)
-        self._left = max(self._left - len(wanted), 0)
-        self.leader = self.leader.best_with(scored.take(scored.ranking()[:1]))
+        scored = Scored.of(self.problem, repaired(self.problem, wanted), self._evaluations_left)
+        self._evaluations_left = max(self._evaluations_left - len(wanted), 0)
+        self.best = self.best.best_with(scored.take(scored.ranking()[:1]))
         return scored
 
     def generations(self) -> Iterator[float]:
@@ -96,12 +96,12 @@ class Evolution:
             if self.problem.time_left() <= 0:
                 self._message = f"Stopped at the time limit, after {generation} generations."
                 return
-            cost, violation = self.leader.cost.item(), self.leader.violation.item()
+            cost, violation = self.best.cost.item(), self.best.violation.item()
             yield generation / self._generations
-            now_cost, now_violation = self.leader.cost.item(), self.leader.violation.item()
+            now_cost, now_violation = self.best.cost.item(), self.best.violation.item()
             self.trace.append({"cost": now_cost, "violation": now_violation})
             self.problem.report((generation + 1) / self._generations, f"best {now_cost:.10g}")
-            gained = now_violation < violation or cost - now_cost > _APPRECIABLE * abs(cost)
+            gained = now_violation < violation or cost - now_cost > _LEAST_GAIN * abs(cost)
             idle = 0 if gained else idle + 1
             if idle >= self._patience and generation + 1 < self._generations:
                 self._message = f"The last {idle} generations brought no gain."
@@ -110,7 +110,7 @@ class Evolution:
 
     def solution(self) -> Solution:
         return Solution(
-            self.leader.outputs[0],
+            self.best.outputs[0],
             iterations=len(self.trace),
             trace=self.trace,
             message=self._message,

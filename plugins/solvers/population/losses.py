@@ -1,4 +1,4 @@
-"""Sparing a loss model with no quadratic form, where one evaluation may be a power flow."""
+"""A quadratic surrogate for a loss model whose every evaluation may be a power flow."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _ROUNDS = 3
 _PROBE_SHARE = 0.02
 
 
-def sparing_losses(problem: Problem, search: Callable[[Problem, float], Solution]) -> Solution:
+def with_fitted_losses(problem: Problem, search: Callable[[Problem, float], Solution]) -> Solution:
     """Search on a quadratic fit of the losses, made exact at the best dispatch before each round.
 
     Only the winner of a round is balanced with the true model. `search` takes a problem and the
@@ -40,29 +40,29 @@ def sparing_losses(problem: Problem, search: Callable[[Problem, float], Solution
     best = Scored.of(problem, problem.repair(starting_point(problem)[None]))
     matrix = _curvature(problem, best.outputs[0])
     rounds: list[Solution] = []
-    anchor = best.outputs[0]
+    centre = best.outputs[0]
     while len(rounds) < _ROUNDS and (not rounds or problem.time_left() > 0):
-        linear = problem.losses.gradient(anchor) - 2 * matrix @ anchor
-        constant = problem.losses.value(anchor) - anchor @ matrix @ anchor - linear @ anchor
+        linear = problem.losses.gradient(centre) - 2 * matrix @ centre
+        constant = problem.losses.value(centre) - centre @ matrix @ centre - linear @ centre
         fitted = Losses.from_form(QuadraticForm(matrix, linear, constant))
         # One evaluation is kept for the winner.
-        share = max(np.floor(problem.evaluations_left() / (_ROUNDS - len(rounds))) - 1, 1)
-        rounds.append(search(problem.replace(losses=fitted), share))
+        budget = max(np.floor(problem.evaluations_left() / (_ROUNDS - len(rounds))) - 1, 1)
+        rounds.append(search(problem.replace(losses=fitted), budget))
         try:
             balanced = repaired(problem, rounds[-1].outputs[None])
         except DispatchError:
             continue  # The true model has no value there, as when a power flow diverges.
-        best, anchor = best.best_with(Scored.of(problem, balanced)), balanced[0]
+        best, centre = best.best_with(Scored.of(problem, balanced)), balanced[0]
     trace = [step for one in rounds for step in one.trace]
     return rounds[-1].replace(outputs=best.outputs[0], iterations=len(trace), trace=trace)
 
 
 def _curvature(problem: Problem, centre: Array) -> Array:
     """Half the loss's Hessian, from one more gradient for each unit that can move."""
-    gradient, room = problem.losses.gradient(centre), problem.upper - problem.lower
-    inward = np.where(centre > problem.lower + room / 2, -_PROBE_SHARE, _PROBE_SHARE) * room
+    gradient, widths = problem.losses.gradient(centre), problem.upper - problem.lower
+    inward = np.where(centre > problem.lower + widths / 2, -_PROBE_SHARE, _PROBE_SHARE) * widths
     hessian = np.zeros((len(centre), len(centre)))
-    for unit in np.flatnonzero(room):
+    for unit in np.flatnonzero(widths):
         if problem.time_left() <= 0:
             break
         probe = centre.copy()

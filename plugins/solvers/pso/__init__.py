@@ -11,10 +11,10 @@ from ..population import SIZE_OPTIONS
 
 
 def _solve(problem: Problem, **options: Any) -> Solution:
-    from ..population.losses import sparing_losses
-    from .swarm import fly
+    from ..population.losses import with_fitted_losses
+    from .swarm import run_swarm
 
-    return sparing_losses(problem, partial(fly, **options))
+    return with_fitted_losses(problem, partial(run_swarm, **options))
 
 
 PSO = Solver(

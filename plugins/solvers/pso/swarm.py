@@ -9,7 +9,7 @@ from dispatchkit import Problem, Solution
 from ..population.evolution import Evolution
 
 
-def fly(
+def run_swarm(
     problem: Problem,
     evaluations: float,
     *,
@@ -21,18 +21,18 @@ def fly(
     **size: int,
 ) -> Solution:
     run, rng = Evolution(problem, evaluations, **size), problem.rng
-    own_best = run.score(problem.sample(run.size))
-    position = own_best.outputs
+    personal_best = run.score(problem.sample(run.size))
+    position = personal_best.outputs
     limit = max_speed * (problem.upper - problem.lower)
     velocity = rng.uniform(-limit, limit, position.shape)
     for done in run.generations():
         inertia = inertia_start - (inertia_start - inertia_end) * done  # Equation 30.
         velocity = (  # Equation 28.
             inertia * velocity
-            + cognitive * rng.random(position.shape) * (own_best.outputs - position)
-            + social * rng.random(position.shape) * (run.leader.outputs - position)
+            + cognitive * rng.random(position.shape) * (personal_best.outputs - position)
+            + social * rng.random(position.shape) * (run.best.outputs - position)
         )
         velocity = np.clip(velocity, -limit, limit)
         moved = run.score(position + velocity)  # Equation 29, then the repair.
-        position, own_best = moved.outputs, own_best.best_with(moved)
+        position, personal_best = moved.outputs, personal_best.best_with(moved)
     return run.solution()

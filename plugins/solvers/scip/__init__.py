@@ -1,4 +1,4 @@
-"""SCIP on a plain model: an independent witness for the other solvers."""
+"""SCIP on a plain model, as an independent check on the other solvers."""
 
 from __future__ import annotations
 

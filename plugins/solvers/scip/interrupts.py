@@ -1,4 +1,4 @@
-"""Ctrl-C stays Python's. SCIP's own handler would print to standard output, and hide it."""
+"""Handling Ctrl-C in Python. SCIP's own handler prints to standard output and swallows it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pyscipopt import SCIP_EVENTTYPE, Eventhdlr
 
 
 class Listener(Eventhdlr):  # type: ignore[misc]
-    """Python runs a signal's handler only between its own instructions, so SCIP calls this."""
+    """A callback from SCIP, which lets Python run its signal handler during the search."""
 
     def __init__(self, model: Any) -> None:
         self.was_pressed = False
@@ -26,9 +26,9 @@ class Listener(Eventhdlr):  # type: ignore[misc]
             self.model.interruptSolve()
 
     def optimise(self, model: Any) -> None:
-        """Search, and then hand any Ctrl-C to whoever was to have it."""
-        usual = signal.getsignal(signal.SIGINT)
-        if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        """Search, and then pass any Ctrl-C on to the handler that was installed before."""
+        previous = signal.getsignal(signal.SIGINT)
+        if not callable(previous) or threading.current_thread() is not threading.main_thread():
             model.optimize()
             return
         self.was_pressed = False
@@ -36,6 +36,6 @@ class Listener(Eventhdlr):  # type: ignore[misc]
         try:
             model.optimize()
         finally:
-            signal.signal(signal.SIGINT, usual)
+            signal.signal(signal.SIGINT, previous)
         if self.was_pressed:
-            usual(signal.SIGINT, None)
+            previous(signal.SIGINT, None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import Model, exp, quicksum, sin
@@ -28,13 +28,26 @@ from .periods import Balance, Period, Source, periods_of
 _USUAL_SLOPES = (0.1, 1000.0)
 
 
+class _Curve(NamedTuple):
+    """One piece's cost, with the fields of Costs."""
+
+    quadratic: float
+    linear: float
+    constant: float
+    valve_amplitude: float
+    valve_frequency: float
+    valve_origin: float
+    exp_amplitude: float
+    exp_rate: float
+
+
 def build_model(problem: Source) -> tuple[Any, list[Any]]:
     """A silent model with the gap set, and its output variables, period after period.
 
     Its objective is the cost times `cost_scale`, which is 1 for an ordinary currency.
     """
     program = Program(problem)
-    program.hold_constraints()
+    program.add_constraints()
     program.minimise_cost()
     return program.model, [output for period in program.outputs for output in period]
 
@@ -56,9 +69,10 @@ def cost_scale(problem: Source) -> float:
 
 
 class Program:
-    """The outputs, their regions and their ramps. The rest is added as the question needs.
+    """The outputs, their regions and their ramps. Callers add the rows and the objective.
 
     A unit with several pieces has a binary for each, of which exactly one is on.
+    `switches[t][unit]` maps each of its pieces to that binary, or its only piece to 1.
     """
 
     def __init__(self, problem: Source) -> None:
@@ -115,7 +129,7 @@ class Program:
                     self.model.addCons(before - after <= down)
 
     def optimise(self, seconds: float = math.inf) -> str:
-        """Search, or go on searching, within the time left. Gives SCIP's status."""
+        """Search, or go on searching, within the time left. Returns SCIP's status."""
         model = self.model
         seconds = max(min(seconds, self.problem.time_left()), 0.0)
         if math.isfinite(seconds):
@@ -133,7 +147,7 @@ class Program:
         rows = enumerate(self.problem.rows)
         return [(k, row) for k, row in rows if not whole or row.period in (None, period)]
 
-    def hold_constraints(self) -> None:
+    def add_constraints(self) -> None:
         for t, period in enumerate(self.periods):
             for balance in period.balances:
                 self.model.addCons(self.delivered(t, balance) == balance.demand)
@@ -222,32 +236,33 @@ class Program:
         )
 
     def _unit_cost(self, pieces: Costs, output: Any, switches: dict[int, Any], scale: float) -> Any:
+        """A unit's cost. If its pieces' curves differ, each piece gets an output of its own."""
         curves = {piece: _curve(pieces, piece, scale) for piece in switches}
         if len(set(curves.values())) == 1:
             return self._curve_cost(curves[min(curves)], output, 1.0)
-        shares, costs = [], []
+        piece_outputs, costs = [], []
         for piece, on in switches.items():
             low, high = pieces.low.item(piece), pieces.high.item(piece)
-            share = self.model.addVar(lb=min(low, 0.0), ub=max(high, 0.0))
-            self.model.addCons(share >= low * on)
-            self.model.addCons(share <= high * on)
-            shares.append(share)
-            costs.append(self._curve_cost(curves[piece], share, on))
-        self.model.addCons(output == quicksum(shares))
+            piece_output = self.model.addVar(lb=min(low, 0.0), ub=max(high, 0.0))
+            self.model.addCons(piece_output >= low * on)
+            self.model.addCons(piece_output <= high * on)
+            piece_outputs.append(piece_output)
+            costs.append(self._curve_cost(curves[piece], piece_output, on))
+        self.model.addCons(output == quicksum(piece_outputs))
         return quicksum(costs)
 
-    def _curve_cost(self, curve: tuple[float, ...], output: Any, on: Any) -> Any:
+    def _curve_cost(self, curve: _Curve, output: Any, on: Any) -> Any:
         """A linear expression for the cost, which is zero when `on` and `output` are."""
-        quadratic, linear, constant, valve, frequency, origin, growth, rate = curve
-        bends = [quadratic * output * output] if quadratic else []
-        if valve and frequency:
-            bends.append(valve * abs(sin(frequency * (output - origin * on))))
-        if growth:
-            bends.append(growth * (exp(rate * output) + (on - 1.0)))
-        cost = linear * output + constant * on
-        for bend in bends:
+        nonlinear = [curve.quadratic * output * output] if curve.quadratic else []
+        if curve.valve_amplitude and curve.valve_frequency:
+            phase = curve.valve_frequency * (output - curve.valve_origin * on)
+            nonlinear.append(curve.valve_amplitude * abs(sin(phase)))
+        if curve.exp_amplitude:
+            nonlinear.append(curve.exp_amplitude * (exp(curve.exp_rate * output) + (on - 1.0)))
+        cost = curve.linear * output + curve.constant * on
+        for term in nonlinear:
             above = self.model.addVar(lb=None)
-            self.model.addCons(above >= bend)
+            self.model.addCons(above >= term)
             cost += above
         return cost
 
@@ -257,8 +272,8 @@ def row_scale(row: Row) -> float:
     return row.tolerance / TOLERANCE_MW if row.tolerance > 0 else 1.0
 
 
-def _curve(pieces: Costs, piece: int, scale: float) -> tuple[float, ...]:
-    return (
+def _curve(pieces: Costs, piece: int, scale: float) -> _Curve:
+    return _Curve(
         scale * pieces.quadratic.item(piece),
         scale * pieces.linear.item(piece),
         scale * pieces.constant.item(piece),

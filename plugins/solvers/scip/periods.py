@@ -21,7 +21,7 @@ Source: TypeAlias = Problem | Horizon | ExtendedModel
 
 
 class Balance(NamedTuple):
-    """weights·values less the loss of the outputs of `units` is the demand."""
+    """weights·values - loss(values[units]) = demand, where `form` is the loss."""
 
     name: str | None
     demand: float

@@ -1,4 +1,4 @@
-"""Settling SCIP's answer, which holds only to SCIP's tolerances, onto the exact constraints.
+"""Refining SCIP's answer, which meets the constraints only to SCIP's tolerances.
 
 Each unit stays on the smooth stretch of the piece that SCIP chose. A few steps of sequential
 quadratic programming then restore the balance and the rows, and their multipliers are prices.
@@ -18,13 +18,13 @@ from .model import Program, cost_scale, row_scale
 from .periods import Balance
 
 _STEPS = 8
-_SETTLED_MW = 1e-7
-_NUDGE_MW = 0.01
-_PROBE_MW = 1e-3
+_CONVERGED_MW = 1e-7
+_TRUST_RADIUS_MW = 0.01
+_DIFFERENCE_STEP_MW = 1e-3
 
 
 class Point(NamedTuple):
-    """All but `constraint_prices` have a row a period. A price that nothing determines is NaN."""
+    """All arrays but `constraint_prices` are indexed by period. An undetermined price is NaN."""
 
     outputs: Array
     cost: float
@@ -40,21 +40,23 @@ class _Prices(NamedTuple):
 
 
 def polished(program: Program) -> Point | None:
-    """SCIP's best dispatch made exact, or None if it is too far from being so."""
-    stretches = _Stretches(program)
+    """SCIP's best dispatch refined to full precision, or None if it cannot be made feasible."""
+    smooth = _SmoothProblem(program)
     found = []
-    # Where the costs are not convex a free step can go astray, and only a nudge is safe.
-    for reach in (np.inf, _NUDGE_MW):
-        if point := stretches.descend(reach):
+    # Where the costs are not convex a full step can go uphill, so a short one is tried next.
+    for radius in (np.inf, _TRUST_RADIUS_MW):
+        if point := smooth.descend(radius):
             found.append(point)
-            if point.cost <= stretches.cost(stretches.start):
+            if point.cost <= smooth.cost(smooth.start):
                 break
-    if not found and stretches.holds(stretches.start):
-        return Point(stretches.start, stretches.cost(stretches.start))
+    if not found and smooth.is_feasible(smooth.start):
+        return Point(smooth.start, smooth.cost(smooth.start))
     return min(found, key=lambda point: point.cost, default=None)
 
 
-class _Stretches:
+class _SmoothProblem:
+    """The problem with each variable confined to the smooth stretch that holds SCIP's value."""
+
     def __init__(self, program: Program) -> None:
         self.program, self.scale = program, cost_scale(program.problem)
         model = program.model
@@ -70,7 +72,7 @@ class _Stretches:
             return np.array([getattr(pieces, name)[pick] for pieces, pick in pairs])
 
         self.quadratic, self.linear = field("quadratic"), field("linear")
-        self.growth, self.rate = field("exp_amplitude"), field("exp_rate")
+        self.exp_amplitude, self.rate = field("exp_amplitude"), field("exp_rate")
         self.frequency, self.origin = field("valve_frequency"), field("valve_origin")
         self.low, self.high = field("low"), field("high")
         values = [[best[output] for output in outputs] for outputs in program.outputs]
@@ -92,16 +94,15 @@ class _Stretches:
             self.high[t] = np.where(hinged & ~above, np.minimum(self.high[t], at), self.high[t])
         self.extended = program.extended
         if self.extended is not None:
-            self._hold_choices(self.extended)
+            self._fix_discrete_choices(self.extended)
         self.low = np.minimum(self.low, self.high)
         self.ramps, self.ramp_limits = self._ramps()
 
-    def _hold_choices(self, model: ExtendedModel) -> None:
+    def _fix_discrete_choices(self, model: ExtendedModel) -> None:
         self.linear = self.linear + model.linear_costs
         whole = list(model.integer)
-        self.start[:, whole] = self.low[:, whole] = self.high[:, whole] = self.start[
-            :, whole
-        ].round()
+        rounded = self.start[:, whole].round()
+        self.start[:, whole] = self.low[:, whole] = self.high[:, whole] = rounded
         for one, other in model.exclusive:
             for idle, used in (one, other), (other, one):
                 is_idle = self.start[:, used] > np.maximum(self.start[:, idle], TOLERANCE_MW)
@@ -122,7 +123,7 @@ class _Stretches:
             return float(self.extended.column_costs(outputs).sum())
         return float(self.program.problem.costs.value(outputs).sum())
 
-    def holds(self, outputs: Array) -> bool:
+    def is_feasible(self, outputs: Array) -> bool:
         problem = self.program.problem
         if isinstance(problem, ExtendedModel):
             return problem.violation(outputs) <= TOLERANCE_MW
@@ -132,9 +133,10 @@ class _Stretches:
         misses += list(self.ramps @ outputs.ravel() - self.ramp_limits)
         return bool(np.max(misses) <= TOLERANCE_MW)
 
-    def descend(self, reach: float) -> Point | None:
-        low = np.maximum(self.low, self.start - reach)
-        high = np.minimum(self.high, self.start + reach)
+    def descend(self, radius: float) -> Point | None:
+        """SQP within `radius` MW of the start. A point stopped by that radius has no prices."""
+        low = np.maximum(self.low, self.start - radius)
+        high = np.minimum(self.high, self.start + radius)
         outputs, balances = self.start, self.program.periods[0].balances
         prices = _Prices(
             np.zeros((len(low), len(balances))),
@@ -147,13 +149,15 @@ class _Stretches:
                 return None
             step, prices = answer
             outputs = np.clip(outputs + step, low, high)
-            if np.abs(step).max() <= _SETTLED_MW:
+            if np.abs(step).max() <= _CONVERGED_MW:
                 break
         for end in (low, high):
-            outputs = np.where(np.abs(outputs - end) < _SETTLED_MW / outputs.shape[1], end, outputs)
-        if not self.holds(outputs):
+            outputs = np.where(
+                np.abs(outputs - end) < _CONVERGED_MW / outputs.shape[1], end, outputs
+            )
+        if not self.is_feasible(outputs):
             return None
-        if np.abs(outputs - self.start).max() > 0.99 * reach:
+        if np.abs(outputs - self.start).max() > 0.99 * radius:
             return Point(outputs, self.cost(outputs))
         free = (outputs > self.low + TOLERANCE_MW) & (outputs < self.high - TOLERANCE_MW)
         is_known = free @ np.array([balance.weights != 0 for balance in balances]).T
@@ -162,20 +166,20 @@ class _Stretches:
         return Point(outputs, self.cost(outputs), known, prices.rows, stated)
 
     def _stated(
-        self, outputs: Array, prices: Array, slopes: Array, bends: Array
+        self, outputs: Array, prices: Array, slopes: Array, curvatures: Array
     ) -> tuple[Any, Array, Any]:
-        """An extended model's constraints as tangents, their room, and which are equations.
+        """An extended model's constraints linearised, their slacks, and which are equations.
 
-        What its curves and totals add to the slopes and the curvatures is added in place.
+        Its cost curves and nonlinear constraints are added to `slopes` and `curvatures` in place.
         """
         if self.extended is None:
             return sparse.csr_matrix((0, outputs.size)), np.zeros(0), np.zeros(0, dtype=bool)
         for column, curve in self.extended.curves.items():
             before, here, after = (
-                curve.value(outputs[:, column] + k * _PROBE_MW) for k in (-1, 0, 1)
+                curve.value(outputs[:, column] + k * _DIFFERENCE_STEP_MW) for k in (-1, 0, 1)
             )
-            slopes[:, column] += (after - before) / (2 * _PROBE_MW)
-            bends[:, column] += (before - 2 * here + after) / _PROBE_MW**2
+            slopes[:, column] += (after - before) / (2 * _DIFFERENCE_STEP_MW)
+            curvatures[:, column] += (before - 2 * here + after) / _DIFFERENCE_STEP_MW**2
         matrix = self.extended.constraints
         places = matrix.row, matrix.period * outputs.shape[1] + matrix.column
         tangents = sparse.lil_matrix(
@@ -183,8 +187,10 @@ class _Stretches:
         )
         for row, terms in matrix.curved.items():
             tangents[row] = tangents[row].toarray() + terms.slope(outputs).ravel()
-            growth = terms.exp_amplitude * terms.exp_rate**2 * np.exp(terms.exp_rate * outputs)
-            bends += prices[row] * (2 * terms.quadratic + growth)
+            exp_curvature = (
+                terms.exp_amplitude * terms.exp_rate**2 * np.exp(terms.exp_rate * outputs)
+            )
+            curvatures += prices[row] * (2 * terms.quadratic + exp_curvature)
         return tangents.tocsr(), matrix.upper - matrix.sums(outputs), matrix.lower == matrix.upper
 
     def _step(
@@ -193,42 +199,46 @@ class _Stretches:
         """Minimise a convex quadratic model of the cost, under the constraints' tangents."""
         periods, units, count = self.program.periods, outputs.shape[1], prices.balances.size
         phase = self.frequency * (outputs - self.origin)
-        growth = self.growth * self.rate * np.exp(self.rate * outputs)
-        slopes = 2 * self.quadratic * outputs + self.linear + growth
+        exp_slope = self.exp_amplitude * self.rate * np.exp(self.rate * outputs)
+        slopes = 2 * self.quadratic * outputs + self.linear + exp_slope
         slopes += self.valve * self.frequency * np.cos(phase)
-        bends = 2 * self.quadratic + self.rate * growth
-        bends -= self.valve * self.frequency**2 * np.sin(phase)
+        curvatures = 2 * self.quadratic + self.rate * exp_slope
+        curvatures -= self.valve * self.frequency**2 * np.sin(phase)
         tangents, slacks = sparse.lil_matrix((len(self.rows), outputs.size)), []
         for position, (t, k, row) in enumerate(self.rows):
             terms = row.terms
             hinge = terms.hinge_slope * (self.start[t] > terms.hinge_at)
-            rise = terms.exp_amplitude * terms.exp_rate * np.exp(terms.exp_rate * outputs[t])
-            tangent = terms.linear + 2 * terms.quadratic * outputs[t] + rise + hinge
+            row_slope = terms.exp_amplitude * terms.exp_rate * np.exp(terms.exp_rate * outputs[t])
+            tangent = terms.linear + 2 * terms.quadratic * outputs[t] + row_slope + hinge
             tangents[position, t * units : (t + 1) * units] = tangent / row_scale(row)
             slacks.append(-row.excess(outputs[t]) / row_scale(row))
-            bends[t] += prices.rows[t, k] * (2 * terms.quadratic + terms.exp_rate * rise)
-        stated, stated_room, is_equation = self._stated(outputs, prices.constraints, slopes, bends)
-        blocks, delivers, shortfalls = [], [], []
-        for period, own, own_prices, bend in zip(
-            periods, outputs, prices.balances, bends, strict=True
+            curvatures[t] += prices.rows[t, k] * (2 * terms.quadratic + terms.exp_rate * row_slope)
+        stated, stated_slack, is_equation = self._stated(
+            outputs, prices.constraints, slopes, curvatures
+        )
+        blocks, gradients, shortfalls = [], [], []
+        for period, own, own_prices, curvature in zip(
+            periods, outputs, prices.balances, curvatures, strict=True
         ):
-            delivers.append(sparse.coo_matrix([balance.slopes(own) for balance in period.balances]))
+            gradients.append(
+                sparse.coo_matrix([balance.slopes(own) for balance in period.balances])
+            )
             shortfalls += [-balance.surplus(own) for balance in period.balances]
-            blocks.append(_convex_hessian(bend, period.balances, own_prices))
+            blocks.append(_convex_hessian(curvature, period.balances, own_prices))
 
         identity = sparse.identity(outputs.size)
         order = np.argsort(~is_equation, kind="stable")
         matrix = [
-            sparse.block_diag(delivers),
+            sparse.block_diag(gradients),
             stated[order],
             tangents,
             self.ramps,
             identity,
             -identity,
         ]
-        room = self.ramp_limits - self.ramps @ outputs.ravel()
+        ramp_slacks = self.ramp_limits - self.ramps @ outputs.ravel()
         ranges = *(high - outputs), *(outputs - low)
-        limits = np.concatenate([shortfalls, stated_room[order], slacks, room, *ranges])
+        limits = np.concatenate([shortfalls, stated_slack[order], slacks, ramp_slacks, *ranges])
         equations = count + np.count_nonzero(is_equation)
         settings = clarabel.DefaultSettings()
         settings.verbose = False
@@ -252,11 +262,11 @@ class _Stretches:
         return np.reshape(answer.x, outputs.shape), _Prices(*found)
 
 
-def _convex_hessian(bends: Array, balances: list[Balance], prices: Array) -> Any:
-    """One period's curvature of the costs and the priced losses, without its negative part."""
+def _convex_hessian(curvatures: Array, balances: list[Balance], prices: Array) -> Any:
+    """One period's Hessian of the Lagrangian, made positive semidefinite."""
     if all(balance.form.matrix is None for balance in balances):
-        return sparse.diags(np.maximum(bends, 0.0))
-    hessian = np.diag(np.maximum(bends, 0.0))
+        return sparse.diags(np.maximum(curvatures, 0.0))
+    hessian = np.diag(np.maximum(curvatures, 0.0))
     for balance, price in zip(balances, prices, strict=True):
         if balance.form.matrix is not None:
             hessian[np.ix_(balance.units, balance.units)] += 2 * price * balance.form.matrix

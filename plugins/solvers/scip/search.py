@@ -13,16 +13,16 @@ from .polish import Point, polished
 
 # SCIP's default comes first, being the fastest. Its bound can stall short of a very fine gap.
 _FEASIBILITY_TOLERANCES = (1e-6, 1e-7, 1e-8)
-_SURE_GAP = 1e-6
+_FIRST_GAP = 1e-6
 
 
 def solve(problem: Source) -> Solution:
     best: Point | None = None
     bound, nodes, status = -math.inf, 0, ""
-    gaps = dict.fromkeys((max(problem.gap, _SURE_GAP), problem.gap, problem.gap / 2, 0.0))
+    gaps = dict.fromkeys((max(problem.gap, _FIRST_GAP), problem.gap, problem.gap / 2, 0.0))
     for tolerance in _FEASIBILITY_TOLERANCES:
         program = Program(problem)
-        program.hold_constraints()
+        program.add_constraints()
         program.minimise_cost()
         model = program.model
         model.setParam("numerics/feastol", tolerance)

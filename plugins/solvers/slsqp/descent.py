@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
@@ -16,13 +16,21 @@ from .model import Model
 
 _BINDING = 1e-7
 _STATIONARY = 1e-6
-_STILL = 1e-7
+_LEAST_MOVE = 1e-7
 _PATIENCE = 5
 _RESTARTS = 4
 
 
 class _Stop(Exception):
     """Raised through SciPy, whose older versions give a callback no other way to stop."""
+
+
+class _Multipliers(NamedTuple):
+    """Scaled multipliers, and the norm of the part of the gradient that they do not match."""
+
+    price: float
+    row_prices: Array
+    residual: float
 
 
 def descend(problem: Problem, max_iterations: int) -> Solution:
@@ -61,7 +69,7 @@ def _balanced(model: Model, point: Array) -> Array:
 
 def _is_optimal(model: Model, point: Array) -> bool:
     """SLSQP's own verdict is unreliable both ways, so test the first-order conditions."""
-    return _is_feasible(model, point) and _multipliers(model, point)[2] <= _STATIONARY
+    return _is_feasible(model, point) and _multipliers(model, point).residual <= _STATIONARY
 
 
 def _is_feasible(model: Model, point: Array) -> bool:
@@ -86,23 +94,23 @@ class _Descent:
         return self._run(model.cost, model.cost_gradient, start, model.size, constraints)
 
     def least_excess(self, start: Array) -> Array:
-        """A balanced point that breaks the rows least. The last variable is the largest excess."""
+        """A balanced point that violates the rows least. z is the point and its largest excess."""
         model = self.model
         ones = np.ones((len(model.problem.rows), 1))
         balance = {
             "type": "eq",
-            "fun": lambda both: model.balance(both[:-1]),
-            "jac": lambda both: np.append(model.balance_gradient(both[:-1]), 0.0),
+            "fun": lambda z: model.balance(z[:-1]),
+            "jac": lambda z: np.append(model.balance_gradient(z[:-1]), 0.0),
         }
         rows = {
             "type": "ineq",
-            "fun": lambda both: model.slack(both[:-1]) + both[-1],
-            "jac": lambda both: np.hstack([model.slack_gradient(both[:-1]), ones]),
+            "fun": lambda z: model.slack(z[:-1]) + z[-1],
+            "jac": lambda z: np.hstack([model.slack_gradient(z[:-1]), ones]),
         }
         last = np.append(np.zeros(len(start)), 1.0)
         extended = np.append(start, max(-model.slack(start).min(), 0.0))
         size = np.append(model.size, np.inf)
-        return self._run(lambda both: both[-1], lambda _: last, extended, size, [balance, rows])
+        return self._run(lambda z: z[-1], lambda _: last, extended, size, [balance, rows])
 
     def _run(
         self,
@@ -119,9 +127,9 @@ class _Descent:
         def watch(point: Array) -> None:
             nonlocal last, idle
             self._record(point[:count])
-            idle = idle + 1 if np.abs(point - last).max() <= _STILL else 0
+            idle = idle + 1 if np.abs(point - last).max() <= _LEAST_MOVE else 0
             last = point.copy()
-            # Left at an answer, SLSQP can take rounding for progress and wander off.
+            # At an optimum, SLSQP can mistake rounding error for progress and move away.
             if idle >= _PATIENCE or (idle and _is_optimal(self.model, point[:count])):
                 raise _Stop(point)
             if len(self.trace) >= self.max_iterations or problem.time_left() <= 0:
@@ -154,32 +162,35 @@ class _Descent:
         self.trace.append({"cost": cost, "surplus": model.balance(point) * model.power_scale})
 
 
-def _normals(model: Model, point: Array, binding: Any) -> Array:
-    """The gradients of all that holds at a point, a column each: balance both ways, rows, ends."""
+def _active_gradients(model: Model, point: Array, binding: Any) -> Array:
+    """The gradients of the active constraints, as columns.
+
+    Their order is: the balance, its negative, the binding rows, and the variables' bounds.
+    """
     empty, full = model.at_ends(point)
     balance, axes = model.balance_gradient(point), np.eye(len(point))
     rows = model.slack_gradient(point)[binding]
     return np.vstack([balance, -balance, rows, axes[empty], -axes[full]]).T
 
 
-def _fit(normals: Array, target: Array, binding: Any) -> tuple[float, Array, float]:
-    weights, misfit = nnls(normals, target, maxiter=50 * normals.shape[1])
+def _fit(normals: Array, target: Array, binding: Any) -> _Multipliers:
+    weights, residual = nnls(normals, target, maxiter=50 * normals.shape[1])
     row_weights = np.zeros(len(binding))
     row_weights[binding] = weights[2 : 2 + binding.sum()]
-    return weights[0] - weights[1], row_weights, misfit
+    return _Multipliers(weights[0] - weights[1], row_weights, residual)
 
 
-def _multipliers(model: Model, point: Array) -> tuple[float, Array, float]:
-    """The scaled prices of balance and rows that best explain a point, and what they leave."""
+def _multipliers(model: Model, point: Array) -> _Multipliers:
+    """Fit the first-order conditions at a point by non-negative least squares."""
     binding = model.slack(point) <= _BINDING
-    return _fit(_normals(model, point, binding), model.cost_gradient(point), binding)
+    return _fit(_active_gradients(model, point, binding), model.cost_gradient(point), binding)
 
 
 def _conflict(model: Model, point: Array, descent: _Descent) -> Solution:
-    """The nearest miss, with the prices at which the rows and the balance contradict each other."""
+    """The least infeasible point, with Farkas multipliers for the rows and the balance."""
     slack = model.slack(point)
     binding = slack <= slack.min() + _BINDING
-    normals = _normals(model, point, binding)
+    normals = _active_gradients(model, point, binding)
     row_total = np.zeros(normals.shape[1])
     row_total[2 : 2 + binding.sum()] = 1.0
     target = np.append(np.zeros(len(point)), 1.0)

@@ -12,8 +12,8 @@ import numpy as np
 from dispatchkit import TOLERANCE_MW, Array, DispatchError, Problem, UnsupportedError
 
 _MOST_VARIABLES = 1000
-_LEAST_BEND = 1e-2
-_ASSUMED_LOSS_BEND = 0.02
+_LEAST_CURVATURE = 1e-2
+_ASSUMED_LOSS_CURVATURE = 0.02
 
 
 class Model:
@@ -54,20 +54,19 @@ class Model:
         steepest = np.abs(self._row_slopes(self.size / 2)).max(axis=1)
         self.row_scales: Array = np.where(steepest > 0, steepest, 1.0) * self.power_scale
 
-        self._surplus = _remembered(problem.surplus)
-        self._loss_gradient = _remembered(problem.losses.gradient)
+        self._surplus = _cached(problem.surplus)
+        self._loss_gradient = _cached(problem.losses.gradient)
 
     def _curvature(self, price: float) -> Array:
         problem, form = self.problem, self.problem.losses.form
         middle = (problem.lower + problem.upper) / 2
-        bend = 2 * self._quadratic
-        bend += self._amplitude * self._rate**2 * np.exp(self._rate * middle)
+        curvature: Array = 2 * self._quadratic
+        curvature += self._amplitude * self._rate**2 * np.exp(self._rate * middle)
         if form is None:
-            bend += _ASSUMED_LOSS_BEND * price / self.power_scale
+            curvature += _ASSUMED_LOSS_CURVATURE * price / self.power_scale
         elif form.matrix is not None:
-            bend += 2 * price * np.abs(np.diag(form.matrix))
-        curvature: Array = np.maximum(bend, _LEAST_BEND * price / self.power_scale)
-        return curvature
+            curvature += 2 * price * np.abs(np.diag(form.matrix))
+        return np.maximum(curvature, _LEAST_CURVATURE * price / self.power_scale)
 
     def outputs(self, point: Array) -> Array:
         lower, upper = self.problem.lower, self.problem.upper
@@ -79,7 +78,7 @@ class Model:
         return point
 
     def cost(self, point: Array) -> float:
-        """The cost above that at the lower limits, so that constant terms cost no digits."""
+        """The cost above that at the lower limits, so that constant terms lose no precision."""
         lower, outputs = self.problem.lower, self.outputs(point)
         rise = outputs - lower
         curved = self._quadratic * (outputs + lower) * rise
@@ -97,7 +96,7 @@ class Model:
         try:
             return float(self._surplus(self.outputs(point))) / self.power_scale
         except DispatchError:
-            # A power flow has no solution here. Call it far short, and the line search backs off.
+            # A power flow has no solution here. A large shortfall makes the line search back off.
             return -float(len(point))
 
     def balance_gradient(self, point: Array) -> Array:
@@ -148,7 +147,7 @@ def _segments(problem: Problem) -> tuple[Any, Array, Array, Array]:
     return np.array(units), np.array(starts), np.array(widths), np.array(slopes)
 
 
-def _remembered(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _cached(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """SciPy asks for one point several times, and a loss may cost a whole power flow."""
     cached = functools.lru_cache(4)(lambda key: function(np.frombuffer(key)))
     return lambda outputs: cached(outputs.tobytes())

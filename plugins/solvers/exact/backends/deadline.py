@@ -1,6 +1,6 @@
 """Holding a back end to the time limit on a very large program.
 
-Clarabel's ordering and HiGHS's presolve look at no clock, and take seconds on a year of hours.
+Clarabel's ordering and HiGHS's presolve ignore the time limit, and take seconds on a year of hours.
 Where that could matter they run in a process of their own, which can be ended.
 """
 
@@ -17,9 +17,9 @@ T = TypeVar("T")
 
 _LARGE_FROM_ENTRIES = 100_000
 _SAFE_SECONDS_AN_ENTRY = 5e-5
-"""With this much time, a step that cannot be stopped is well within a tenth of the limit."""
+"""With this much time, an uninterruptible step takes well under a tenth of the limit."""
 _ANSWER_FOLLOWS = b"<the answer follows>"
-"""Whatever comes before this was printed, as by a sitecustomize module."""
+"""Marks off the answer from anything else that the worker prints, such as a sitecustomize."""
 _WORKER = (
     "import pickle, sys, time; sys.path[:] = pickle.load(sys.stdin.buffer);"
     "solve, deadline = pickle.load(sys.stdin.buffer);"
@@ -29,7 +29,7 @@ _WORKER = (
 
 
 def within_seconds(solve: Callable[[float], T], seconds: float, entries: int) -> T | None:
-    """What `solve(seconds)` gives, or None if it had to be ended."""
+    """The result of `solve(seconds)`, or None if its process had to be killed."""
     if entries < _LARGE_FROM_ENTRIES or seconds > _SAFE_SECONDS_AN_ENTRY * entries:
         return solve(seconds)
     job = pickle.dumps(sys.path) + pickle.dumps((solve, time.time() + 0.95 * seconds))

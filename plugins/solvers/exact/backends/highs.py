@@ -23,7 +23,7 @@ class LinearAnswer(NamedTuple):
     bound: float
     nodes: int
     was_interrupted: bool = False
-    is_late: bool = False
+    timed_out: bool = False
 
 
 class ProgramArrays(NamedTuple):
@@ -65,6 +65,7 @@ class LinearProgram:
         return np.arange(self.height - block.shape[1], self.height)
 
     def put(self, rows: Indices, columns: Indices, values: Any) -> None:
+        """Add matrix entries at the places (rows[k], columns[k])."""
         self._entries.append(Entries(rows, columns, values + np.zeros(len(rows))))
 
     def arrays(self) -> ProgramArrays:
@@ -77,11 +78,11 @@ class LinearProgram:
     def solve(self, seconds: float, **options: Any) -> LinearAnswer:
         entries = sum(len(part.row) for part in self._entries)
         answer = within_seconds(partial(self._solve, options), max(seconds, 0.0), 2 * entries)
-        return answer or LinearAnswer(None, -np.inf, 1, is_late=True)
+        return answer or LinearAnswer(None, -np.inf, 1, timed_out=True)
 
     def _solve(self, options: dict[str, Any], seconds: float) -> LinearAnswer:
         solver = self._loaded({"output_flag": False, "time_limit": seconds, **options})
-        was_interrupted = run_apart(solver, is_mip=bool(self._integers))
+        was_interrupted = run_in_thread(solver, is_mip=bool(self._integers))
         if was_interrupted and not self._integers:
             raise KeyboardInterrupt
         info, status = solver.getInfo(), solver.getModelStatus()
@@ -93,9 +94,9 @@ class LinearProgram:
         is_optimal = status == highspy.HighsModelStatus.kOptimal
         bound = info.objective_function_value if is_optimal else -np.inf
         bound = info.mip_dual_bound if self._integers else bound
-        is_late = status == highspy.HighsModelStatus.kTimeLimit
+        timed_out = status == highspy.HighsModelStatus.kTimeLimit
         bound = bound if np.isfinite(bound) else -np.inf
-        return LinearAnswer(values, bound, nodes, was_interrupted, is_late)
+        return LinearAnswer(values, bound, nodes, was_interrupted, timed_out)
 
     def _loaded(self, options: dict[str, Any]) -> Any:
         solver = highspy.Highs()
@@ -113,15 +114,15 @@ class LinearProgram:
         return solver
 
 
-def run_apart(solver: Any, *, is_mip: bool = False) -> bool:
+def run_in_thread(solver: Any, *, is_mip: bool = False) -> bool:
     """Run HiGHS in a thread of its own, and say whether Ctrl-C was pressed meanwhile.
 
-    HiGHS does not hear Ctrl-C. It also keeps, for each calling thread, the number of workers of its
-    first run, and would refuse a later model of the user's that asks for another number.
+    Python cannot handle Ctrl-C in a thread that is inside HiGHS. HiGHS also fixes its number of
+    workers for each calling thread, and would refuse a user's later model that asks for another.
     """
     interrupted, done = threading.Event(), threading.Event()
 
-    def ask(event: Any) -> None:
+    def check_interrupt(event: Any) -> None:
         if interrupted.is_set():
             event.data_in.user_interrupt = True
 
@@ -132,7 +133,7 @@ def run_apart(solver: Any, *, is_mip: bool = False) -> bool:
             done.set()
 
     if is_mip:
-        solver.cbMipInterrupt += ask
+        solver.cbMipInterrupt += check_interrupt
     threading.Thread(target=run, daemon=True).start()
     while not done.is_set():
         try:

@@ -51,7 +51,7 @@ class QuadraticProgram(NamedTuple):
 
     Each u is a move along a segment, d[j] is the sum of those whose `column` is j, and
     row_low ≤ matrix·d ≤ row_high. `hessian` holds an upper triangle. Slopes are near 1 in
-    size, and the accuracy is relative to `megawatts`.
+    size, and the accuracy is relative to `power_scale`.
     """
 
     column: Indices
@@ -63,7 +63,7 @@ class QuadraticProgram(NamedTuple):
     row_low: Array
     row_high: Array
     hessian: Entries | None
-    megawatts: float
+    power_scale: float
 
 
 class Answer(NamedTuple):
@@ -71,4 +71,4 @@ class Answer(NamedTuple):
 
     values: Array | None
     multipliers: Array
-    is_late: bool = False
+    timed_out: bool = False

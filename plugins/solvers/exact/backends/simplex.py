@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatchkit import Array
 
-from .highs import run_apart
+from .highs import run_in_thread
 from .programs import Answer
 
 
@@ -24,14 +24,14 @@ class GrowingProgram:
         self._solver.addCols(len(cost), cost, low, high, 0, none, none, np.zeros(0))
 
     def add_rows(self, matrix: Any, low: Array, high: Array) -> None:
-        """`matrix` is a SciPy CSR one."""
+        """Add low ≤ matrix·v ≤ high, where `matrix` is in SciPy's CSR format."""
         starts = matrix.indptr[:-1]
         self._solver.addRows(len(low), low, high, matrix.nnz, starts, matrix.indices, matrix.data)
 
     def solve(self) -> Answer:
-        if run_apart(self._solver):
+        if run_in_thread(self._solver):
             raise KeyboardInterrupt
         status, found = self._solver.getModelStatus(), self._solver.getSolution()
         values = np.array(found.col_value) if status == highspy.HighsModelStatus.kOptimal else None
-        is_late = status == highspy.HighsModelStatus.kTimeLimit
-        return Answer(values, -np.array(found.row_dual), is_late)
+        timed_out = status == highspy.HighsModelStatus.kTimeLimit
+        return Answer(values, -np.array(found.row_dual), timed_out)

@@ -19,7 +19,7 @@ def solve_sparse(program: QuadraticProgram, seconds: float) -> Answer:
     """Clarabel takes A·v + s = b, with s = 0 in the first rows and s ≥ 0 in the rest."""
     column, matrix = program.column, program.matrix
     columns = int(column[-1]) + 1
-    # A column's lone segment is the column itself. Several are variables that add up to it.
+    # A column with several segments gets a variable for each, and a row that sums them.
     is_split = np.bincount(column) > 1
     is_part = is_split[column]
     segment = np.where(is_part, columns + is_part.cumsum() - 1, column)
@@ -60,7 +60,7 @@ def solve_sparse(program: QuadraticProgram, seconds: float) -> Answer:
         _compressed(Entries.joined(parts), height, size),
         np.concatenate(sides),
         [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(height - equations)],
-        megawatts=program.megawatts,
+        power_scale=program.power_scale,
         seconds=seconds,
     )
     duals, multipliers = np.array(answer.z), np.zeros(len(is_equation))
@@ -71,11 +71,11 @@ def solve_sparse(program: QuadraticProgram, seconds: float) -> Answer:
     return Answer(values, multipliers, str(answer.status) == "MaxTime")
 
 
-def _run(*data: Any, megawatts: float, seconds: float) -> Any:
+def _run(*data: Any, power_scale: float, seconds: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_iter = False, _ITERATIONS
     settings.direct_solve_method = "qdldl"
-    settings.tol_gap_abs, settings.tol_gap_rel = _ACCURACY * megawatts / 10, _ACCURACY / 1000
+    settings.tol_gap_abs, settings.tol_gap_rel = _ACCURACY * power_scale / 10, _ACCURACY / 1000
     settings.tol_feas, settings.time_limit = _ACCURACY, seconds
     # Refining each linear solve takes half as long again, and is seldom needed.
     settings.iterative_refinement_enable = False

@@ -1,1 +1,1 @@
-"""Decomposition and heuristics for periods that only ramps tie together."""
+"""Decomposition and heuristics for periods that only ramps couple."""

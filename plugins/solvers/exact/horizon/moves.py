@@ -1,8 +1,9 @@
-"""One move of the search: plan a few units afresh over all periods, and hold the others.
+"""One move of the local search: reschedule a few units over all periods, with the rest fixed.
 
-Between its corners a rippled cost is concave, so good schedules have nearly every unit at an
-anchor: a valve point, an edge, or a full ramp from one. A candidate for a period puts all but
-one of the units at anchors, and the last one meets the balance.
+Between valve points a rippled cost is concave, so good schedules have nearly every unit at an
+anchor: a valve point, the end of a range, or a full ramp from one of those. A candidate for a
+period puts all but one of the units at anchors, and the last one meets the balance. Candidates are
+ranked by their reduced costs in `Paths`.
 """
 
 from __future__ import annotations
@@ -16,9 +17,9 @@ from dispatchkit import Array
 from ..model.curves import Indices
 from ..model.formulation import Formulation
 from ..model.pieces import Pieces
-from ..tolerances import ACCEPTED_MISS_MW, BINDING_MW
-from .chain import cheapest_chain
+from ..tolerances import BINDING_MW, FEASIBLE_MW
 from .paths import Paths
+from .sequence import cheapest_sequence
 
 
 class Neighbourhood(NamedTuple):
@@ -27,6 +28,13 @@ class Neighbourhood(NamedTuple):
     units: int
     anchors: int
     candidates: int
+
+
+class _Anchors(NamedTuple):
+    """One unit's anchors, of shape (periods, count)."""
+
+    outputs: Array
+    reduced_costs: Array
 
 
 _NEIGHBOURHOODS = [
@@ -42,7 +50,7 @@ class Moves:
     def __init__(self, formulation: Formulation, first: int, paths: Paths) -> None:
         horizon, model = formulation.source, paths.model
         self.formulation, self.model, self.paths, self.rng = formulation, model, paths, horizon.rng
-        self.steps, self.detours = formulation.steps, paths.detours()
+        self.steps, self.reduced_costs = formulation.steps, paths.reduced_costs()
         self.lower, self.upper = map(model.outputs, model.pieces.ranges())
         can_move = (self.upper - self.lower).max(axis=0) > BINDING_MW
         self._by_balance = [one.units[can_move[one.units]] for one in formulation.balances]
@@ -52,8 +60,8 @@ class Moves:
             for period in range(first, first + model.periods)
         ]
 
-    def move(self, outputs: Array, *, kick: bool = False) -> Array:
-        """A schedule that is no dearer, or after a kick one that differs in a few periods."""
+    def move(self, outputs: Array, *, perturb: bool = False) -> Array:
+        """A schedule that costs no more or, with `perturb`, one forced to differ in some period."""
         rng, periods = self.rng, len(outputs)
         balance = int(rng.integers(len(self._by_balance))) if len(self._by_balance) > 1 else 0
         if len(movable := self._by_balance[balance]) < 2:
@@ -65,7 +73,7 @@ class Moves:
         costs = np.sum(
             [self._cost(unit, candidates[..., k]) for k, unit in enumerate(units)], axis=0
         )
-        if kick:
+        if perturb:
             period, unit = rng.integers(periods), units[0]
             reach = min(self.steps.up[unit], self.paths.width[unit] * self.paths.bins / 4) / 2
             stays = np.abs(candidates[period, :, 0] - outputs[period, unit]) < reach
@@ -73,15 +81,15 @@ class Moves:
         usable = [
             self._usable(t, outputs[t], units, candidates[t], costs[t]) for t in range(periods)
         ]
-        chain = cheapest_chain(
+        sequence = cheapest_sequence(
             [own[kept] for own, kept in zip(candidates, usable, strict=True)],
             [own[kept] for own, kept in zip(costs, usable, strict=True)],
-            self.steps.up[units] + ACCEPTED_MISS_MW / 2,
-            self.steps.down[units] + ACCEPTED_MISS_MW / 2,
+            self.steps.up[units] + FEASIBLE_MW / 2,
+            self.steps.down[units] + FEASIBLE_MW / 2,
         )
         moved = outputs.copy()
-        if chain is not None:
-            moved[:, units] = chain
+        if sequence is not None:
+            moved[:, units] = sequence
         return moved
 
     def _usable(
@@ -104,15 +112,16 @@ class Moves:
             0 * pieces.variable[own], pieces.low[own], pieces.high[own], pieces.curve.take(own)
         )
         within = np.clip(outputs, low, high)
-        is_allowed = np.abs(within - outputs) <= ACCEPTED_MISS_MW
+        is_allowed = np.abs(within - outputs) <= FEASIBLE_MW
         costs = alone.costs(within[..., None])[..., 0] + self.paths.linear_costs[:, [unit]] * within
         return np.where(is_allowed, costs, np.inf)
 
-    def _detour(self, unit: int, outputs: Array) -> Array:
-        return np.take_along_axis(self.detours[unit], self.paths.bin_of(unit, outputs), axis=1)
+    def _reduced_cost(self, unit: int, outputs: Array) -> Array:
+        bins = self.paths.bin_of(unit, outputs)
+        return np.take_along_axis(self.reduced_costs[unit], bins, axis=1)
 
-    def _anchors(self, unit: int, now: Array, count: int) -> tuple[Array, Array]:
-        """Promising outputs for one unit in each period, and their detours."""
+    def _anchors(self, unit: int, now: Array, count: int) -> _Anchors:
+        """Promising outputs for one unit in each period."""
         smooth, rng, paths = self.formulation.smooth_pieces, self.rng, self.paths
         up, down, own = self.steps.up[unit], self.steps.down[unit], smooth.variable == unit
         low, high = self.lower[:, [unit]], self.upper[:, [unit]]
@@ -120,28 +129,33 @@ class Moves:
         steps = np.array([0.0, up, -up, down, -down])
         corners = np.unique(corners[:_MOST_CORNERS, None] + steps)
         before, after = np.append(now[0], now[:-1]), np.append(now[1:], now[-1])
-        ideal = paths.low[unit] + paths.width[unit] * (self.detours[unit].argmin(axis=1) + 0.5)
+        best_bins = self.reduced_costs[unit].argmin(axis=1)
+        on_best_path = paths.low[unit] + paths.width[unit] * (best_bins + 0.5)
         anchors = np.column_stack([
             np.tile(corners, (len(now), 1)),
-            *(now, ideal, before + up, before - down, after - up, after + down),
+            *(now, on_best_path, before + up, before - down, after - up, after + down),
             low + (high - low) * rng.random((len(now), 2 + count // 4)),
         ])  # fmt: skip
         anchors = np.sort(np.clip(anchors, low, high), axis=1)
-        detours = np.where(
-            np.isfinite(self._cost(unit, anchors)), self._detour(unit, anchors), np.inf
+        reduced_costs = np.where(
+            np.isfinite(self._cost(unit, anchors)), self._reduced_cost(unit, anchors), np.inf
         )
-        detours[:, 1:][np.diff(anchors) < ACCEPTED_MISS_MW] = np.inf
-        is_usable = np.isfinite(detours)
-        noise = 0.15 * np.median(detours[is_usable]) if is_usable.any() else 0.0
-        scores = detours * rng.uniform(0.3, 1.0, detours.shape) + noise * rng.random(detours.shape)
-        scores[is_usable & (np.abs(anchors - now[:, None]) < ACCEPTED_MISS_MW)] = -np.inf
+        reduced_costs[:, 1:][np.diff(anchors) < FEASIBLE_MW] = np.inf
+        is_usable = np.isfinite(reduced_costs)
+        noise = 0.15 * np.median(reduced_costs[is_usable]) if is_usable.any() else 0.0
+        scores = reduced_costs * rng.uniform(0.3, 1.0, reduced_costs.shape)
+        scores += noise * rng.random(reduced_costs.shape)
+        scores[is_usable & (np.abs(anchors - now[:, None]) < FEASIBLE_MW)] = -np.inf
         best = scores.argsort(axis=1)[:, :count]
-        return np.take_along_axis(anchors, best, axis=1), np.take_along_axis(detours, best, axis=1)
+        return _Anchors(
+            np.take_along_axis(anchors, best, axis=1),
+            np.take_along_axis(reduced_costs, best, axis=1),
+        )
 
     def _candidates(
         self, outputs: Array, balance: int, units: Indices, count: int, kept: int
     ) -> Array:
-        """The dispatches of least total detour, of shape (periods, kept, units)."""
+        """The dispatches of least total reduced cost, of shape (periods, kept, units)."""
         periods, now = len(outputs), outputs[:, units]
         found = [self._anchors(unit, outputs[:, unit], count) for unit in units]
         count = min(anchors.shape[1] for anchors, _ in found)
@@ -153,22 +167,23 @@ class Moves:
         scores = []
         for last, unit in enumerate(units):
             added, score = np.zeros((periods, 1)), np.zeros((periods, 1))
-            for k, (anchors, detours) in enumerate(found):
+            for k, (anchors, reduced_costs) in enumerate(found):
                 if k != last:
                     more = (anchors[:, :count] - now[:, [k]]) * delivered[:, [k]]
                     added = (added[:, :, None] + more[:, None]).reshape(periods, -1)
-                    score = (score[:, :, None] + detours[:, None, :count]).reshape(periods, -1)
+                    sums = score[:, :, None] + reduced_costs[:, None, :count]
+                    score = sums.reshape(periods, -1)
             rest = now[:, [last]] - added / delivered[:, [last]]
-            fits = (rest > self.lower[:, [unit]] - ACCEPTED_MISS_MW) & (
-                rest < self.upper[:, [unit]] + ACCEPTED_MISS_MW
-            )
-            scores.append(np.where(fits, score + self._detour(unit, rest), np.inf))
-        merits = np.hstack(scores)
-        best = merits.argpartition(min(kept, merits.shape[1] - 1), axis=1)[:, :kept]
+            low, high = self.lower[:, [unit]], self.upper[:, [unit]]
+            fits = (rest > low - FEASIBLE_MW) & (rest < high + FEASIBLE_MW)
+            scores.append(np.where(fits, score + self._reduced_cost(unit, rest), np.inf))
+        all_scores = np.hstack(scores)
+        best = all_scores.argpartition(min(kept, all_scores.shape[1] - 1), axis=1)[:, :kept]
+        # An index encodes the balancing unit, and each other unit's anchor as a digit base `count`.
         balancing, digits = np.divmod(best, scores[0].shape[1])
         moves = np.zeros((*best.shape, len(units)))
         for k in reversed(range(len(units))):
-            anchor = np.take_along_axis(found[k][0], digits % count, axis=1)
+            anchor = np.take_along_axis(found[k].outputs, digits % count, axis=1)
             moves[..., k] = np.where(balancing == k, 0.0, anchor - now[:, [k]])
             digits = np.where(balancing == k, digits, digits // count)
         return now[:, None] + self._balanced(moves, balancing, units, delivered)
@@ -186,12 +201,12 @@ class Moves:
                 (places, own) = (units[:, None] == part.variables[0] % self.model.width).nonzero()
                 if len(places):
                     matrix[part.rows % len(moves)] = part.loss.matrix[own[:, None], own]
-            pulls = moves @ matrix
-            surplus -= (pulls * moves).sum(axis=-1)
-            slope = slope - 2 * np.take_along_axis(pulls, balancing[..., None], axis=2)[..., 0]
+            products = moves @ matrix
+            surplus -= (products * moves).sum(axis=-1)
+            slope = slope - 2 * np.take_along_axis(products, balancing[..., None], axis=2)[..., 0]
             own = np.take_along_axis(matrix.diagonal(axis1=1, axis2=2), balancing, axis=1)
-            square = slope**2 + 4 * own * surplus
-            root = np.sqrt(np.where(square > 0, square, np.nan))
+            discriminant = slope**2 + 4 * own * surplus
+            root = np.sqrt(np.where(discriminant > 0, discriminant, np.nan))
         needed = -2 * surplus / (slope + np.copysign(root, slope))
         np.put_along_axis(moves, balancing[..., None], needed[..., None], axis=2)
         return moves

@@ -13,18 +13,18 @@ from ..search.domains import Domains
 from ..search.polish import polish
 from ..search.propagation import Ranges, propagate
 from ..search.tree import Tree
-from ..tolerances import ACCEPTED_MISS_MW
+from ..tolerances import FEASIBLE_MW
 
 _ROUNDS = 30
 _PASSES = 20
-_BLAMED = 1e-3
+_LEAST_MULTIPLIER = 1e-3
 
 
 def round_out_of_zones(tree: Tree, point: Point, steps: Steps) -> Point | None:
-    """Hold relaxed outputs to one side of their zones, and solve the relaxation again.
+    """Fix relaxed outputs to the nearer side of their zones, and solve the relaxation again.
 
-    Where that proves impossible, the periods to blame hold fewer outputs, to sides by chance.
-    A zone wider than a ramp decides other periods too, so those are settled one at a time.
+    If that is infeasible, the periods in the proof fix fewer outputs, to random sides. A zone wider
+    than a ramp decides other periods too, so such outputs are fixed one at a time.
     """
     model, rng = tree.model, tree.clock.source.rng
     ranges, shares = Ranges(*model.pieces.ranges()), np.ones(model.periods)
@@ -33,19 +33,19 @@ def round_out_of_zones(tree: Tree, point: Point, steps: Steps) -> Point | None:
         tree.clock.check()
         x = point.x
         below, above = model.pieces.allowed_around(x)
-        if not (is_inside := np.minimum(x - below, above - x) > ACCEPTED_MISS_MW).any():
+        if not (is_inside := np.minimum(x - below, above - x) > FEASIBLE_MW).any():
             break
         share = shares.repeat(model.width)
         draws = np.where(is_inside, rng.random(len(x)) / share, np.inf)
-        is_held = draws <= max(1.0, draws.min())
-        if (is_barrier := is_inside & (above - below > ramp)).any():
-            is_held = draws == draws[is_barrier].min()
+        is_fixed = draws <= max(1.0, draws.min())
+        if (is_wider_than_ramp := is_inside & (above - below > ramp)).any():
+            is_fixed = draws == draws[is_wider_than_ramp].min()
         rises = np.where(share == 1, 2 * x > below + above, rng.random(len(x)) < 0.5)
-        held = (
-            np.where(is_held & rises, x, ranges.lower),
-            np.where(is_held & ~rises, x, ranges.upper),
+        fixed = (
+            np.where(is_fixed & rises, x, ranges.lower),
+            np.where(is_fixed & ~rises, x, ranges.upper),
         )
-        if (trial := propagate(model, Ranges(*held), _PASSES, tree.clock)) is None:
+        if (trial := propagate(model, Ranges(*fixed), _PASSES, tree.clock)) is None:
             shares *= 0.7
             continue
         found = tree.relaxation.solve(
@@ -53,7 +53,7 @@ def round_out_of_zones(tree: Tree, point: Point, steps: Steps) -> Point | None:
         )
         if isinstance(found, Infeasible) or not found.meets_rows:
             multipliers = (found if isinstance(found, Infeasible) else found.point).multipliers
-            shares *= np.where(np.abs(multipliers[: model.periods]) > _BLAMED, 0.5, 0.9)
+            shares *= np.where(np.abs(multipliers[: model.periods]) > _LEAST_MULTIPLIER, 0.5, 0.9)
             continue
         ranges, point = trial, found.point
         if polished := polish(model, tree.relaxation, point):

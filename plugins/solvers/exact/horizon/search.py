@@ -1,4 +1,4 @@
-"""The route for several periods: one convex solve if that is enough, and otherwise more."""
+"""The search over several periods: the root if it is convex, else HiGHS or decomposition."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .rounding import round_out_of_zones
 _MOST_JOINT_OUTPUTS = 20_000
 """Past this many outputs, zones are quicker to settle period by period than all at once."""
 _MOST_OUTPUTS_BEFORE_HIGHS = 100
-"""Up to this many, the tree goes first, since its bound rests on no other solver."""
+"""Up to this many, the tree goes first, since its bound does not depend on HiGHS's tolerances."""
 _MOST_OUTPUTS_WITHOUT_A_START = 2500
 """Past this many, HiGHS may find no schedule in time, so one is found first."""
 _FEWEST_NODES, _MOST_NODES = 8, 256
@@ -26,7 +26,7 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
         tree.grow(1)
         if tree.is_done or tree.is_proven:
             return
-    from ..infeasibility.questions import refuted_by_ramp_cuts
+    from ..infeasibility.checks import refuted_by_ramp_cuts
     from ..milp.rounds import solve_milp, suits_milp
 
     tree.clock.ensure_limit()
@@ -47,15 +47,15 @@ def search_horizon(formulation: Formulation, tree: Tree) -> None:
         return
     has_point = incumbent.point is not None or (tree.root is not None and tree.root.meets_rows)
     if not has_point and (proof := refuted_by_ramp_cuts(formulation, model, tree.clock)):
-        tree.blame += proof.blame[: len(tree.blame)]
-        tree.declare_infeasible(proof.least_miss / 2)
+        tree.proof_weights += proof.proof_weights[: len(tree.proof_weights)]
+        tree.declare_infeasible(proof.least_violation / 2)
         return
     first_schedule(formulation, tree)
-    _take_turns(formulation, tree, blocks, has_convex_pieces and outputs <= _MOST_JOINT_OUTPUTS)
+    _alternate(formulation, tree, blocks, has_convex_pieces and outputs <= _MOST_JOINT_OUTPUTS)
 
 
 def _is_linear(model: Model) -> bool:
-    """With quadratic pieces, blocks of periods prove a schedule sooner than rounds of tangents."""
+    """Whether all costs and rows are linear. On quadratic costs, Blocks is quicker than HiGHS."""
     curve = model.pieces.curve
     return model.rows.is_linear and not (model.convex_cost or curve.terms or curve.quadratic.any())
 
@@ -67,12 +67,12 @@ def first_schedule(formulation: Formulation, tree: Tree) -> None:
         tree.incumbent.offer(round_out_of_zones(tree, tree.root.point, formulation.steps))
 
 
-def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: bool) -> None:
-    """Alternate between proof and local search, giving more to whichever is getting somewhere.
+def _alternate(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: bool) -> None:
+    """Alternate between the blocks and local search, with more effort for whichever gains.
 
-    Effort is counted in nodes and moves, not in seconds, so a seed always takes the same course.
-    With `reprices`, the blocks take their ramp prices from each better schedule. On concave
-    pieces a schedule's own prices follow the ripples, and the relaxation's give a better bound.
+    Effort is counted in nodes and moves, not in seconds, so a run repeats under its seed. With
+    `reprices`, the blocks take their ramp prices from each better schedule. Otherwise they use the
+    relaxation's, which give a better bound where valve ripples distort a schedule's prices.
     """
     from .local_search import LocalSearch
 
@@ -90,15 +90,15 @@ def _take_turns(formulation: Formulation, tree: Tree, blocks: Blocks, reprices: 
                 incumbent.offer(polished, margin=-incumbent.allowed_gap / 20)
                 blocks.reprice(polished)
             priced_at = incumbent.cost
-        cost, open_before = incumbent.cost, incumbent.cost - tree.bound
+        cost, gap_before = incumbent.cost, incumbent.cost - tree.bound
         can_go_on = blocks.advance(nodes)
-        is_near_proof = can_go_on and incumbent.cost - tree.bound < open_before / 5
+        is_near_proof = can_go_on and incumbent.cost - tree.bound < gap_before / 5
         if incumbent.point is not None and not (tree.is_proven or is_near_proof):
             search.advance(moves)
-        is_improving = incumbent.cost < cost - search.noise
+        is_improving = incumbent.cost < cost - search.least_saving
         if is_improving and search.is_short:
             # Blocks that disagreed around a poorer schedule may agree around this one.
-            blocks.part()
+            blocks.split_all()
         if not (can_go_on or is_improving):
             tree.clock.check_nodes()
             return

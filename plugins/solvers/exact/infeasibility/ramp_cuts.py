@@ -31,7 +31,7 @@ def with_ramp_cuts(model: Model, steps: Steps) -> Model | None:
     loss, balances, variables, entries = rows.losses[0]
     lower, upper = (ends[variables] for ends in model.pieces.ranges())
     delivery = -rows.coefficient[entries[0]]
-    steepest = loss.steepest(lower, upper)
+    steepest = loss.max_incremental_loss(lower, upper)
     least = delivery - (steepest[:-1] + steepest[1:]) / 2
     pairs, later = np.hstack((variables[:-1], variables[1:])), np.arange(1, model.periods)
     least_demand, most_demand = -rows.upper[balances], -rows.lower[balances]
@@ -43,8 +43,8 @@ def with_ramp_cuts(model: Model, steps: Steps) -> Model | None:
         (1.0, rise, least_demand[1:] - most_demand[:-1]),
         (-1.0, -fall, most_demand[1:] - least_demand[:-1]),
     ):
-        pull = move @ loss.matrix
-        coefficients = sign * np.hstack((-pull - least, -pull + least))
+        loss_terms = move @ loss.matrix
+        coefficients = sign * np.hstack((-loss_terms - least, -loss_terms + least))
         limit = sign * (change - (move * (delivery - least)).sum(axis=1))
         cut = cut.appended(linear_rows(Kind.BALANCE, pairs, coefficients, (limit, np.inf), later))
     return model.replace(rows=cut)

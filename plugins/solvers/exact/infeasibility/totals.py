@@ -1,4 +1,4 @@
-"""Which demands a fleet with linear losses can meet at all, by adding up its regions."""
+"""Which demands a fleet with linear losses can meet, from the Minkowski sum of its regions."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ class NearestDemands(NamedTuple):
     above: float
 
 
-def gap_around_demand(
+def nearest_feasible_demands(
     formulation: Formulation, window: Window, clock: Clock
 ) -> NearestDemands | None:
-    """The nearest demands, if this proves that one period's own cannot be met."""
+    """The nearest demands that can be met, if one period's is proven infeasible; else None."""
     model = formulation.model(window, with_limits=False)
     pieces, demand = model.pieces, formulation.demands.item(window.first)
     if not model.rows.is_linear:
@@ -34,11 +34,11 @@ def gap_around_demand(
     regions = np.split(delivered.T, pieces.firsts[1:])
     # Each total is the demand that it would meet, after the loss's constant.
     totals = np.full((1, 2), demand + (model.rows.lower.item() + model.rows.upper.item()) / 2)
-    # The widest units close the most gaps, which keeps the list short.
-    for own in sorted(regions, key=lambda own: own.min() - own.max()):
-        if len(totals) * len(own) > _MOST_INTERVALS or clock.seconds_left() <= 0:
+    # The widest units merge the most intervals, which keeps the list short.
+    for intervals in sorted(regions, key=lambda intervals: intervals.min() - intervals.max()):
+        if len(totals) * len(intervals) > _MOST_INTERVALS or clock.seconds_left() <= 0:
             return None
-        sums = (totals[:, None] + own).reshape(-1, 2)
+        sums = (totals[:, None] + intervals).reshape(-1, 2)
         lows, highs = sums[sums[:, 0].argsort()].T
         highs = np.maximum.accumulate(highs)
         apart = lows[1:] > highs[:-1] + ROUNDING_MW

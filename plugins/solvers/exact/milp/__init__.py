@@ -1,1 +1,1 @@
-"""Models with many choices, as mixed-integer linear programs for HiGHS."""
+"""Models with many discrete choices, as mixed-integer linear programs for HiGHS."""

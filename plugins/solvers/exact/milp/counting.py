@@ -1,9 +1,9 @@
-"""Like units are counted, not told apart: a smaller program whose columns are sums of columns.
+"""Aggregation of identical units: a smaller program counts how many of them make each choice.
 
-Columns and rows are sorted into classes such that each class of rows, added up, weighs all the
-columns of a class alike. Any solution then gives one of the summed program at the same cost, so
-its bound holds. The classes come from colour refinement; see Grohe, Kersting, Mladenov and
-Selman, "Dimension reduction via colour refinement" (2014).
+Columns and rows are partitioned into classes such that the sum of a class of rows has the same
+coefficient on every column of a class. Summing any solution by class then gives one of the smaller
+program at the same cost, so its bound is valid. The classes come from colour refinement; see Grohe,
+Kersting, Mladenov and Selman, "Dimension reduction via colour refinement" (2014).
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _WORTH_COUNTING = 0.8
 
 
 class Counted:
-    """`program` has a column for each class in `column_class`."""
+    """The aggregate of `whole`. Column j of it is summed into column_class[j] of `program`."""
 
     def __init__(self, whole: LinearProgram, program: LinearProgram, column_class: Indices) -> None:
         self.whole, self.program, self.column_class = whole, program, column_class
@@ -40,7 +40,7 @@ class Counted:
         first, first_row = (np.unique(own, return_index=True)[1] for own in classes)
         row, column, value = arrays.entries
         summed = sparse.csc_matrix((value, (row_class[row], column)), (len(row_sizes), whole.width))
-        # The classes came from hashes, so what the bound rests on is checked.
+        # The classes came from hashes, so check that the coefficients really are equal.
         if abs(summed - summed[:, first[column_class]]).max() > 1e-13 * abs(value).max():
             return None
         program = LinearProgram()
@@ -67,11 +67,11 @@ class Counted:
 def _numbered(*features: Any) -> Indices:
     """A number for each distinct combination of the features."""
     return np.unique(
-        sum(_mixed(one, salt) for salt, one in enumerate(features)), return_inverse=True
+        sum(_hashed(one, salt) for salt, one in enumerate(features)), return_inverse=True
     )[1]
 
 
-def _mixed(values: Any, salt: int = 0) -> Any:
+def _hashed(values: Any, salt: int = 0) -> Any:
     """A hash of each number, which may be added to others."""
     bits = (np.asarray(values, dtype=float) + 0.0).view(np.uint64) + np.uint64(salt + 1)
     for factor in 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15:
@@ -80,15 +80,16 @@ def _mixed(values: Any, salt: int = 0) -> Any:
 
 
 def _classes(arrays: ProgramArrays) -> tuple[Indices, Indices] | None:
+    """The classes of columns and of rows, or None if too few integers would be merged."""
     row, column, value = arrays.entries
-    weights = _mixed(value, 7) | np.uint64(1)
+    weights = _hashed(value, 7) | np.uint64(1)
     columns = _numbered(arrays.cost, arrays.low, arrays.high, arrays.is_integer)
     rows = _numbered(arrays.row_low, arrays.row_high)
 
-    def refined(own: Indices, place: Indices, others: Indices) -> Indices:
-        marks = _mixed(own, 8)
-        np.add.at(marks, place, weights * _mixed(np.arange(others.max() + 1), 9)[others])
-        return np.unique(marks, return_inverse=True)[1]
+    def refined(colours: Indices, place: Indices, neighbours: Indices) -> Indices:
+        hashes = _hashed(colours, 8)
+        np.add.at(hashes, place, weights * _hashed(np.arange(neighbours.max() + 1), 9)[neighbours])
+        return np.unique(hashes, return_inverse=True)[1]
 
     integers = np.count_nonzero(arrays.is_integer)
     for _ in range(_MOST_ROUNDS):

@@ -1,4 +1,4 @@
-"""A linear model that lies under the true one, and comes closer wherever it is tried.
+"""A piecewise-linear relaxation of the model, which is refined at each solution.
 
 A convex stretch of a cost lies above its tangents, and a concave one above its chord. Nonlinear
 terms of rows get tangents too. This is the outer approximation of Duran and Grossmann, "An
@@ -26,14 +26,15 @@ _NARROWEST_MW = 1e-4
 class OuterApproximation:
     """`cells` are the true pieces, cut at the points where the approximation is exact."""
 
-    def __init__(self, model: Model, money: float) -> None:
-        self.model, self.money = model, money
+    def __init__(self, model: Model, price_scale: float) -> None:
+        self.model, self.price_scale = model, price_scale
         self.cells, self.tangents = model.pieces.cut_at_kinks(), tangents_of(model)
-        self._twins = _twins(model)
-        self._is_parted = np.zeros(0 if model.exclusive is None else model.exclusive.shape[1], bool)
-        """Which exclusive pairs have a binary. One is only added once its pair clashes."""
+        self._group_of = _group_of(model)
+        pairs = 0 if model.exclusive is None else model.exclusive.shape[1]
+        self._has_binary = np.zeros(pairs, bool)
+        """Which exclusive pairs have a binary. One is added once its pair is violated."""
         cells = self.cells
-        is_curved = cells.curve.end_curvature(cells.low, cells.high) * (cells.high - cells.low) != 0
+        is_curved = cells.curve.arc_curvature(cells.low, cells.high) * (cells.high - cells.low) != 0
         self.is_exact = not (is_curved.any() or self.tangents)
         for parts in range(_FIRST_PARTS, 1, -1) if is_curved.any() else ():
             cells = self.cells
@@ -45,12 +46,12 @@ class OuterApproximation:
 
     def program(self) -> LinearProgram:
         model = self.model
-        program = incremental_model(model.replace(pieces=_under(self.cells)), self.money)
+        program = incremental_model(model.replace(pieces=_linearised(self.cells)), self.price_scale)
         for tangents in self.tangents:
-            tangents.add_to(program, self.money)
+            tangents.add_to(program, self.price_scale)
         if model.exclusive is not None:
             # With a binary z, one ≤ its limit·z and other ≤ its limit·(1 - z).
-            one, other = pairs = model.exclusive[:, self._is_parted]
+            one, other = pairs = model.exclusive[:, self._has_binary]
             one_most, other_most = model.pieces.ranges()[1][pairs]
             choices = program.columns(np.zeros(len(one)), 0, 1, integer=True)
             for variable, weight, limit in (
@@ -63,7 +64,7 @@ class OuterApproximation:
         return program
 
     def _errors(self, x: Array) -> Array:
-        return self.cells.costs(x) - _under(self.cells).costs(x)
+        return self.cells.costs(x) - _linearised(self.cells).costs(x)
 
     def relative_error(self, x: Array) -> float:
         """The share of the pieces' true cost at x that the approximation leaves out."""
@@ -71,36 +72,36 @@ class OuterApproximation:
         return float(self._errors(x).sum() / (np.abs(self.cells.costs(x)).sum() + TINY))
 
     def refine(self, x: Array, allowed: float) -> bool:
-        """Make it exact at x, where an error above `allowed` is left. False if none is."""
-        clashes = (self.model.clashes(x) > 0) & ~self._is_parted
-        self._is_parted |= clashes
-        has_changed = [bool(clashes.any()), *[one.refine(x) for one in self.tangents]]
+        """Make it exact at x where its error is above `allowed`. Returns whether it changed."""
+        exclusion_violations = (self.model.exclusion_violations(x) > 0) & ~self._has_binary
+        self._has_binary |= exclusion_violations
+        has_changed = [bool(exclusion_violations.any()), *[one.refine(x) for one in self.tangents]]
         x = self.cells.nearest(x)
         errors = self._errors(x)
         (pending,) = (errors > allowed / max(int(np.count_nonzero(errors > 0)), 1)).nonzero()
-        # Twins are cut at each other's values too, so that they stay alike.
+        # Identical variables are all cut at the same values, so that they can still be counted.
         while pending.size:
-            groups, firsts = np.unique(self._twins[pending], return_index=True)
-            values = np.full(self._twins.max() + 1, np.nan)
+            groups, firsts = np.unique(self._group_of[pending], return_index=True)
+            values = np.full(self._group_of.max() + 1, np.nan)
             values[groups] = x[pending[firsts]]
-            cells, at = self.cells, self.cells.spread(values[self._twins])
+            cells, at = self.cells, self.cells.spread(values[self._group_of])
             is_inside = np.minimum(at - cells.low, cells.high - at) > _NARROWEST_MW
             self.cells = cells.cut(is_inside, at)
             has_changed.append(bool(is_inside.any()))
-            pending = pending[np.abs(x[pending] - values[self._twins[pending]]) > _NARROWEST_MW]
+            pending = pending[np.abs(x[pending] - values[self._group_of[pending]]) > _NARROWEST_MW]
         return any(has_changed)
 
 
-def _twins(model: Model) -> Indices:
-    """A number that variables of one period share if their pieces seem to be the same."""
+def _group_of(model: Model) -> Indices:
+    """A group number for each variable, shared within a period if their pieces hash the same."""
     pieces, curve = model.pieces, model.pieces.curve
-    fields = np.array([pieces.low, pieces.high, *curve[:3], curve.value(pieces.high)])
-    marks = np.bincount(pieces.variable, (np.sqrt(np.arange(2, 8))[:, None] * fields).sum(axis=0))
-    both = np.column_stack((marks, np.arange(model.size) // model.width))
+    fields = np.array([pieces.low, pieces.high, *curve.coefficients, curve.value(pieces.high)])
+    hashes = np.bincount(pieces.variable, (np.sqrt(np.arange(2, 8))[:, None] * fields).sum(axis=0))
+    both = np.column_stack((hashes, np.arange(model.size) // model.width))
     return np.unique(both, axis=0, return_inverse=True)[1].ravel()
 
 
-def _under(cells: Pieces) -> Pieces:
+def _linearised(cells: Pieces) -> Pieces:
     """Linear pieces under each cell's parabola: its two end tangents, or else its chord."""
     low, high, curve = cells.low, cells.high, cells.curve
     if not (curve.terms or curve.quadratic.any()):
@@ -108,9 +109,9 @@ def _under(cells: Pieces) -> Pieces:
     start, end, width = curve.value(low), curve.value(high), high - low
     is_plain = curve.is_convex_quadratic() & (curve.quadratic == 0)
     chord = np.where(is_plain, curve.linear, (end - start) / (width + TINY))
-    turn = np.maximum(curve.end_curvature(low, high), 0.0) * width / 2
-    middle = np.where(turn > 0, (low + high) / 2, high)
-    first, second = chord - turn, chord + turn
+    half_slope_change = np.maximum(curve.arc_curvature(low, high), 0.0) * width / 2
+    middle = np.where(half_slope_change > 0, (low + high) / 2, high)
+    first, second = chord - half_slope_change, chord + half_slope_change
     halves = [
         (
             cells.variable,
@@ -121,15 +122,15 @@ def _under(cells: Pieces) -> Pieces:
         ),
         (cells.variable, middle, high, second, end - second * high),
     ]
-    is_used = np.column_stack((np.ones(len(low), dtype=bool), turn > 0))
+    is_used = np.column_stack((np.ones(len(low), dtype=bool), half_slope_change > 0))
     variable, low, high, slope, constant = (
         np.column_stack(pair)[is_used] for pair in zip(*halves, strict=True)
     )
     # The tangents on either side of a cut in one parabola are one line.
     jumps = np.abs(np.diff(constant) + np.diff(slope) * low[1:])
-    goes_on = (np.diff(variable) == 0) & (low[1:] == high[:-1])
-    goes_on &= np.abs(np.diff(slope)) <= 100 * CANCELLATION * np.abs(slope[1:])
-    goes_on &= jumps <= CANCELLATION * np.abs(constant[1:] + slope[1:] * low[1:])
-    firsts, lasts = np.append(True, ~goes_on), np.append(~goes_on, True)
+    is_same_line = (np.diff(variable) == 0) & (low[1:] == high[:-1])
+    is_same_line &= np.abs(np.diff(slope)) <= 100 * CANCELLATION * np.abs(slope[1:])
+    is_same_line &= jumps <= CANCELLATION * np.abs(constant[1:] + slope[1:] * low[1:])
+    firsts, lasts = np.append(True, ~is_same_line), np.append(~is_same_line, True)
     lines = Curve(0 * slope[firsts], slope[firsts], constant[firsts])
     return Pieces(variable[firsts], low[firsts], high[lasts], lines)

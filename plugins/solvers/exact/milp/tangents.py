@@ -1,4 +1,4 @@
-"""The nonlinear terms that are not pieces, each as a column that lies above some lines."""
+"""Tangent cuts for losses and other smooth terms. Each term is a column above its cuts."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..backends.highs import LinearProgram
 from ..model.curves import Curve, Indices
 from ..model.losses import LossTerms
 from ..model.model import Model
-from ..tolerances import NOISE, PROVEN_MISS_MW
+from ..tolerances import INFEASIBLE_MW, NOISE
 
 _FIRST_POINTS = np.linspace(0.0, 1.0, 5)
 
@@ -31,9 +31,9 @@ class Tangents:
         self.points = [self.low + share * (self.high - self.low) for share in _FIRST_POINTS]
         self.is_used = [self.is_convex] * len(self.points)
 
-    def add_to(self, program: LinearProgram, money: float) -> None:
+    def add_to(self, program: LinearProgram, price_scale: float) -> None:
         curve, (count, width) = self.curve, self.variables.shape
-        scale = money if self.rows is None else 1.0
+        scale = price_scale if self.rows is None else 1.0
         start, end = curve.value(self.low), curve.value(self.high)
         most = np.where(self.is_convex, np.maximum(start, end), 0.0) / scale
         terms = program.columns(float(self.rows is None), -np.inf, most)
@@ -54,6 +54,7 @@ class Tangents:
             program.put(cuts, sums[used], -slope[used] / scale)
 
     def refine(self, x: Array) -> bool:
+        """Add a tangent at x to each convex term that is underestimated there. True if any is."""
         curve, at = (
             self.curve,
             np.clip((x[self.variables] * self.weights).sum(axis=1), self.low, self.high),
@@ -63,9 +64,9 @@ class Tangents:
             for used, point in zip(self.is_used, self.points, strict=True)
         ]
         values = curve.value(at)
-        is_short = values - np.max(lines, axis=0) > PROVEN_MISS_MW + NOISE * np.abs(values)
+        is_underestimated = values - np.max(lines, axis=0) > INFEASIBLE_MW + NOISE * np.abs(values)
         self.points.append(at)
-        self.is_used.append(is_short & self.is_convex)
+        self.is_used.append(is_underestimated & self.is_convex)
         return bool(self.is_used[-1].any())
 
 

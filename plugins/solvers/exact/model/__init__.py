@@ -1,1 +1,1 @@
-"""What is optimised: variables on pieces of cost curves, under rows."""
+"""The optimisation model: variables with piecewise costs, and the rows that couple them."""

@@ -34,9 +34,10 @@ class BalanceTerms(NamedTuple):
         return np.arange(count) if self.columns is None else self.columns[:count]
 
     def rows(self, first: int, outputs: Indices, position: int = 0) -> Rows:
+        """The balance from period `first` on. `outputs` holds variables by period and unit."""
         periods, stop = np.arange(len(outputs)), first + len(outputs)
-        own = slice(first, stop) if len(self.forms) > 1 else slice(1)
-        forms = self.forms[own]
+        window = slice(first, stop) if len(self.forms) > 1 else slice(1)
+        forms = self.forms[window]
         limit = -self.demands[first:stop] - [form.constant for form in forms]
         coefficients = np.array([form.linear for form in forms])
         units = coefficients.shape[1]
@@ -47,11 +48,13 @@ class BalanceTerms(NamedTuple):
             coefficients = np.pad(coefficients, ((0, 0), (0, len(self.weights) - units)))
             coefficients -= self.weights
         rows = linear_rows(Kind.BALANCE, outputs, coefficients, (limit, limit), periods, position)
-        for place, loss in enumerate(self.matrices[own]):
+        for place, loss in enumerate(self.matrices[window]):
             if loss is not None:
-                held = slice(place, place + 1) if len(forms) > 1 else slice(None)
-                entries = np.arange(outputs.size).reshape(outputs.shape)[held, :units]
-                rows.losses += (LossTerms(loss, periods[held], outputs[held, :units], entries),)
+                covered = slice(place, place + 1) if len(forms) > 1 else slice(None)
+                entries = np.arange(outputs.size).reshape(outputs.shape)[covered, :units]
+                rows.losses += (
+                    LossTerms(loss, periods[covered], outputs[covered, :units], entries),
+                )
         return rows
 
     def treats_alike(self, one: int, other: int) -> bool:
@@ -85,7 +88,7 @@ def balance_terms(
         if form.matrix is None:
             return None
         quadratic = np.maximum(pieces.least(pieces.curve.quadratic), 0.0)
-        own = quadratic if columns is None else quadratic[columns[: len(form.linear)]]
-        return LossMatrix(form.matrix, own)
+        of_units = quadratic if columns is None else quadratic[columns[: len(form.linear)]]
+        return LossMatrix(form.matrix, of_units)
 
     return BalanceTerms(demands, known, list(map(matrix, known)), columns, weights)

@@ -32,7 +32,10 @@ def _functions(x: Any) -> Any:
 
 
 class ValveRipple(NamedTuple):
-    """amplitude·|sin(frequency·(x - origin))|, which has a kink at each valve point."""
+    """amplitude·|sin(frequency·(x - origin))|.
+
+    It has a kink at each valve point, and a concave hump between two of them.
+    """
 
     amplitude: Any
     frequency: Any
@@ -49,23 +52,23 @@ class ValveRipple(NamedTuple):
     def curvature(self, x: Any) -> Any:
         return -(self.frequency**2) * self.value(x)
 
-    def end_curvature(self, low: Any, high: Any) -> Any:
-        """On one hump, sin θ stands above its chord by at least k·(θ - start)·(end - θ).
+    def arc_curvature(self, low: Any, high: Any) -> Any:
+        """On one hump, sin θ is above its chord by at least k·(θ - start)·(end - θ).
 
-        The ratio of the two is concave in θ, so its least value k is at an end. Over several
-        humps, from one valve point to another, the ripple is only known to be above zero.
+        The ratio of that excess to (θ - start)·(end - θ) is concave in θ, so its least value k is
+        at an end. Over several humps, from one valve point to another, k is taken as zero.
         """
         width = self.frequency * (high - low)
         if type(width) is float and width > _WHOLE_HUMP:
             # The commonest cases: k is 1/π on a whole hump.
             k = _WHOLE_HUMP / math.pi**2 if width < _SEVERAL_HUMPS else 0.0
             return -2 * self.amplitude * self.frequency**2 * k
-        use = _functions(low)
+        lib = _functions(low)
         start = (self.frequency * ((low + high) / 2 - self.origin)) % math.pi - width / 2
         end = start + width
-        rise = use.sin(end) - use.sin(start)
-        excess = use.minimum(width * use.cos(start) - rise, rise - width * use.cos(end))
-        k = use.maximum(excess - NOISE / 10, 0.0) / (width * width + TINY)
+        rise = lib.sin(end) - lib.sin(start)
+        excess = lib.minimum(width * lib.cos(start) - rise, rise - width * lib.cos(end))
+        k = lib.maximum(excess - NOISE / 10, 0.0) / (width * width + TINY)
         return -2 * self.amplitude * self.frequency**2 * k * (width < _SEVERAL_HUMPS)
 
     def is_smooth_over(self, width: Any) -> Any:
@@ -113,7 +116,7 @@ class Exponential(NamedTuple):
     def curvature(self, x: Any) -> Any:
         return self.rate**2 * self.value(x)
 
-    def end_curvature(self, low: Any, high: Any) -> Any:
+    def arc_curvature(self, low: Any, high: Any) -> Any:
         return _functions(low).maximum(self.curvature(low), self.curvature(high))
 
     def is_smooth_over(self, width: Any) -> Any:
@@ -127,7 +130,11 @@ class Exponential(NamedTuple):
 
 
 class PluginTerm(NamedTuple):
-    """A smooth stretch of a plugin's curve. Among many, those of one `number` are the same."""
+    """A smooth stretch of a plugin's curve.
+
+    In arrays, entries with the same `number` share a stretch and are evaluated in one call.
+    `amplitude` is 1 where a curve has this term, and 0 where it has none.
+    """
 
     amplitude: Any
     number: Any
@@ -140,10 +147,10 @@ class PluginTerm(NamedTuple):
         *at_each, amplitudes = np.broadcast_arrays(*at, self.amplitude)
         values, (used,) = np.zeros(amplitudes.shape), self.amplitude.nonzero()
         used = used[self.number[used].argsort(kind="stable")]
-        for own in (
+        for group in (
             np.split(used, np.flatnonzero(np.diff(self.number[used])) + 1) if used.size else ()
         ):
-            values[..., own] = method(self.stretch[own[0]], *[x[..., own] for x in at_each])
+            values[..., group] = method(self.stretch[group[0]], *[x[..., group] for x in at_each])
         return values
 
     def value(self, x: Any) -> Any:
@@ -155,8 +162,8 @@ class PluginTerm(NamedTuple):
     def curvature(self, x: Any) -> Any:
         return self._apply(Stretch.curvature, x)
 
-    def end_curvature(self, low: Any, high: Any) -> Any:
-        return self._apply(Stretch.end_curvature, low, high)
+    def arc_curvature(self, low: Any, high: Any) -> Any:
+        return self._apply(Stretch.arc_curvature, low, high)
 
     def is_smooth_over(self, width: Any) -> Any:
         return True
@@ -184,6 +191,10 @@ class Curve(NamedTuple):
     constant: Any
     terms: tuple[Term, ...] = ()
 
+    @property
+    def coefficients(self) -> tuple[Any, Any, Any]:
+        return self.quadratic, self.linear, self.constant
+
     def value(self, x: Any) -> Any:
         value = (self.quadratic * x + self.linear) * x + self.constant
         for term in self.terms:
@@ -200,15 +211,15 @@ class Curve(NamedTuple):
     def curvature(self, x: Any) -> Any:
         return sum([term.curvature(x) for term in self.terms], 2 * self.quadratic)
 
-    def end_curvature(self, low: Any, high: Any) -> Any:
-        """A curvature whose parabola through the curve's two ends lies under the curve.
+    def arc_curvature(self, low: Any, high: Any) -> Any:
+        """The curvature of a parabola that meets the curve at both ends and lies under it.
 
-        The greatest curvature on the range always serves: the curve less that parabola is
-        concave, and zero at both ends. The range runs from breakpoint to breakpoint at most.
+        The greatest curvature on the range is always valid: the curve less that parabola is
+        concave, and zero at both ends. The range must be smooth, or run between breakpoints.
         """
         curvature = 2 * self.quadratic
         for term in self.terms:
-            curvature = curvature + term.end_curvature(low, high)
+            curvature = curvature + term.arc_curvature(low, high)
         return curvature
 
     def is_smooth_over(self, width: float) -> bool:
@@ -243,7 +254,7 @@ class Curve(NamedTuple):
 
     @staticmethod
     def joined(parts: list[Curve]) -> Curve:
-        """Several sets of curves as one, in which each lacks the terms that it lacked."""
+        """Concatenate arrays of curves. A term that a part lacks gets an amplitude of zero."""
         terms = []
         for absent in _ABSENT:
             own = [[term for term in part.terms if type(term) is type(absent)] for part in parts]
@@ -253,27 +264,27 @@ class Curve(NamedTuple):
                     for found, part in zip(own, parts, strict=True)
                 ]
                 terms.append(type(absent)(*map(np.concatenate, zip(*filled, strict=True))))
-        fields = zip(*[part[:3] for part in parts], strict=True)
+        fields = zip(*[part.coefficients for part in parts], strict=True)
         quadratic, linear, constant = map(np.concatenate, fields)
         return Curve(quadratic, linear, constant, tuple(terms))
 
     def extended(self, linear: Array) -> Curve:
-        """With further curves that are only linear."""
+        """Append curves that are only linear."""
         zeros = np.zeros(len(linear))
         return Curve.joined([self, Curve(zeros, linear, zeros)])
 
     def each(self) -> list[Curve]:
-        """Many curves one by one, as floats and without the terms that they lack."""
+        """Split an array of curves into scalar curves, dropping terms of zero amplitude."""
         terms: list[tuple[Term, ...]] = [()] * len(self.linear)
         for term in self.terms:
             own: Any = map(type(term), *[field.tolist() for field in term])
             pairs = zip(terms, own, strict=True)
             terms = [(*others, one) if one.amplitude else others for others, one in pairs]
-        return list(map(Curve, *[field.tolist() for field in self[:3]], terms))
+        return list(map(Curve, *[field.tolist() for field in self.coefficients], terms))
 
 
 def exponential_terms(amplitude: Any, rate: Any) -> tuple[Term, ...]:
-    """An exponential term, if any curve has one. An unused rate must not overflow."""
+    """An exponential term, if any curve has one. Unused rates are zeroed, or they may overflow."""
     return (Exponential(amplitude, rate * (amplitude > 0)),) if np.count_nonzero(amplitude) else ()
 
 

@@ -15,7 +15,7 @@ from .curves import Curve, Indices, curve_of, exponential_terms
 from .formulation import Formulation, Window, without_exponentials
 from .model import Model
 from .pieces import Pieces
-from .plugin_curves import on_whole_numbers, with_curves, without_convex_curves
+from .plugin_curves import on_integers, with_curves, without_convex_curves
 from .rows import CurvedTerms, Kind, Rows
 
 
@@ -32,7 +32,7 @@ class ExtendedFormulation(Formulation):
     def _plain_pieces(self) -> Pieces:
         costs = self.source.pieces()
         pieces = Pieces(costs.unit, costs.low, costs.high, curve_of(costs))
-        return on_whole_numbers(pieces, self.source.integer) if self.source.integer else pieces
+        return on_integers(pieces, self.source.integer) if self.source.integer else pieces
 
     def _unit_pieces(self) -> Pieces:
         return with_curves(self._plain_pieces, self.source.curves)
@@ -40,7 +40,7 @@ class ExtendedFormulation(Formulation):
     def _without_convex_terms(self) -> tuple[Pieces, Curve | None]:
         source = self.source
         rows = len(source.lower) * len(source.balances) + len(source.constraints) + len(source.rows)
-        # Under one balance alone, the merit order on envelopes is the quicker way.
+        # With only one row, it is quicker to give the curves envelopes and use the merit order.
         if source.curves and rows > 1 and not source.costs.exp_amplitude.any():
             return without_convex_curves(self._plain_pieces, source.curves)
         return without_exponentials(self.unit_pieces)
@@ -57,7 +57,7 @@ class ExtendedFormulation(Formulation):
 
     @cached_property
     def spans_periods(self) -> bool:
-        """Whether any constraint ties periods together."""
+        """Whether any constraint couples periods."""
         matrix = self.source.constraints
         return bool(matrix.curved) or bool((matrix.period != matrix.holds_in[matrix.row]).any())
 
@@ -79,7 +79,7 @@ class ExtendedFormulation(Formulation):
         model.switches = in_each_period(self.source.switches.items())
         return model
 
-    def _own_rows(self, window: Window, outputs: Indices) -> Rows:
+    def _base_rows(self, window: Window, outputs: Indices) -> Rows:
         balances = [own.rows(window.first, outputs, k) for k, own in enumerate(self.balances)]
         return reduce(Rows.appended, [*balances, self._stated_rows(window, outputs)])
 
@@ -105,6 +105,7 @@ class ExtendedFormulation(Formulation):
     def _with_curved_totals(
         self, rows: Rows, curved: Mapping[int, Terms], outputs: Indices
     ) -> Rows:
+        """Add the convex terms of constraints on a total over all periods, such as a budget."""
         entries, curves = [], []
         for row, terms in curved.items():
             (columns,) = (terms.quadratic + terms.exp_amplitude).nonzero()
@@ -112,21 +113,21 @@ class ExtendedFormulation(Formulation):
             # A variable has one entry in a row, so those with no linear term get one of zero.
             new = np.setdiff1d(variables, rows.variable[rows.row == row])
             rows = rows.with_entries(np.full(len(new), row), new, np.zeros(len(new)))
-            (own,) = (rows.row == row).nonzero()
-            own = own[rows.variable[own].argsort()]
-            entries.append(own[rows.variable[own].searchsorted(variables)])
-            growth = exponential_terms(terms.exp_amplitude[each], terms.exp_rate[each])
+            (in_row,) = (rows.row == row).nonzero()
+            in_row = in_row[rows.variable[in_row].argsort()]
+            entries.append(in_row[rows.variable[in_row].searchsorted(variables)])
+            exponentials = exponential_terms(terms.exp_amplitude[each], terms.exp_rate[each])
             zeros = np.zeros(len(each))
-            curves.append(Curve(terms.quadratic[each], zeros, zeros, growth))
+            curves.append(Curve(terms.quadratic[each], zeros, zeros, exponentials))
         rows.curved = CurvedTerms(np.concatenate(entries), Curve.joined(curves))
         return rows
 
     def _alike(self, window: Window, unit: int) -> list[int]:
-        alike = self._with_like_terms[unit]
+        alike = self._same_terms[unit]
         return [other for other in super()._alike(window, unit) if other in alike]
 
     @cached_property
-    def _with_like_terms(self) -> dict[int, set[int]]:
+    def _same_terms(self) -> dict[int, set[int]]:
         """For each column, the units whose terms in the constraints are the same as its own."""
         source, matrix = self.source, self.source.constraints
         order = matrix.column.argsort(kind="stable")

@@ -21,7 +21,7 @@ from .symmetry import chains
 
 
 class Window(NamedTuple):
-    """The periods from `first` on, with a line of ranges for each.
+    """Consecutive periods from `first` on. The arrays have shape (periods, units).
 
     `surcharge` is an extra cost for each MW, by which a decomposition prices its ramps.
     """
@@ -42,7 +42,7 @@ class Window(NamedTuple):
 
 
 class NamedLimit(NamedTuple):
-    """A MW of the model's row is `scale` times the limit's own measure."""
+    """A limit as the user knows it. One MW of its row is `scale` in its own `measure`."""
 
     name: str
     measure: str
@@ -50,6 +50,8 @@ class NamedLimit(NamedTuple):
 
 
 class Steps(NamedTuple):
+    """Each unit's ramp limits, in MW from one period to the next."""
+
     up: Array
     down: Array
 
@@ -58,13 +60,13 @@ class Steps(NamedTuple):
 
 
 class Formulation:
-    """What the models of all windows share. A Problem is a horizon of one period.
+    """Builds the Model of any Window. A Problem is a horizon of one period.
 
-    Every row is loosened by `room` MW.
+    The rows are loosened by `loosening` MW.
     """
 
-    def __init__(self, source: Source, room: float = 0.0) -> None:
-        self.source, self.room, self.units = source, room, source.lower.shape[-1]
+    def __init__(self, source: Source, loosening: float = 0.0) -> None:
+        self.source, self.loosening, self.units = source, loosening, source.lower.shape[-1]
         self.whole = Window(
             0, *[ends.reshape(-1, self.units) for ends in (source.lower, source.upper)]
         )
@@ -108,14 +110,14 @@ class Formulation:
         assert not isinstance(self.source, Problem)
         lower, upper = self.unit_pieces.ranges()
         up, down = np.minimum((self.source.step_up, self.source.step_down), upper - lower + 1)
-        return Steps(up + self.room, down + self.room)
+        return Steps(up + self.loosening, down + self.loosening)
 
     @cached_property
     def smooth_pieces(self) -> Pieces:
         return self.unit_pieces.cut_at_kinks()
 
     def linear_costs(self, first: int, periods: int) -> Array:
-        """What some periods add to each unit's cost for a MW, beyond `unit_pieces`."""
+        """Each unit's extra cost for a MW beyond `unit_pieces`, by period and unit."""
         return np.zeros((periods, self.units))
 
     @property
@@ -131,26 +133,26 @@ class Formulation:
         variables = np.arange(periods * width).reshape(periods, width)
         outputs = variables[:, :units]
 
-        rows, hinges, states = self._own_rows(window, outputs), None, None
+        rows, hinges, states = self._base_rows(window, outputs), None, None
         if periods > 1:
             rows = rows.appended(self._ramps(window, outputs))
         if limits and placed:
-            own, hinges = limits.rows(placed, width)
-            rows = rows.appended(own)
+            limit_rows, hinges = limits.rows(placed, width)
+            rows = rows.appended(limit_rows)
         if state_limits:
-            after = len(self.source.rows)
+            first_source = len(self.source.rows)
             state_limits = state_limits.during(slice(window.first, window.stop))
             rows, states = with_states(
-                rows, state_limits, outputs, variables[:, first_state:], after
+                rows, state_limits, outputs, variables[:, first_state:], first_source
             )
-        if self.room:
-            rows = rows.loosened(self.room * rows.may_be_missed)
+        if self.loosening:
+            rows = rows.loosened(self.loosening * rows.is_relaxable)
 
         pieces, convex_cost = self._pieces, self._convex_cost
         if width > units:
-            none = np.zeros(width - units)
-            pieces = pieces.extended(none - np.inf, none + np.inf, 0.0)
-            convex_cost = convex_cost and convex_cost.extended(none)
+            zeros = np.zeros(width - units)
+            pieces = pieces.extended(zeros - np.inf, zeros + np.inf, 0.0)
+            convex_cost = convex_cost and convex_cost.extended(zeros)
             window = _with_helpers(window, width, hinges, states)
         if window is not self.whole or periods > 1:
             pieces = pieces.repeated_within(window.lower, window.upper)
@@ -170,12 +172,12 @@ class Formulation:
         assert states is not None
         return NamedLimit(states.name(source - len(rows), is_upper), "MW", 1.0)
 
-    def _own_rows(self, window: Window, outputs: Indices) -> Rows:
-        """The rows that hold even without the limits. The balances come first."""
+    def _base_rows(self, window: Window, outputs: Indices) -> Rows:
+        """The rows that remain when `with_limits` is false. The balances come first."""
         return self.balances[0].rows(window.first, outputs)
 
     def _ramps(self, window: Window, outputs: Indices) -> Rows:
-        """-step_down ≤ x[t] - x[t - 1] ≤ step_up, wherever the ranges let that be reached."""
+        """-step_down ≤ x[t] - x[t - 1] ≤ step_up, except where the ranges already imply it."""
         assert not isinstance(self.source, Problem)
         up, down = self.source.step_up, self.source.step_down
         lower, upper = window.lower, window.upper
@@ -184,6 +186,7 @@ class Formulation:
         return linear_rows(Kind.RAMP, pairs, (1.0, -1.0), (-down[unit], up[unit]), before + 1, unit)
 
     def _chain_of(self, window: Window, known: dict[int, Chain], variable: int) -> Chain:
+        """A variable's symmetry-breaking chain. `known` caches the chains of the first period."""
         width = window.lower.shape[1]
         period, unit = divmod(variable, width)
         if unit >= self.units or period >= len(window.lower):
@@ -192,7 +195,7 @@ class Formulation:
             known[unit] = Chain([unit], 0)
             if len(alike := self._alike(window, unit)) > 1:
                 pieces = dict(zip(alike, self.unit_pieces.of(alike), strict=True))
-                known.update(chains(pieces, self._have_like_losses))
+                known.update(chains(pieces, self._have_same_losses))
         members, place = known[unit]
         return Chain([period * width + one for one in members] if period else members, place)
 
@@ -206,21 +209,21 @@ class Formulation:
         table = np.concatenate([own[:, : self.units] for own in features])
         others = (table == table[:, unit, None]).all(axis=0).nonzero()[0]
         if self.limits is not None:
-            others = self.limits.treat_alike(unit, others)
+            others = self.limits.with_same_terms(unit, others)
         if self.source.states is not None:
             columns = self.source.states.on_outputs.tocsc()
             differences = columns[:, others] != columns[:, np.full(len(others), unit)]
             others = others[np.diff(differences.indptr) == 0]
         return others.tolist()  # type: ignore[no-any-return]
 
-    def _have_like_losses(self, one: int, other: int) -> bool:
+    def _have_same_losses(self, one: int, other: int) -> bool:
         return all(balance.treats_alike(one, other) for balance in self.balances)
 
 
 def _with_helpers(
     window: Window, width: int, hinges: Hinges | None, states: States | None
 ) -> Window:
-    """The window with columns for the helpers. One that a period does not use stays at zero."""
+    """The window with columns for the helpers. Those unused in a period are fixed at zero."""
     helpers = np.zeros((len(window.lower), width - window.lower.shape[1]))
     lower, upper = np.hstack((window.lower, helpers)), np.hstack((window.upper, helpers))
     if hinges is not None:
@@ -233,6 +236,7 @@ def _with_helpers(
 
 
 def _widest_period(horizon: Horizon) -> Problem:
+    """One period in which each unit's range covers its ranges in all periods."""
     lower, upper = horizon.lower.min(axis=0), horizon.upper.max(axis=0)
     widest = horizon.period(0).replace(lower=lower, upper=upper, gaps=horizon.gaps)
     trimmed = widest.narrow(lower, upper)
@@ -241,20 +245,20 @@ def _widest_period(horizon: Horizon) -> Problem:
 
 
 def without_exponentials(pieces: Pieces) -> tuple[Pieces, Curve | None]:
-    """Take the exponential out of each curve that is otherwise a convex quadratic."""
+    """Move the exponential of each otherwise convex quadratic curve into a separate cost."""
     curve = pieces.curve
-    if not (curve.terms and isinstance(growth := curve.terms[0], Exponential)):
+    if not (curve.terms and isinstance(exponential := curve.terms[0], Exponential)):
         return pieces, None
     rest = curve._replace(terms=curve.terms[1:])
-    own = Exponential(*[field[pieces.firsts] for field in growth])
-    is_shared = (growth.amplitude == pieces.spread(own.amplitude)) & (
-        growth.rate == pieces.spread(own.rate)
-    )
-    moves = np.logical_and.reduceat(is_shared & rest.is_convex_quadratic(), pieces.firsts)
-    if not (own.amplitude * moves).any():
+    first = Exponential(*[field[pieces.firsts] for field in exponential])
+    is_shared = exponential.amplitude == pieces.spread(first.amplitude)
+    is_shared &= exponential.rate == pieces.spread(first.rate)
+    is_separated = np.logical_and.reduceat(is_shared & rest.is_convex_quadratic(), pieces.firsts)
+    if not (first.amplitude * is_separated).any():
         return pieces, None
-    kept = growth._replace(amplitude=growth.amplitude * ~moves[pieces.variable])
+    kept = exponential._replace(amplitude=exponential.amplitude * ~is_separated[pieces.variable])
     rest = rest._replace(terms=(kept, *rest.terms)) if kept.amplitude.any() else rest
-    zeros = np.zeros(len(moves))
-    convex_cost = Curve(zeros, zeros, zeros, (own._replace(amplitude=own.amplitude * moves),))
+    zeros = np.zeros(len(is_separated))
+    separated = first._replace(amplitude=first.amplitude * is_separated)
+    convex_cost = Curve(zeros, zeros, zeros, (separated,))
     return Pieces(pieces.variable, pieces.low, pieces.high, rest, pieces.firsts), convex_cost

@@ -12,18 +12,18 @@ from .curves import Curve, Indices, exponential_terms
 from .model import Hinges, Source
 from .rows import CurvedTerms, Kind, Rows, linear_rows
 
-_GENTLEST_SCALE = 1e-6
+_LEAST_SCALE = 1e-6
 
 
 class Placement(NamedTuple):
-    """Row `position[k]` of the problem holds in `period[k]`. Periods never fall along it."""
+    """Row `position[k]` of the problem holds in `period[k]`. It is sorted by period."""
 
     period: Indices
     position: Indices
 
 
 class Limits:
-    """Each coefficient of `Terms`, with a line for each row, divided by the row's `scale`."""
+    """The coefficients of the rows' `Terms`, of shape (rows, units), divided by `scale`."""
 
     def __init__(self, source: Source) -> None:
         rows = source.rows
@@ -36,11 +36,12 @@ class Limits:
         self.is_curved = (quadratic > 0) | (amplitude > 0)
         self.exp_rate = stacked("exp_rate") if amplitude.any() else amplitude
         self.hinge_at = stacked("hinge_at") if hinge_slope.any() else hinge_slope
-        # A row's tolerance stands for that in MW, unless all its slopes are gentler than that.
-        widest = np.array([row.tolerance or TOLERANCE_MW for row in rows]) / TOLERANCE_MW
+        # Scale each row so that its tolerance becomes TOLERANCE_MW. If all its slopes would then
+        # be below 1, scale it so that the steepest is 1.
+        by_tolerance = np.array([row.tolerance or TOLERANCE_MW for row in rows]) / TOLERANCE_MW
         steepest = (np.abs(linear) + hinge_slope).max(axis=1)
         steepest[self.is_curved.any(axis=1)] = np.inf
-        self.scale: Array = np.clip(steepest, _GENTLEST_SCALE * widest, widest)
+        self.scale: Array = np.clip(steepest, _LEAST_SCALE * by_tolerance, by_tolerance)
         self.limit = np.array([row.limit for row in rows]) / self.scale
         self.linear, self.quadratic, self.exp_amplitude, self.hinge_slope = (
             values / self.scale[:, None] for values in (linear, quadratic, amplitude, hinge_slope)
@@ -62,34 +63,35 @@ class Limits:
         """Σ terms ≤ limit, where a hinge is a helper h ≥ 0 with output - h ≤ corner."""
         period, position = placed
         row, unit = ((self.linear != 0) | self.is_curved)[position].nonzero()
-        own = position[row], unit
+        entry = position[row], unit
         rows = Rows(
             row,
             period[row] * width + unit,
-            self.linear[own],
+            self.linear[entry],
             np.full(len(period), -np.inf),
             self.limit[position],
             np.full(len(period), Kind.LIMIT.value),
             period,
             position,
         )
-        if (entries := self.is_curved[own].nonzero()[0]).size:
-            own = position[row[entries]], unit[entries]
-            terms = exponential_terms(self.exp_amplitude[own], self.exp_rate[own])
+        if (entries := self.is_curved[entry].nonzero()[0]).size:
+            entry = position[row[entries]], unit[entries]
+            terms = exponential_terms(self.exp_amplitude[entry], self.exp_rate[entry])
             zeros = np.zeros(len(entries))
-            rows.curved = CurvedTerms(entries, Curve(self.quadratic[own], zeros, zeros, terms))
+            rows.curved = CurvedTerms(entries, Curve(self.quadratic[entry], zeros, zeros, terms))
 
         row, unit = self.hinge_slope[position].nonzero()
         if not row.size:
             return rows, None
-        own, when = (position[row], unit), period[row]
+        entry, when = (position[row], unit), period[row]
         helper = self.linear.shape[1] + np.arange(len(row)) - when.searchsorted(when)
-        hinges = Hinges(when * width + helper, when * width + unit, self.hinge_at[own])
+        hinges = Hinges(when * width + helper, when * width + unit, self.hinge_at[entry])
         pairs = np.column_stack((hinges.output, hinges.variable))
-        ties = linear_rows(Kind.AUXILIARY, pairs, (1.0, -1.0), (-np.inf, hinges.corner), when)
-        return rows.with_entries(row, hinges.variable, self.hinge_slope[own]).appended(ties), hinges
+        hinge_rows = linear_rows(Kind.AUXILIARY, pairs, (1.0, -1.0), (-np.inf, hinges.corner), when)
+        rows = rows.with_entries(row, hinges.variable, self.hinge_slope[entry])
+        return rows.appended(hinge_rows), hinges
 
-    def treat_alike(self, one: int, others: Indices) -> Indices:
+    def with_same_terms(self, one: int, others: Indices) -> Indices:
         """Those of the other units that have the same terms as one unit in every row."""
         for values in (self.linear, self.quadratic, self.exp_amplitude, self.hinge_slope):
             others = others[(values[:, others] == values[:, [one]]).all(axis=0)]

@@ -22,7 +22,7 @@ class Diagonals(NamedTuple):
     over: Array
 
     def times(self, prices: Array) -> Array:
-        """A diagonal under price·B, for a price of either sign."""
+        """A diagonal D ⪯ price·B, for a price of either sign."""
         return np.minimum(prices * self.under, prices * self.over)
 
 
@@ -45,7 +45,7 @@ class LossMatrix:
         return Diagonals((least - rounding) * weights, (greatest + rounding) * weights)
 
     @cached_property
-    def _diagonals_like_costs(self) -> Diagonals:
+    def _cost_weighted_diagonals(self) -> Diagonals:
         weights = np.where(self._cost_quadratic > 0, self._cost_quadratic, self._row_sums / 1000)
         return self._diagonals(weights * (self._row_sums > 0))
 
@@ -58,12 +58,12 @@ class LossMatrix:
         floor = self.diagonals.times(prices)
         if not np.count_nonzero(floor < -self._cost_quadratic):
             return floor
-        like_costs = self._diagonals_like_costs.times(prices)
-        outweighed = (like_costs + self._cost_quadratic >= 0).all(axis=-1, keepdims=True)
-        return np.where(outweighed, like_costs, floor)
+        cost_weighted = self._cost_weighted_diagonals.times(prices)
+        outweighed = (cost_weighted + self._cost_quadratic >= 0).all(axis=-1, keepdims=True)
+        return np.where(outweighed, cost_weighted, floor)
 
-    def floor_using(self, prices: Array, spare: Array, widths: Array) -> Array:
-        """The same, with the concavity put on units that are narrow or have `spare` curvature.
+    def shifted_floor(self, prices: Array, spare: Array, widths: Array) -> Array:
+        """Like `floor`, with the negative q on units of narrow range or with `spare` curvature.
 
         With the least τ that makes price·B + diag(spare + τ·W) semidefinite, q = -spare - τ·W.
         W = |B|·widths / widths is the scaling of Adjiman and others, "A global optimization
@@ -91,7 +91,7 @@ class LossMatrix:
         prices = prices[:, None, None]
         return np.abs(prices) * (self._positive_part - (prices < 0) * self.matrix)
 
-    def steepest(self, lower: Array, upper: Array) -> Array:
+    def max_incremental_loss(self, lower: Array, upper: Array) -> Array:
         """The greatest of each unit's incremental loss 2·B·x within ranges."""
         return (lower + upper) @ self.matrix + (upper - lower) @ self.magnitudes
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchkit import Array, ExtendedModel, Horizon, Problem
 
-from ..tolerances import ACCEPTED_MISS_MW
+from ..tolerances import FEASIBLE_MW
 from .curves import Curve, Flags, Indices
 from .pieces import Pieces, Slopes
 from .rows import Kind, Rows
@@ -27,7 +27,10 @@ class Point(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Variables whose values, in some optimum, never rise along the list; and one's place."""
+    """A symmetry-breaking order: some optimum has x[members[0]] ≥ x[members[1]] ≥ ...
+
+    `place` is the position in `members` of the variable that was asked about.
+    """
 
     members: list[int]
     place: int
@@ -60,9 +63,9 @@ class Model:
     hinges: Hinges | None = None
     states: States | None = None
     exclusive: Indices | None = None
-    """Two lines of variables. Of the two in a column, one must be zero."""
+    """Pairs of variables of which one must be zero, such as charge and discharge: (2, pairs)."""
     switches: Indices | None = None
-    """Two lines of variables. In a column, the first is zero exactly when the second is."""
+    """Pairs of an output and its on/off variable, which are zero together: (2, pairs)."""
 
     @property
     def size(self) -> int:
@@ -72,7 +75,7 @@ class Model:
         return attrs.evolve(self, **changes)
 
     def costs(self, x: Array) -> Array:
-        """Each variable's cost, which is infinite where it may not be."""
+        """Each variable's cost, which is infinite at a value that is not allowed."""
         costs = self.pieces.costs(x)
         return costs if self.convex_cost is None else costs + self.convex_cost.value(x)
 
@@ -83,27 +86,27 @@ class Model:
         added = self.convex_cost.slope(x)
         return Slopes(slopes.left + added, slopes.right + added)
 
-    def meets_rows(self, x: Array, tolerance: float = ACCEPTED_MISS_MW) -> bool:
-        return bool(self.rows.misses(x).max() <= tolerance)
+    def meets_rows(self, x: Array, tolerance: float = FEASIBLE_MW) -> bool:
+        return bool(self.rows.violations(x).max() <= tolerance)
 
-    def clashes(self, x: Array) -> Array:
-        """For each exclusive pair that is not kept, its smaller value; zero for the others."""
+    def exclusion_violations(self, x: Array) -> Array:
+        """For each exclusive pair, its smaller value if both are above zero, and otherwise 0."""
         if self.exclusive is None:
             return x[:0]
         smaller = x[self.exclusive].min(axis=0)
-        return np.where(smaller > ACCEPTED_MISS_MW, smaller, 0.0)
+        return np.where(smaller > FEASIBLE_MW, smaller, 0.0)
 
-    def keeping_apart(self, x: Array) -> Model:
-        """With the smaller of each exclusive pair in use held at zero."""
+    def with_exclusions_fixed(self, x: Array) -> Model:
+        """The model with the smaller variable of each nonzero exclusive pair fixed at zero."""
         if self.exclusive is None:
             return self
         lower, upper = self.pieces.ranges()
-        one, other = self.exclusive[:, x[self.exclusive].max(axis=0) > ACCEPTED_MISS_MW]
+        one, other = self.exclusive[:, x[self.exclusive].max(axis=0) > FEASIBLE_MW]
         upper[np.where(x[one] < x[other], one, other)] = 0.0
         return self.within(lower, upper)
 
     def outputs(self, x: Array) -> Array:
-        """A view of the outputs, with a line for each period."""
+        """A view of the outputs, of shape (periods, units)."""
         return x[: self.periods * self.width].reshape(self.periods, -1)[:, : self.units]
 
     def point_at(self, outputs: Array) -> Point:
@@ -121,7 +124,7 @@ class Model:
         return x
 
     def middle(self) -> Point:
-        """A first guess: the middle of each range, or of its part near zero if it is vast."""
+        """A first guess: the middle of each range, once it is clipped to ± the largest demand."""
         lower, upper = self.pieces.ranges()
         limits = self.rows.upper[self.rows.kind == Kind.BALANCE]
         most = 1.0 + np.abs(limits[np.isfinite(limits)]).max(initial=0.0)
@@ -135,19 +138,23 @@ class Model:
     def without_costs(self) -> Model:
         return self.replace(pieces=self.pieces.without_costs(), convex_cost=None)
 
-    def least_miss(self, over: Flags, under: Flags) -> Model:
-        """The model whose cost is the MW by which some rows go over or under their limits."""
-        rows, free = self.rows, self.without_costs()
-        eased = [
+    def elastic(self, over: Flags, under: Flags) -> Model:
+        """The elastic model: minimise the MW by which chosen rows go `over` or `under` limits.
+
+        Each such limit gets a slack variable at a cost of 1, and the other costs are dropped.
+        """
+        rows, costless = self.rows, self.without_costs()
+        by_side = [
             np.flatnonzero(chosen & np.isfinite(limits))
             for chosen, limits in ((over, rows.upper), (under, rows.lower))
         ]
-        row, signs = np.concatenate(eased), np.repeat([-1.0, 1.0], [len(own) for own in eased])
-        # No miss can exceed the size of the row's terms and of its limit.
+        row = np.concatenate(by_side)
+        signs = np.repeat([-1.0, 1.0], [len(side) for side in by_side])
+        # No violation can exceed the size of the row's terms and of its limit.
         ends = np.abs([rows.terms(end) for end in self.pieces.ranges()])
         limits = np.abs(np.where(signs < 0, rows.upper[row], rows.lower[row]))
         most = 2 * (rows.total(ends.sum(axis=0))[row] + limits) + 1.0
-        return free.replace(
-            pieces=free.pieces.extended(np.zeros(len(row)), most, 1.0),
+        return costless.replace(
+            pieces=costless.pieces.extended(np.zeros(len(row)), most, 1.0),
             rows=rows.with_entries(row, self.size + np.arange(len(row)), signs),
         )

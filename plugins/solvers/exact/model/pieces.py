@@ -1,4 +1,4 @@
-"""Where each variable may be, and what it costs there."""
+"""Each variable's allowed ranges, and its cost on each of them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Piece(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """What each variable's last MW cost and its next would; infinite where it cannot move."""
+    """The one-sided derivatives of each variable's cost; infinite where it cannot move."""
 
     left: Array
     right: Array
@@ -32,30 +32,33 @@ class Neighbours(NamedTuple):
 
 
 class Joints(NamedTuple):
-    """How each piece meets the next. `is_inner` is false between two variables."""
+    """How each piece meets the next: the distance between them, and the `rise` in cost.
+
+    `is_inner` is true where both belong to the same variable.
+    """
 
     is_inner: Flags
     width: Array
     rise: Array
     is_convex: Flags
-    """The two pieces are convex together, with a chord across any gap."""
+    """The two pieces are convex together, with a chord across any zone between them."""
 
 
 class Pieces:
     """Piece k lets `variable[k]` run from `low[k]` to `high[k]` at the cost `curve[k]`.
 
-    Every variable has at least one, from position `firsts[variable]` on. Gaps between them
-    are prohibited zones. Where two meet or overlap, the cheaper holds.
+    Every variable has at least one, from position `firsts[variable]` on. Values between pieces are
+    prohibited, as in a zone. Where two meet or overlap, the cheaper applies.
     """
 
-    __slots__ = ("curve", "firsts", "high", "is_one_each", "low", "variable")
+    __slots__ = ("curve", "firsts", "has_one_each", "high", "low", "variable")
 
     def __init__(
         self, variable: Indices, low: Array, high: Array, curve: Curve, firsts: Any = None
     ) -> None:
         self.variable, self.low, self.high, self.curve = variable, low, high, curve
-        self.is_one_each = variable.item(-1) + 1 == len(variable)
-        if firsts is None and self.is_one_each:
+        self.has_one_each = variable.item(-1) + 1 == len(variable)
+        if firsts is None and self.has_one_each:
             firsts = variable
         elif firsts is None:
             firsts = variable.searchsorted(np.arange(variable[-1] + 1))
@@ -63,14 +66,14 @@ class Pieces:
 
     def spread(self, values: Array) -> Array:
         """A value for each piece, from one for each variable."""
-        return values if self.is_one_each else values.take(self.variable, axis=-1)
+        return values if self.has_one_each else values.take(self.variable, axis=-1)
 
     def least(self, values: Array) -> Array:
         """For each variable, the least of a value given for each piece."""
-        return values if self.is_one_each else np.minimum.reduceat(values, self.firsts, axis=-1)
+        return values if self.has_one_each else np.minimum.reduceat(values, self.firsts, axis=-1)
 
     def greatest(self, values: Array) -> Array:
-        return values if self.is_one_each else np.maximum.reduceat(values, self.firsts, axis=-1)
+        return values if self.has_one_each else np.maximum.reduceat(values, self.firsts, axis=-1)
 
     def ranges(self) -> tuple[Array, Array]:
         return self.least(self.low).copy(), self.greatest(self.high).copy()
@@ -80,7 +83,7 @@ class Pieces:
         return np.minimum(np.maximum(self.spread(x), self.low), self.high)
 
     def costs(self, x: Array) -> Array:
-        """Each variable's cost, which is infinite where it may not be."""
+        """Each variable's cost, which is infinite at a value that is not allowed."""
         at = self.nearest_on_each(x)
         is_on = np.abs(at - self.spread(x)) <= ROUNDING_MW
         return self.least(np.where(is_on, self.curve.value(at), np.inf))
@@ -109,8 +112,8 @@ class Pieces:
         snapped[self.variable[is_near]] = end[is_near]
         return snapped
 
-    def leading_from(self, x: Array) -> tuple[Flags, Flags]:
-        """The pieces that carry the cost on from x without a jump, leftward and rightward."""
+    def active_pieces(self, x: Array) -> tuple[Flags, Flags]:
+        """Masks of the pieces that set the cost just left and just right of x, with no jump."""
         at = self.spread(x)
         before, after = at - ROUNDING_MW, at + ROUNDING_MW
         is_on = (self.low <= after) & (self.high >= before)
@@ -122,11 +125,12 @@ class Pieces:
         return is_on & (self.low < before), is_on & (self.high > after)
 
     def slopes(self, x: Array) -> Slopes:
-        """The one-sided slopes at x. At a concave kink, the right one stands for both.
+        """The one-sided slopes at x. At a concave kink, the right one is used for both.
 
-        Its tangent lies above the curve on both sides there, so x is an optimum on it too.
+        The right-hand tangent lies above the curve on both sides of such a kink, so an optimal x is
+        still optimal with that slope.
         """
-        leftward, rightward = self.leading_from(x)
+        leftward, rightward = self.active_pieces(x)
         at = self.nearest_on_each(x)
         right = self.curve.slope(at)
         left = self.curve.slope(at, -1.0) if self.curve.terms else right
@@ -134,7 +138,7 @@ class Pieces:
         return Slopes(np.minimum(self.greatest(np.where(leftward, left, -np.inf)), right), right)
 
     def irregular_variables(self) -> set[int]:
-        """Those whose pieces are not convex quadratics that are convex together."""
+        """The variables whose cost is not convex and piecewise quadratic, zones aside."""
         curve = self.curve
         is_irregular = ~curve.is_convex_quadratic()
         if len(self.firsts) < len(self.variable) > np.count_nonzero(is_irregular):
@@ -196,12 +200,12 @@ class Pieces:
         return Pieces(self.variable[piece], low, high, self.curve.take(piece))
 
     def repeated_within(self, lower: Array, upper: Array) -> Pieces:
-        """A copy of the variables for each line of `lower` and `upper`, cut to those ranges."""
+        """n copies of the variables, cut to `lower` and `upper` of shape (n, variables)."""
         low = np.maximum(self.low, self.spread(lower))
         high = np.minimum(self.high, self.spread(upper))
         kept = low <= high + ROUNDING_MW
-        line, piece = kept.nonzero()
-        variable = line * len(self.firsts) + self.variable[piece]
+        copy, piece = kept.nonzero()
+        variable = copy * len(self.firsts) + self.variable[piece]
         return Pieces(variable, np.minimum(low, high)[kept], high[kept], self.curve.take(piece))
 
     def extended(self, low: Array, high: Array, linear: Any) -> Pieces:

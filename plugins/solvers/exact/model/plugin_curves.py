@@ -1,4 +1,4 @@
-"""Pieces for what only an extended model has: whole numbers, and the curves of plugins."""
+"""Pieces for what only an extended model has: integer variables, and plugins' cost curves."""
 
 from __future__ import annotations
 
@@ -15,23 +15,23 @@ from .curves import Curve, PluginTerm
 from .pieces import Pieces
 from .stretch import Stretch
 
-_MOST_WHOLE_VALUES = 10_000
+_MOST_INTEGER_VALUES = 10_000
 _BESIDE_A_JUMP_MW = 20 * ROUNDING_MW
-_STEEPEST_SHARE = 1e-6
-"""A change of more than this share of the cost, so near a breakpoint, is a jump."""
+_COST_ROUNDING = 1e-12
+"""A change of less than this share of the cost is never taken for a jump."""
 
 
-def on_whole_numbers(pieces: Pieces, integer: tuple[int, ...]) -> Pieces:
+def on_integers(pieces: Pieces, integer: tuple[int, ...]) -> Pieces:
     """With a piece of no width for each value of an integer variable."""
-    is_whole = np.isin(pieces.variable, integer)
-    counts = np.where(is_whole, pieces.high - pieces.low + 1, 1).astype(np.intp)
-    if counts.max() > _MOST_WHOLE_VALUES:
+    is_integer = np.isin(pieces.variable, integer)
+    counts = np.where(is_integer, pieces.high - pieces.low + 1, 1).astype(np.intp)
+    if counts.max() > _MOST_INTEGER_VALUES:
         raise dispatchkit.UnsupportedError(
-            f"an integer variable may have at most {_MOST_WHOLE_VALUES:,} values"
+            f"an integer variable may have at most {_MOST_INTEGER_VALUES:,} values"
         )
     piece = np.arange(len(counts)).repeat(counts)
     low = pieces.low[piece] + np.arange(len(piece)) - (counts.cumsum() - counts)[piece]
-    high = np.where(is_whole[piece], low, pieces.high[piece])
+    high = np.where(is_integer[piece], low, pieces.high[piece])
     return Pieces(pieces.variable[piece], low, high, pieces.curve.take(piece))
 
 
@@ -71,11 +71,11 @@ def _term(stretches: list[Stretch | None]) -> PluginTerm:
 
 
 def _stretches(curve: dispatchkit.Curve, low: float, high: float) -> Iterator[Stretch]:
-    """At a jump, a stretch stops just short of the point whose value is not its own."""
+    """The curve's smooth stretches. The point at a jump is a stretch of no width if need be."""
     knots = [low, *[point for point in curve.breakpoints if low < point < high], high]
     covered = -np.inf
     for start, end in pairwise(knots):
-        first, last = (_own_end(curve, *ends) for ends in ((start, end), (end, start)))
+        first, last = (_continuous_end(curve, *ends) for ends in ((start, end), (end, start)))
         if first > start > covered:
             yield Stretch(curve, start, start)
         yield Stretch(curve, first, covered := last)
@@ -83,19 +83,20 @@ def _stretches(curve: dispatchkit.Curve, low: float, high: float) -> Iterator[St
         yield Stretch(curve, high, high)
 
 
-def _own_end(curve: dispatchkit.Curve, end: float, other_end: float) -> float:
+def _continuous_end(curve: dispatchkit.Curve, end: float, other_end: float) -> float:
+    """A stretch's `end`, moved just inside the stretch if the curve jumps there."""
     if end not in curve.breakpoints or abs(other_end - end) < 4 * _BESIDE_A_JUMP_MW:
         return end
     step = _BESIDE_A_JUMP_MW if other_end > end else -_BESIDE_A_JUMP_MW
     at, near, further = (curve.value(end + count * step) for count in range(3))
-    allowed = 10 * abs(further - near) + _STEEPEST_SHARE**2 * abs(at)
+    allowed = 10 * abs(further - near) + _COST_ROUNDING * abs(at)
     return end + step if abs(near - at) > allowed else end
 
 
 def without_convex_curves(
     pieces: Pieces, curves: Mapping[int, dispatchkit.Curve]
 ) -> tuple[Pieces, Curve | None]:
-    """Add each curve to the pieces, or keep it apart if it leaves its unit's cost convex.
+    """Add each curve to the pieces, or to a separate cost if the unit's total stays convex.
 
     A curve of least curvature m < 0 is convex once m·x²/2 is moved from it to the pieces.
     """
@@ -103,17 +104,17 @@ def without_convex_curves(
     least_quadratic = pieces.least(
         np.where(pieces.curve.is_convex_quadratic(), pieces.curve.quadratic, -np.inf)
     )
-    moved, apart = np.zeros(count), list[Stretch | None]([None] * count)
+    moved, separate = np.zeros(count), list[Stretch | None]([None] * count)
     for variable, curve in curves.items():
         low, high = lower.item(variable), upper.item(variable)
         if curve.min_curvature is None or any(low <= point <= high for point in curve.breakpoints):
             continue
         shift = min(float(curve.min_curvature(low, high)), 0.0) / 2
         if least_quadratic[variable] + shift >= 0:
-            moved[variable], apart[variable] = shift, Stretch(curve, low, high)
-    others = {variable: curve for variable, curve in curves.items() if apart[variable] is None}
+            moved[variable], separate[variable] = shift, Stretch(curve, low, high)
+    others = {variable: curve for variable, curve in curves.items() if separate[variable] is None}
     rest = pieces.curve._replace(quadratic=pieces.curve.quadratic + pieces.spread(moved))
     pieces = with_curves(Pieces(pieces.variable, pieces.low, pieces.high, rest), others)
     if len(others) == len(curves):
         return pieces, None
-    return pieces, Curve(-moved, np.zeros(count), np.zeros(count), (_term(apart),))
+    return pieces, Curve(-moved, np.zeros(count), np.zeros(count), (_term(separate),))

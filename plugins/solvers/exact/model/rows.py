@@ -21,7 +21,7 @@ class Kind(enum.IntEnum):
     LIMIT = 2
     """One of the problem's own rows."""
     AUXILIARY = 3
-    """It ties a helper variable to the outputs."""
+    """It defines a helper variable from the outputs."""
     STATED = 4
     """One of an extended model's constraints."""
 
@@ -62,7 +62,7 @@ class Rows:
         return self.curved is None and not self.losses
 
     @property
-    def may_be_missed(self) -> Flags:
+    def is_relaxable(self) -> Flags:
         """All rows but those that define one variable by others."""
         defines = (self.kind == Kind.STATED) & (self.lower == self.upper)
         return (self.kind != Kind.AUXILIARY) & ~defines  # type: ignore[no-any-return]
@@ -109,20 +109,20 @@ class Rows:
         priced = multipliers[self.row[entries]] * curve.curvature(x[variable])
         return np.bincount(variable, priced, len(x))  # type: ignore[return-value]
 
-    def misses(self, x: Array) -> Array:
-        """By how much each row is broken; negative where it has room."""
+    def violations(self, x: Array) -> Array:
+        """Each row's violation, which is negative where it has slack."""
         values = self.values(x)
         return np.maximum(values - self.upper, self.lower - values)
 
     def residuals(self, x: Array, at_upper: Flags) -> Array:
-        """Each row's value less one of its limits. What is only rounding counts as zero."""
+        """Each row's value less one of its limits. Residuals within rounding error are zero."""
         terms, limits = self.terms(x), np.where(at_upper, self.upper, self.lower)
         residuals: Array = self.total(terms) - limits
         residuals[np.abs(residuals) <= NOISE / 10 * self.total(np.abs(terms))] = 0.0
         return residuals
 
     def signed(self, multipliers: Array) -> Array:
-        """The multipliers, without any whose sign asks for a limit that the row lacks."""
+        """The multipliers, with zero for any whose sign belongs to an infinite limit."""
         return np.where(np.isinf(np.where(multipliers > 0, self.upper, self.lower)), 0, multipliers)
 
     def with_entries(self, row: Indices, variable: Indices, coefficient: Array) -> Rows:
@@ -154,9 +154,9 @@ class Rows:
         wider = self.with_entries(other.row + len(self), other.variable, other.coefficient)
         return attrs.evolve(wider, curved=curved, losses=losses, **joined)
 
-    def loosened(self, room: Any) -> Rows:
+    def loosened(self, amount: Any) -> Rows:
         """With both limits moved outward, by one amount or by one for each row."""
-        return attrs.evolve(self, lower=self.lower - room, upper=self.upper + room)
+        return attrs.evolve(self, lower=self.lower - amount, upper=self.upper + amount)
 
 
 def linear_rows(
@@ -167,7 +167,7 @@ def linear_rows(
     period: Indices,
     source: Any = 0,
 ) -> Rows:
-    """Rows with the same number of entries each, one row for each line of `variables`."""
+    """Linear rows of equal length. `variables` has shape (rows, entries in each)."""
     count, each = variables.shape
     entries, (lower, upper), zeros = np.empty((count, each)), limits, np.zeros(count, np.intp)
     entries[:] = coefficients

@@ -13,7 +13,7 @@ from .rows import Kind, Rows, linear_rows
 
 
 class States(NamedTuple):
-    """In period t, the rows `equations[t]` fix `variables[t]`, which have no range."""
+    """In period t, the rows `equations[t]` determine `variables[t]`, which are unbounded."""
 
     limits: StateLimits
     variables: Indices
@@ -23,7 +23,11 @@ class States(NamedTuple):
 def with_states(
     rows: Rows, limits: StateLimits, outputs: Indices, variables: Indices, first_source: int
 ) -> tuple[Rows, States]:
-    """The rows, then the states' equations, then their limits. Arrays have a line a period."""
+    """Append the states' equations, and then their limits.
+
+    `outputs` has shape (periods, units) and `variables` (periods, states). The limits' `source`
+    counts from `first_source`.
+    """
     periods, count = variables.shape
     equations = np.arange(variables.size).reshape(variables.shape)
     parts = [(limits.on_outputs.tocoo(), outputs), (limits.on_states.tocoo(), variables)]

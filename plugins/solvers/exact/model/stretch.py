@@ -1,4 +1,4 @@
-"""A plugin's curve between two of its breakpoints, with whatever it does not state filled in."""
+"""A smooth stretch of a plugin's curve. Derivatives that it does not state are estimated."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..tolerances import NOISE, TINY
 _STEP_SHARE = 1e-5
 _NEAR_AN_END = 0.5 / 1.4 ** np.arange(24)
 _SAMPLES = np.concatenate((_NEAR_AN_END, 1 - _NEAR_AN_END[1:]))
-"""Shares of a range. They crowd at its ends, where a kink asks for the most curvature."""
+"""Shares of a range. They are densest at its ends, where a kink needs the most curvature."""
 _SAFETY = 0.5
 
 
@@ -52,13 +52,13 @@ class Stretch:
             centre,
         )
 
-    def end_curvature(self, low: Any, high: Any) -> Any:
-        """The stated bound, or else an estimate whose parabola is under some samples."""
+    def arc_curvature(self, low: Any, high: Any) -> Any:
+        """The stated bound, or else an estimate whose parabola is under the sampled costs."""
         if self.curve.max_curvature is not None:
             return self.curve.max_curvature(self._within(low), self._within(high))
         shares = _SAMPLES.reshape(-1, *[1] * np.ndim(low))
         start, end, width = self.value(low), self.value(high), high - low
-        sags = start + shares * (end - start) - self.value(low + shares * width)
-        sags -= NOISE * (abs(start) + abs(end))
-        needed = (2 * sags / (shares * (1 - shares))).max(axis=0) / (width * width + NOISE)
+        below_chord = start + shares * (end - start) - self.value(low + shares * width)
+        below_chord -= NOISE * (abs(start) + abs(end))
+        needed = (2 * below_chord / (shares * (1 - shares))).max(axis=0) / (width * width + NOISE)
         return needed + _SAFETY * abs(needed)

@@ -1,4 +1,4 @@
-"""Orders among like units that some optimum respects, so that the search skips their swaps.
+"""Symmetry breaking: an order among similar units' outputs that some optimum respects.
 
 Let two units have the same regions, ripple, ramps, losses and rows, and let the first one's
 incremental cost be nowhere higher. Giving it the greater of their two outputs in every period
@@ -19,14 +19,18 @@ _CHAINS_TRIED = 20
 def chains(
     pieces: Mapping[int, tuple[Piece, ...]], can_swap: Callable[[int, int], bool]
 ) -> dict[int, Chain]:
-    """Each unit's chain, among units that are alike but for their pieces and `can_swap`."""
+    """Each unit's chain. The units must already have the same ranges, ramps and rows.
+
+    `can_swap` says whether two of them have the same losses.
+    """
     alike: dict[Hashable, list[int]] = defaultdict(list)
-    for unit, own in pieces.items():
-        curve = own[0].curve
-        if all(piece.curve == curve for piece in own):
-            alike[tuple([(piece.low, piece.high) for piece in own]), curve.terms].append(unit)
+    for unit, unit_pieces in pieces.items():
+        curve = unit_pieces[0].curve
+        if all(piece.curve == curve for piece in unit_pieces):
+            regions = tuple([(piece.low, piece.high) for piece in unit_pieces])
+            alike[regions, curve.terms].append(unit)
         else:
-            alike[own].append(unit)
+            alike[unit_pieces].append(unit)
 
     # The quadratic parts' slopes are linear, so their order at both ends holds in between.
     def slope_at(unit: int, x: float) -> float:

@@ -26,7 +26,7 @@ class Arc(NamedTuple):
 
 
 class PricedTerm(NamedTuple):
-    """slope·d + quadratic·d² with d = x - centre: what the priced rows add to one cost."""
+    """slope·d + quadratic·d² with d = x - centre: one variable's Lagrangian term."""
 
     centre: float
     slope: float
@@ -37,7 +37,7 @@ def arcs_under(curve: Curve, low: float, high: float, focus: float = math.inf) -
     """One arc for each smooth stretch of the curve, in the most detail near `focus`."""
     knots = curve.breakpoints(low, high, focus) if curve.terms else []
     if low < 0 < high and not curve.terms:
-        # With an end at zero, a vast range keeps its digits where the unit runs.
+        # A knot at zero avoids cancellation at ordinary outputs when the range is huge.
         knots = [0.0]
     arcs, low_cost = [], curve.value(low)
     for knot in (*knots, high):
@@ -47,7 +47,7 @@ def arcs_under(curve: Curve, low: float, high: float, focus: float = math.inf) -
 
 
 def arcs_within(arc: Arc, low: float, high: float) -> list[Arc]:
-    """Closer arcs for the part of an arc that is within a range."""
+    """Tighter arcs for the part of an arc that is within a range."""
     start, end, start_cost, end_cost, _, _, curve = arc
     if curve.terms and not curve.is_smooth_over(end - start):
         return arcs_under(curve, max(start, low), min(end, high), high if end > high else low)
@@ -62,8 +62,8 @@ def _arc(curve: Curve, low: float, high: float, low_cost: float, high_cost: floa
     if not curve.terms or low == high:
         return Arc(low, high, low_cost, high_cost, curve.slope(low), curve.slope(high), curve)
     chord = (high_cost - low_cost) / (high - low)
-    turn = curve.end_curvature(low, high) * (high - low) / 2
-    return Arc(low, high, low_cost, high_cost, chord - turn, chord + turn, curve)
+    half_change = curve.arc_curvature(low, high) * (high - low) / 2
+    return Arc(low, high, low_cost, high_cost, chord - half_change, chord + half_change, curve)
 
 
 def first_under(
@@ -74,14 +74,16 @@ def first_under(
         end, cost, slope = arc.low, arc.low_cost, arc.low_slope
     else:
         end, cost, slope = arc.high, arc.high_cost, arc.high_slope
-    quadratic, step, away = arc.quadratic, start - end, start - priced.centre
-    cost += (slope + quadratic * step) * step + (priced.slope + priced.quadratic * away) * away
+    quadratic, step, offset = arc.quadratic, start - end, start - priced.centre
+    cost += (slope + quadratic * step) * step + (priced.slope + priced.quadratic * offset) * offset
     if (excess := cost - ceiling) <= 0:
         return start
     # The first root of excess - fall·d + quadratic·d² for d ≥ 0.
-    fall = -direction * (slope + 2 * quadratic * step + priced.slope + 2 * priced.quadratic * away)
-    square = fall * fall - 4 * (quadratic + priced.quadratic) * excess
-    if square < 0 or (divisor := fall + math.sqrt(square)) <= 0:
+    fall = -direction * (
+        slope + 2 * quadratic * step + priced.slope + 2 * priced.quadratic * offset
+    )
+    discriminant = fall * fall - 4 * (quadratic + priced.quadratic) * excess
+    if discriminant < 0 or (divisor := fall + math.sqrt(discriminant)) <= 0:
         return None
     # Stopping a little short allows for rounding.
     distance = max(2 * excess / divisor * (1 - 1e-6) - 100 * ROUNDING_MW, 0.0)

@@ -1,10 +1,10 @@
-"""The Lagrangian bound. It holds at any multipliers, so nothing rests on a solver's word.
+"""The Lagrangian bound. It is valid at any multipliers, so no back end has to be trusted.
 
     bound = min over x of  cost(x) + Σ multiplier·(row(x) - limit)
 
-Around any centre, the priced rows lie above a constant plus a quadratic in each variable. The
-minimum then falls apart into one for each variable, which has a closed form on each segment.
-See Geoffrion, "Lagrangean relaxation for integer programming" (1974).
+The sum is called the priced rows. Around any centre, it lies above a constant plus a quadratic in
+each variable. The minimum then separates by variable, and has a closed form on each segment. See
+Geoffrion, "Lagrangean relaxation for integer programming" (1974).
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ class PricedRows(NamedTuple):
 
 
 class Dual(NamedTuple):
-    """The bound is the constant of `priced` plus each variable's `least` cost with its term."""
+    """bound = priced.constant + Σ least, where `least` is each variable's minimum priced cost."""
 
     bound: Any
     priced: PricedRows
@@ -46,7 +46,7 @@ class Dual(NamedTuple):
 def price_rows(model: Model, point: Point) -> PricedRows:
     """The rows times their multipliers, expanded around the point.
 
-    A state has no range, so its slope must vanish. That fixes its equations' multipliers.
+    A state is unbounded, so its slope must be zero. That fixes its equations' multipliers.
     """
     priced = _expanded(model.rows, point)
     if (states := model.states) is not None:
@@ -58,8 +58,10 @@ def price_rows(model: Model, point: Point) -> PricedRows:
 
 
 def _expanded(rows: Rows, point: Point) -> PricedRows:
-    """A convex term lies above its tangent plus its own x² part, and a loss above its tangent
-    plus a diagonal of B.
+    """A separable quadratic under the priced rows, which is exact at the point.
+
+    A convex term lies above its tangent plus its own x² part, and a loss above its tangent plus the
+    diagonal of `LossMatrix.floor`.
     """
     x, multipliers = point.x, rows.signed(point.multipliers)
     priced = multipliers.nonzero()[0]
@@ -78,7 +80,7 @@ def _expanded(rows: Rows, point: Point) -> PricedRows:
 
 
 def lagrangian(model: Model, segments: Segments, point: Point) -> Dual:
-    """The bound at a point's multipliers, with the model's convex cost on its tangent."""
+    """The bound at a point's multipliers, with `convex_cost` replaced by its tangent there."""
     priced = price_rows(model, point)
     if (cost := model.convex_cost) is not None:
         constant = priced.constant + float(cost.value(point.x).sum())
@@ -92,7 +94,7 @@ def lagrangian(model: Model, segments: Segments, point: Point) -> Dual:
 
 
 def concavity_cost(segments: Segments, dual: Dual) -> float:
-    """How much of the bound is lost to the concave terms that stand for a loss."""
+    """How much of the bound is lost to the concave terms that underestimate the loss."""
     priced = dual.priced
     if priced.quadratic is None or not (priced.quadratic < 0).any():
         return 0.0
@@ -101,9 +103,10 @@ def concavity_cost(segments: Segments, dual: Dual) -> float:
 
 
 def _with_concavity_moved(rows: Rows, segments: Segments, point: Point, dual: Dual) -> Dual:
-    """A unit that its price holds firmly in place can bear a concave term at no cost.
+    """Raise the bound by moving the loss's concave terms onto units at a limit or a kink.
 
-    Each period takes the diagonal that loads such units, if that gives it a higher bound.
+    Such a unit's priced cost rises on both sides, so a small concave term leaves its minimum where
+    it is. Each period keeps the new diagonal only if its bound is higher.
     """
     priced, multipliers = dual.priced, rows.signed(point.multipliers)
     assert priced.quadratic is not None
@@ -114,9 +117,9 @@ def _with_concavity_moved(rows: Rows, segments: Segments, point: Point, dual: Du
     ratios = np.where(squares > BINDING_MW**2, rises / (squares + TINY), np.inf)
     spare = np.maximum(segments.least(ratios.min(axis=0)), 0.0) / 2
     quadratic, (lower, upper) = priced.quadratic.copy(), segments.ranges()
-    for loss, own, variables, _ in rows.losses:
-        prices = multipliers[own, None]
-        floor = loss.floor_using(prices, spare[variables], (upper - lower)[variables])
+    for loss, balances, variables, _ in rows.losses:
+        prices = multipliers[balances, None]
+        floor = loss.shifted_floor(prices, spare[variables], (upper - lower)[variables])
         quadratic[variables] += floor - loss.floor(prices)
     moved = priced._replace(quadratic=quadratic)
     gains = dual_at(segments, moved, minimisers(segments, moved)).least - dual.least
@@ -136,9 +139,9 @@ def unpriced_bound(segments: Segments) -> float:
 def minimisers(segments: Segments, priced: PricedRows) -> Array:
     """Where on each segment the cost plus the priced rows is least."""
     curve, low, high = segments.curve, segments.low, segments.high
-    at, pull = segments.nearest_on_each(priced.centre), segments.spread(priced.slope)
+    at, row_slope = segments.nearest_on_each(priced.centre), segments.spread(priced.slope)
     quadratic = curve.quadratic
-    slope = 2 * quadratic * at + curve.linear + pull
+    slope = 2 * quadratic * at + curve.linear + row_slope
     if priced.quadratic is not None:
         added = segments.spread(priced.quadratic)
         slope += 2 * added * (at - segments.spread(priced.centre))
@@ -146,21 +149,22 @@ def minimisers(segments: Segments, priced: PricedRows) -> Array:
         # A concave stretch is least at an end, where its chord agrees with it.
         slope += np.minimum(quadratic, 0.0) * (low + high - 2 * at)
     # A slope that is only rounding must not be multiplied by a range of 1e9 MW.
-    slope *= np.abs(slope) > NOISE * np.abs(pull)
+    slope *= np.abs(slope) > NOISE * np.abs(row_slope)
     return np.minimum(np.maximum(at - slope / np.maximum(2 * quadratic, TINY), low), high)  # type: ignore[no-any-return]
 
 
 def dual_at(segments: Segments, priced: PricedRows, positions: Array) -> Dual:
-    """The bound, given each segment's minimiser. Costs are taken where the variable is."""
+    """The bound, given each segment's minimiser."""
     least = segments.least(priced_costs(segments, priced, positions))
     return Dual(least.sum(axis=-1) + priced.constant, priced, least)
 
 
 def priced_costs(segments: Segments, priced: PricedRows, positions: Array) -> Array:
-    away = positions - segments.spread(priced.centre)
-    away *= np.abs(away) > NOISE * np.abs(positions)
+    """The cost plus the Lagrangian term, at a position on each segment."""
+    from_centre = positions - segments.spread(priced.centre)
+    from_centre *= np.abs(from_centre) > NOISE * np.abs(positions)
     slope = segments.spread(priced.slope)
     if priced.quadratic is not None:
-        slope = slope + segments.spread(priced.quadratic) * away
-    costs: Array = segments.curve.value(positions) + slope * away
+        slope = slope + segments.spread(priced.quadratic) * from_centre
+    costs: Array = segments.curve.value(positions) + slope * from_centre
     return costs

@@ -1,4 +1,4 @@
-"""What one variable may still do at a node, and the convex envelope of its cost there."""
+"""One variable's domain at a node, and the convex envelope of its cost there."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _REFINED_SHARE = 1 / 16
 class Envelope:
     """Arcs under a variable's cost, and their convex hull.
 
-    Fuels whose ranges overlap are told apart by fuel, since no output parts them.
+    Where fuels' ranges overlap, no output separates them, so the search branches on the fuel.
     """
 
     __slots__ = ("_hull", "_packed", "arcs", "has_overlapping_fuels", "high", "low")
@@ -56,7 +56,7 @@ class Envelope:
         return Envelope(arcs) if is_in_order else _sorted(arcs)
 
     def cost(self, x: float) -> float:
-        """The true cost, which is infinite where the variable may not be."""
+        """The true cost, which is infinite at a value that is not allowed."""
         least = math.inf
         for arc in self.arcs:
             if arc.low - ROUNDING_MW <= x <= arc.high + ROUNDING_MW:
@@ -101,8 +101,9 @@ class Envelope:
 
     def near_tangent(self, x: float, slack: float) -> Envelope:
         """Without the outer arcs where the hull is more than `slack` above its tangent at x."""
-        own = self.segment_at(x)
-        slope, intercept = 2 * own.quadratic * x + own.linear, own.constant - own.quadratic * x * x
+        segment = self.segment_at(x)
+        slope = 2 * segment.quadratic * x + segment.linear
+        intercept = segment.constant - segment.quadratic * x * x
         low, high = -math.inf, math.inf
         for start, end, quadratic, linear, constant, _ in self.hull:
             at = end if end < x else max(start, x)
@@ -111,7 +112,7 @@ class Envelope:
         return Envelope([arc for arc in self.arcs if arc.high >= low and arc.low <= high])
 
     def junction(self, x: float, start: float, end: float) -> float | None:
-        """The gap or change of curve from `start` to `end` that is nearest to x."""
+        """The zone's middle or change of curve, from `start` to `end`, that is nearest to x."""
         nearest, least = None, math.inf
         low, high = self.low + ROUNDING_MW, self.high - ROUNDING_MW
         for left, right in pairwise(self.arcs):
@@ -124,28 +125,28 @@ class Envelope:
         return nearest
 
     def refined(self, x: float, start: float, end: float) -> Envelope | None:
-        """Closer arcs around x, if the curve from `start` to `end` looks convex.
+        """Tighter arcs around x, if the curve from `start` to `end` looks convex.
 
         There, a better estimate closes the gap, and a branch would only multiply the nodes.
         """
         if self.has_overlapping_fuels:
             return None
-        holder = None
+        containing = None
         for place, arc in enumerate(self.arcs):
             if arc.high > start + ROUNDING_MW and arc.low < end - ROUNDING_MW:
                 if not (arc.curve.terms and arc.high_slope > arc.low_slope):
                     return None
                 if arc.low <= x <= arc.high:
-                    holder = place
-        if holder is None or self.junction(x, start + 1e-6, end - 1e-6) is not None:
+                    containing = place
+        if containing is None or self.junction(x, start + 1e-6, end - 1e-6) is not None:
             return None
-        arc = self.arcs[holder]
+        arc = self.arcs[containing]
         knots = [arc.low, arc.high]
         if arc.curve.is_smooth_over(arc.high - arc.low):
             margin = (arc.high - arc.low) * _REFINED_SHARE
             knots[1:1] = [knot for knot in (x - margin, x + margin) if arc.low < knot < arc.high]
-        closer = [part for ends in pairwise(knots) for part in arcs_under(arc.curve, *ends, x)]
-        return Envelope([*self.arcs[:holder], *closer, *self.arcs[holder + 1 :]])
+        tighter = [part for ends in pairwise(knots) for part in arcs_under(arc.curve, *ends, x)]
+        return Envelope([*self.arcs[:containing], *tighter, *self.arcs[containing + 1 :]])
 
 
 def _sorted(arcs: list[Arc]) -> Envelope:

@@ -1,6 +1,7 @@
 """The lower convex hull of one variable's arcs, by Andrew's monotone chain.
 
-The chain runs over convex arcs and points, and joins neighbours by their common tangent.
+It runs over shapes, which are convex arcs and points, and joins neighbours by their common
+tangent. A concave arc contributes only its two ends.
 """
 
 from __future__ import annotations
@@ -32,18 +33,18 @@ def hull(arcs: list[Arc]) -> list[Segment]:
     shapes: list[Arc] = []
     for arc in arcs:
         low, high, low_cost, high_cost, low_slope, high_slope, curve = arc
-        turn = high_slope - low_slope
-        if turn > 0 and high - low > _SAME_POINT_MW:
-            if turn > SAME_SLOPE * abs(low_slope):
+        slope_change = high_slope - low_slope
+        if slope_change > 0 and high - low > _SAME_POINT_MW:
+            if slope_change > SAME_SLOPE * abs(low_slope):
                 if len(arcs) == 1:
-                    return [_along(arc, low, high)]
+                    return [_segment_on(arc, low, high)]
                 if corners:
                     shapes += [Arc(x, x, cost, cost, 0.0, 0.0, curve) for x, cost in corners]
                     corners = []
                 shapes.append(arc)
                 continue
-            # Too straight to divide by its turn: drop the far end onto the tangent.
-            high_cost -= turn * (high - low) / 2
+            # Nearly straight, and unsafe to divide by: use its tangent at the low end.
+            high_cost -= slope_change * (high - low) / 2
         if not corners or corners[-1] != (low, low_cost):
             corners.append((low, low_cost))
         corners.append((high, high_cost))
@@ -69,7 +70,7 @@ def _chord(low: float, high: float, low_cost: float, high_cost: float, slope: fl
 
 
 def _polygon(corners: list[tuple[float, float]]) -> list[Segment]:
-    """The chain on points alone, which is all that concave humps leave."""
+    """The lower hull of points (x, cost) that are sorted by x."""
     kept: list[tuple[float, float, float]] = []
     for x, cost in corners:
         slope = -math.inf
@@ -88,11 +89,14 @@ def _polygon(corners: list[tuple[float, float]]) -> list[Segment]:
         _chord(low, high, low_cost, high_cost, slope)
         for (low, low_cost, _), (high, high_cost, slope) in pairwise(kept)
     ]
-    return chords or [Segment(kept[0][0], kept[0][0], 0.0, 0.0, kept[0][1], False)]
+    if chords:
+        return chords
+    x, cost, _ = kept[0]
+    return [Segment(x, x, 0.0, 0.0, cost, False)]
 
 
 def _segments(shapes: list[Arc]) -> list[Segment]:
-    # Each shape on the hull is kept with the slope from which it is the one touched.
+    # Supporting lines with a slope from slopes[k] to slopes[k + 1] touch kept[k].
     kept: list[Arc] = []
     slopes: list[float] = []
     for shape in shapes:
@@ -109,21 +113,21 @@ def _segments(shapes: list[Arc]) -> list[Segment]:
     x, cost = kept[0].low, kept[0].low_cost
     for place, shape in enumerate(kept):
         slope = slopes[place]
-        start, start_cost = _touch(shape, slope)
+        start, start_cost = _tangent_point(shape, slope)
         if start > x + _SAME_POINT_MW:
             segments.append(_chord(x, start, cost, start_cost, slope))
         else:
             start = x
         x, cost = start, start_cost
         if shape.high > shape.low:
-            end, cost = _touch(shape, slopes[place + 1])
+            end, cost = _tangent_point(shape, slopes[place + 1])
             if end > x:
-                segments.append(_along(shape, x, end))
+                segments.append(_segment_on(shape, x, end))
                 x = end
     return segments or [Segment(x, x, 0.0, 0.0, cost, False)]
 
 
-def _along(arc: Arc, low: float, high: float) -> Segment:
+def _segment_on(arc: Arc, low: float, high: float) -> Segment:
     curve = arc.curve
     if not curve.terms:
         return Segment(low, high, curve.quadratic, curve.linear, curve.constant, False)
@@ -133,7 +137,7 @@ def _along(arc: Arc, low: float, high: float) -> Segment:
     return Segment(low, high, quadratic, linear, constant, True)
 
 
-def _touch(shape: Arc, slope: float) -> tuple[float, float]:
+def _tangent_point(shape: Arc, slope: float) -> tuple[float, float]:
     """The point and the cost at which a line of this slope touches the shape from below."""
     low, high, low_cost, high_cost, low_slope, high_slope, _ = shape
     if slope <= low_slope:
@@ -148,7 +152,7 @@ def _touch(shape: Arc, slope: float) -> tuple[float, float]:
 
 
 def _common_tangent(left: Arc, right: Arc) -> float:
-    """The slope of the line under both; infinite if one of them is never touched."""
+    """The slope of the line that supports both; infinite if one of them is not on the hull."""
     distance, rise = right.low - left.high, right.low_cost - left.high_cost
     left_curved, right_curved = left.high > left.low, right.high > right.low
     if distance > _SAME_POINT_MW:
@@ -163,23 +167,24 @@ def _common_tangent(left: Arc, right: Arc) -> float:
     elif left_curved and right_curved and rise == 0 and left.high_slope <= right.low_slope:
         return left.high_slope
 
-    def lead(slope: float) -> tuple[float, float]:
+    def separation(slope: float) -> tuple[float, float]:
         """How far the left tangent is above the right one, and how fast that grows."""
-        (here, here_cost), (there, there_cost) = _touch(left, slope), _touch(right, slope)
+        here, here_cost = _tangent_point(left, slope)
+        there, there_cost = _tangent_point(right, slope)
         return here_cost - there_cost + slope * (there - here), there - here
 
-    # The lead rises with the slope, and is quadratic between the shapes' end slopes.
+    # The separation rises with the slope, and is quadratic between the shapes' end slopes.
     knots = [left.low_slope, left.high_slope] if left_curved else []
     if right_curved:
         knots = sorted([*knots, right.low_slope, right.high_slope])
     if not knots:
         return math.inf
     base = knots[0]
-    height, growth = lead(base)
+    height, growth = separation(base)
     if height >= 0:
         return base - height / growth if growth > 0 else -math.inf
     for knot in knots[1:]:
-        next_height, next_growth = lead(knot)
+        next_height, next_growth = separation(knot)
         if next_height >= 0:
             curvature = (next_growth - growth) / (knot - base)
             if abs(knot) < abs(base):

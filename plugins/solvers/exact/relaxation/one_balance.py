@@ -11,7 +11,7 @@ import numpy as np
 from dispatchkit import Array
 
 from ..model.model import Model, Point
-from ..tolerances import CANCELLATION, NOISE, PROVEN_MISS_MW, SETTLED_MW, TINY
+from ..tolerances import CANCELLATION, CONVERGED_MW, INFEASIBLE_MW, NOISE, TINY
 from .bound import Dual, PricedRows, dual_at, minimisers
 from .envelope import Envelope
 from .hull import Segment
@@ -54,7 +54,7 @@ class OneBalance:
         if found.loss is not None:
             if model.size > len(found.loss.matrix):
                 return None
-            delivery = delivery - found.loss.steepest(*model.pieces.ranges())
+            delivery = delivery - found.loss.max_incremental_loss(*model.pieces.ranges())
         return found if delivery.min() >= _LEAST_DELIVERY else None
 
     def delivered(self, x: Array) -> Any:
@@ -62,14 +62,14 @@ class OneBalance:
             return x @ self.weights
         return ((self.weights - x @ self.loss.matrix) * x).sum(axis=-1)
 
-    def dual(self, segments: Segments, x: Array, price: Any, short: Any) -> Dual:
-        """The bound around outputs that are `short` of the demand, or around many such."""
+    def dual(self, segments: Segments, x: Array, price: Any, shortfall: Any) -> Dual:
+        """The bound around x, which delivers `shortfall` MW too little. x may be a batch."""
         prices = np.asarray(price)[..., None]
         if self.loss is None:
-            priced = PricedRows(x, price * short, -prices * self.weights, None)
+            priced = PricedRows(x, price * shortfall, -prices * self.weights, None)
         else:
             slope = prices * (2 * (x @ self.loss.matrix) - self.weights)
-            priced = PricedRows(x, price * short, slope, self.loss.floor(prices))
+            priced = PricedRows(x, price * shortfall, slope, self.loss.floor(prices))
         return dual_at(segments, priced, minimisers(segments, priced))
 
     def step(self, segments: Segments, start: Point) -> Point | None:
@@ -83,14 +83,14 @@ class OneBalance:
         if self.loss is not None:
             return self._with_losses(segments, start, cutoff, demand)
         weights, curve = segments.spread(self.weights), segments.curve
-        opens, closes = curve.slope(segments.ends) / weights
-        positions, price = merit_order(segments, opens, closes, weights, demand)
+        low_prices, high_prices = curve.slope(segments.ends) / weights
+        positions, price = merit_order(segments, low_prices, high_prices, weights, demand)
         x = segments.values_at(positions)
-        if infeasible := _missed(demand - float(x @ self.weights), demand):
+        if infeasible := _infeasibility(demand - float(x @ self.weights), demand):
             return infeasible
         dual = dual_at(segments, PricedRows(x, 0.0, -price * self.weights, None), positions)
         bound = float(dual.bound)
-        return Relaxed(bound, bound, Point(x, np.array([price])), True, segments.suspects(x), dual)
+        return Relaxed(bound, bound, Point(x, np.array([price])), True, segments.inexact(x), dual)
 
     def state_at(self, hulls: list[list[Segment]], optimum: Point | None) -> MeritState:
         """What `reoptimise` starts from: the optimum on these hulls, or else their low ends."""
@@ -110,10 +110,11 @@ class OneBalance:
         for variable, envelope in changes.items():
             if state.hulls[variable] is not envelope.hull:
                 state.replace_hull(variable, envelope.hull)
-        if (short := state.balance(self.demand)) and (infeasible := _missed(short, self.demand)):
+        shortfall = state.balance(self.demand)
+        if shortfall and (infeasible := _infeasibility(shortfall, self.demand)):
             return infeasible
         value, point = sum(state.costs), Point(np.array(state.x), np.array((state.price,)))
-        return Relaxed(value, value, point, True, state.suspects, None, state)
+        return Relaxed(value, value, point, True, state.inexact, None, state)
 
     def _with_losses(
         self, segments: Segments, start: Point | None, cutoff: float, demand: float
@@ -121,7 +122,7 @@ class OneBalance:
         lower, upper = segments.ranges()
         least, most = self.delivered(np.array((lower, upper))).tolist()
         nearest = min(max(demand, least), most)
-        if infeasible := _missed(demand - nearest, demand):
+        if infeasible := _infeasibility(demand - nearest, demand):
             return infeasible
         if start is None:
             x = lower + (nearest - least) / (most - least + TINY) * (upper - lower)
@@ -130,49 +131,50 @@ class OneBalance:
         else:
             x, price = np.minimum(np.maximum(start.x, lower), upper), start.multipliers.item(0)
         best = None
-        for turn in range(_ROUNDS):
+        for iteration in range(_ROUNDS):
             before = x
-            positions, price = self._linearised(segments, x, price, nearest, turn > 1)
+            positions, price = self._linearised(segments, x, price, nearest, iteration > 1)
             x = segments.values_at(positions)
             price = self._newton(segments, positions, x, price, nearest)
-            short = nearest - float(self.delivered(x))
-            is_met = abs(short) <= SETTLED_MW + NOISE * abs(demand)
-            dual = self.dual(segments, x, price, short * (abs(short) > NOISE * abs(demand)))
+            shortfall = nearest - float(self.delivered(x))
+            is_met = abs(shortfall) <= CONVERGED_MW + NOISE * abs(demand)
+            dual = self.dual(segments, x, price, shortfall * (abs(shortfall) > NOISE * abs(demand)))
             best = dual if best is None or dual.bound > best.bound else best
             value = float(segments.costs(x).sum())
             if best.bound >= cutoff or (is_met and value - best.bound <= 10 * NOISE * abs(value)):
                 break
-            if np.abs(x - before).max() <= (100 * SETTLED_MW if is_met else SETTLED_MW / 100):
+            if np.abs(x - before).max() <= (100 * CONVERGED_MW if is_met else CONVERGED_MW / 100):
                 break
         assert best is not None
         point = Point(x, np.array([price]))
-        return Relaxed(float(best.bound), value, point, is_met, segments.suspects(x), dual)
+        return Relaxed(float(best.bound), value, point, is_met, segments.inexact(x), dual)
 
     def _linearised(
-        self, segments: Segments, x: Array, price: float, demand: float, is_cautious: bool
+        self, segments: Segments, x: Array, price: float, demand: float, overestimates: bool
     ) -> tuple[Array, float]:
-        """The merit order on the loss's tangent, with a pull toward x that stops it swinging.
+        """The merit order on the linearised loss, with a proximal term against oscillation.
 
-        The pull is B's own diagonal or, to be cautious, a diagonal above B.
+        That term is price·Σ q·(output - x)². q is B's diagonal or, with `overestimates`, a diagonal
+        that makes the term at least the priced loss's own curvature.
         """
         assert self.loss is not None
         product = self.loss.matrix @ x
         weights = segments.spread(self.weights - 2 * product)
-        pull = self.loss.matrix.diagonal()
-        if is_cautious:
-            pull = self.loss.diagonals.over if price > 0 else self.loss.diagonals.under
-        damping = segments.spread(np.maximum(2 * price * pull, 0.0))
+        diagonal_loss = self.loss.matrix.diagonal()
+        if overestimates:
+            diagonal_loss = self.loss.diagonals.over if price > 0 else self.loss.diagonals.under
+        damping = segments.spread(np.maximum(2 * price * diagonal_loss, 0.0))
         ends = segments.ends
         slopes = segments.curve.slope(ends) + damping * (ends - segments.spread(x))
-        opens, closes = slopes / weights
-        return merit_order(segments, opens, closes, weights, demand - float(product @ x))
+        low_prices, high_prices = slopes / weights
+        return merit_order(segments, low_prices, high_prices, weights, demand - float(product @ x))
 
     def _newton(
         self, segments: Segments, positions: Array, x: Array, price: float, demand: float
     ) -> float:
         """Solve slope = price·(1 - ∂loss/∂x) on the part-filled segments, changing x in place.
 
-        A step that reaches the end of a segment stops there, and holds that unit.
+        A step that reaches the end of a segment stops there, and fixes that unit.
         """
         assert self.loss is not None
         matrix = self.loss.matrix
@@ -198,31 +200,31 @@ class OneBalance:
                 residual[:-1] = price * delivery - curvature * at - linear
                 residual[-1] = net @ x - demand
                 solved = np.linalg.solve(system, residual)
-                move, share = solved[:-1], 1.0
-                ahead = at + move
-                is_outside = (ahead < low) | (ahead > high)
+                move, step_length = solved[:-1], 1.0
+                moved = at + move
+                is_outside = (moved < low) | (moved > high)
                 if np.count_nonzero(is_outside):
                     ends = np.where(move > 0, high, low)
-                    room = np.abs(ends - at) / (np.abs(move) + TINY)
-                    held = int(room.argmin())
-                    share = room.item(held)
-                    ahead = at + share * move
-                    ahead[held] = ends[held]
-                    positions[free], free = ahead, free[free != free[held]]
-                elif abs(move @ block @ move) < SETTLED_MW / 10 and move @ move < 1e-3:
-                    positions[free], free, steps = ahead, free[:0], _NEWTON_STEPS
-                np.add.at(x, units, ahead - at)
-                at, price = ahead, price + share * solved.item(-1)
+                    ratios = np.abs(ends - at) / (np.abs(move) + TINY)
+                    blocking = int(ratios.argmin())
+                    step_length = ratios.item(blocking)
+                    moved = at + step_length * move
+                    moved[blocking] = ends[blocking]
+                    positions[free], free = moved, free[free != free[blocking]]
+                elif abs(move @ block @ move) < CONVERGED_MW / 10 and move @ move < 1e-3:
+                    positions[free], free, steps = moved, free[:0], _NEWTON_STEPS
+                np.add.at(x, units, moved - at)
+                at, price = moved, price + step_length * solved.item(-1)
         return price
 
 
-def _missed(short: float, demand: float) -> Infeasible | None:
-    if abs(short) <= PROVEN_MISS_MW + NOISE * abs(demand):
+def _infeasibility(shortfall: float, demand: float) -> Infeasible | None:
+    if abs(shortfall) <= INFEASIBLE_MW + NOISE * abs(demand):
         return None
-    return Infeasible(abs(short), np.array([math.copysign(1.0, short)]))
+    return Infeasible(abs(shortfall), np.array([math.copysign(1.0, shortfall)]))
 
 
 def _shift_to_convex(hessian: Array, normal: Array) -> float:
-    """What to add to the diagonal so that a step along the balance leads downhill."""
+    """What to add to the Hessian's diagonal to make it convex along the balance."""
     along = np.eye(len(normal)) - np.outer(normal, normal) / (normal @ normal)
     return 1.001 * max(-float(np.linalg.eigvalsh(along @ hessian @ along)[0]), 0.0)

@@ -1,4 +1,4 @@
-"""What the tree asks of a relaxation, and what it gets."""
+"""The interface between the tree and a relaxation."""
 
 from __future__ import annotations
 
@@ -14,26 +14,26 @@ from .segments import Segments
 
 
 class Relaxed(NamedTuple):
-    """`bound` is valid whatever the rest says. `value` is the envelopes' cost at the point.
+    """A solved relaxation. `value` is the envelopes' cost at the point.
 
-    If no point was found that meets the rows, the bound may be minus infinity, and `dual` is
-    then a bound on the MW missed.
+    `bound` is valid even if the solve did not converge. If no point was found that meets the rows,
+    it may be minus infinity, and `dual` is then a bound on the violation in MW.
     """
 
     bound: float
     value: float
     point: Point
     meets_rows: bool
-    suspects: Collection[int]
-    """The variables that may be off their true curves."""
+    inexact: Collection[int]
+    """The variables whose envelope may be below their true cost at the point."""
     dual: Dual | None
     state: MeritState | None = None
 
 
 class Infeasible(NamedTuple):
-    """Every point misses some row by at least `miss` MW, as these multipliers prove."""
+    """Every point violates some row by at least `violation` MW, as these multipliers prove."""
 
-    miss: float
+    violation: float
     multipliers: Array
 
 

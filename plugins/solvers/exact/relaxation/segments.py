@@ -16,17 +16,17 @@ from ..model.pieces import Pieces
 from .hull import Segment
 
 _FIELDS = 7
-_LINE = struct.Struct(f"{_FIELDS}d")
+_RECORD = struct.Struct(f"{_FIELDS}d")
 
 
 class Segments(Pieces):
-    """Pieces that follow one another without gaps, at slopes that never fall.
+    """Contiguous pieces whose slopes never fall.
 
-    The table's lines are: whether it is the variable's first, low, high, quadratic, linear,
-    constant, and whether it is only an estimate, which may lie below the true curve.
+    `table` has shape (7, segments). Its first field marks each variable's first segment, and the
+    other six are those of `Segment`.
 
-    A relaxation picks a position on every segment, and these fill up in order. A variable's
-    value is the sum of its positions less their `offset`, which is zero for the first.
+    A relaxation picks a position on every segment, and these fill up in order. A variable's value
+    is the sum of its positions less their `offset`, which is zero for the first.
     """
 
     __slots__ = ("is_estimate", "offset", "table")
@@ -36,12 +36,12 @@ class Segments(Pieces):
         self.table, self.curve = table, Curve(quadratic, linear, constant)
         self.firsts = is_first.nonzero()[0]
         self.variable = is_first.astype(np.intp).cumsum() - 1
-        self.is_one_each = len(self.firsts) == len(is_first)
+        self.has_one_each = len(self.firsts) == len(is_first)
         self.offset = self.low - is_first * self.low
 
     @property
     def ends(self) -> Array:
-        """The low ends and the high ends, as two lines."""
+        """The low ends and the high ends, of shape (2, segments)."""
         return self.table[1:3]  # type: ignore[no-any-return]
 
     @staticmethod
@@ -59,39 +59,40 @@ class Segments(Pieces):
         segments = list(map(Segment._make, self.table[1:].T.tolist()))
         return [segments[a:b] for a, b in pairwise([*self.firsts.tolist(), len(segments)])]
 
-    def suspects(self, x: Array) -> list[int]:
+    def inexact(self, x: Array) -> list[int]:
         """The variables inside a segment that is only an estimate."""
         at = self.spread(x)
         is_inside = np.minimum(at - self.low, self.high - at) * self.is_estimate > 0
         return self.variable[is_inside].tolist()  # type: ignore[no-any-return]
 
     def values_at(self, positions: Array) -> Array:
-        if self.is_one_each:
+        if self.has_one_each:
             return positions.copy()
         return np.add.reduceat(positions - self.offset, self.firsts, axis=-1)
 
 
 def pack(hull: list[Segment]) -> bytes:
     """One variable's segments as bytes, which join quickly into a table."""
-    packed = _LINE.pack(1.0, *hull[0])
+    packed = _RECORD.pack(1.0, *hull[0])
     for segment in hull[1:]:
-        packed += _LINE.pack(0.0, *segment)
+        packed += _RECORD.pack(0.0, *segment)
     return packed
 
 
 def bridged(pieces: Pieces) -> Segments:
-    """The pieces with a chord across each gap: the envelope of all but the irregular variables."""
+    """The pieces with a chord across each zone: the envelope of all but irregular variables."""
     curve, count = pieces.curve, len(pieces.variable)
-    none = np.zeros(count)
-    table = np.array((none, pieces.low, pieces.high, *curve[:3], none))
-    table[0, pieces.firsts] = 1.0
+    zeros = np.zeros(count)
+    table = np.array((zeros, pieces.low, pieces.high, *curve.coefficients, zeros))
+    is_first = table[0]
+    is_first[pieces.firsts] = 1.0
     if count > len(pieces.firsts):
         widths = pieces.low[1:] - pieces.high[:-1]
-        (before,) = ((widths > 0) & (table[0, 1:] == 0)).nonzero()
-        low, high, none = pieces.high[before], pieces.low[1:][before], none[before]
+        (before,) = ((widths > 0) & (is_first[1:] == 0)).nonzero()
+        low, high, zeros = pieces.high[before], pieces.low[1:][before], zeros[before]
         low_cost, high_cost = curve.value(pieces.high)[before], curve.value(pieces.low)[1:][before]
         slope = (high_cost - low_cost) / widths[before]
-        chords = none, low, high, none, slope, low_cost - slope * low, none + 1
+        chords = zeros, low, high, zeros, slope, low_cost - slope * low, zeros + 1
         order = np.concatenate((np.arange(count), before)).argsort(kind="stable")
         table = np.concatenate((table, chords), axis=1).take(order, axis=1)
     return Segments(table)

@@ -1,7 +1,7 @@
 """One step of sequential quadratic programming (Nocedal and Wright, "Numerical Optimization").
 
-The rows are replaced by their tangents at a point, and their priced curvature joins the costs'.
-The variables are moves from that point, so a vast range costs no digits.
+The rows are linearised at a point, and the Hessian is that of the Lagrangian. The variables are
+moves from that point, so a huge range loses no precision.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from ..clock import Clock
 from ..model.curves import Flags, Indices
 from ..model.model import Model, Point
 from ..model.pieces import Pieces
-from ..tolerances import ACCEPTED_MISS_MW, SETTLED_MW, UNBOUNDED
+from ..tolerances import CONVERGED_MW, FEASIBLE_MW, UNBOUNDED
 from .segments import Segments
 
 SLOPE_SPREAD = 1e5
-"""An interior-point method resolves slopes up to this many times the unit of money."""
+"""An interior-point method resolves slopes up to this many times the price scale."""
 
 _TRUST_FACTOR = 30.0
 _DENSE_SHARE = 0.2
@@ -31,14 +31,14 @@ _DENSE_FROM_ENTRIES = 1500
 
 
 class StepRule(NamedTuple):
-    """money: the slope that the solver sees as 1. Far steeper ones are flattened, in order.
-    damping: curvature added to every move, as a share of money over the usual move.
-    forgiving: what the point misses may stay missed, for cases feasible only to a tolerance.
-    """
+    """How a step's quadratic program is scaled and regularised."""
 
-    money: float
+    price_scale: float
+    """The slope that the back end sees as 1. Far steeper ones are compressed, in their order."""
     damping: float = 0.0
+    """Curvature added to every move, in units of `price_scale` over the size of a usual move."""
     forgiving: bool = False
+    """The point's violations may remain, for cases that are feasible only to a tolerance."""
 
 
 class Step(NamedTuple):
@@ -49,8 +49,8 @@ class Step(NamedTuple):
     is_exact: bool = False
 
 
-def money_scales(model: Model, segments: Pieces, x: Array) -> list[float]:
-    """Units of money to try: a middling slope, and more if some slopes are far above it."""
+def price_scales(model: Model, segments: Pieces, x: Array) -> list[float]:
+    """Price scales to try: a typical slope, and larger ones if some slopes are far above it."""
     at = segments.nearest_on_each(x)
     sizes = np.abs(segments.curve.slope(at))
     sizes += segments.curve.quadratic * np.minimum(segments.high - segments.low, 1 + np.abs(at))
@@ -73,7 +73,7 @@ def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clo
         row_low, row_high = np.minimum(row_low, 0.0), np.maximum(row_high, 0.0)
     usual_move = 1.0 + max(np.abs(x).max(), row_low.max(), -row_high.min())
 
-    (wide,) = (segments.high - segments.low > SETTLED_MW).nonzero()
+    (wide,) = (segments.high - segments.low > CONVERGED_MW).nonzero()
     variable, at = segments.variable[wide], positions[wide]
     low, high = segments.low[wide] - at, segments.high[wide] - at
     radius = np.where(high - low < UNBOUNDED, _TRUST_FACTOR * usual_move, np.inf)
@@ -83,10 +83,10 @@ def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clo
     slopes = rows.jacobian(x)
     reach = [np.bincount(variable, ends, len(x))[rows.variable] * slopes for ends in (low, high)]
     least, most = rows.total(np.minimum(*reach)), rows.total(np.maximum(*reach))
-    is_short, is_over = row_low > most + ACCEPTED_MISS_MW, row_high < least - ACCEPTED_MISS_MW
+    is_short, is_over = row_low > most + FEASIBLE_MW, row_high < least - FEASIBLE_MW
     if (is_short | is_over).any():
         return Step(None, 1.0 * is_over - is_short)
-    # Limits that no move can reach are left out, and those barely out of reach are eased.
+    # Limits that no move can reach are left out, and those barely infeasible are loosened.
     is_equation = row_low == row_high
     row_low = np.where(is_equation | (row_low > least), np.minimum(row_low, most), -np.inf)
     row_high = np.where(is_equation | (row_high < most), np.maximum(row_high, least), np.inf)
@@ -103,17 +103,17 @@ def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clo
         (is_kept.cumsum() - 1)[rows.row[used]], column[rows.variable[used]], slopes[used]
     )
     slope, curvature = _cost_terms(model, segments, Point(x, point.multipliers), wide, at)
-    steepness = np.maximum(np.abs(slope) / (SLOPE_SPREAD * rule.money), 1.0)
+    steepness = np.maximum(np.abs(slope) / (SLOPE_SPREAD * rule.price_scale), 1.0)
     program = QuadraticProgram(
         column[variable],
         low,
         high,
-        slope / (steepness * rule.money) * (1 + np.log(steepness)),
-        curvature / (steepness * rule.money) + rule.damping / usual_move,
+        slope / (steepness * rule.price_scale) * (1 + np.log(steepness)),
+        curvature / (steepness * rule.price_scale) + rule.damping / usual_move,
         matrix,
         row_low[is_kept],
         row_high[is_kept],
-        _loss_hessian(model, point.multipliers / rule.money, can_move, column),
+        _loss_hessian(model, point.multipliers / rule.price_scale, can_move, column),
         float(np.abs(x).sum() + np.minimum(high - low, 1.0).sum()),
     )
     answer = None
@@ -125,20 +125,20 @@ def sqp_step(model: Model, segments: Segments, point: Point, rule: StepRule, clo
     ):
         from .row_generation import Moves, solve_by_row_generation
 
-        own = Moves(variable, low, high, program.slope)
-        if answer := solve_by_row_generation(model, x, own, clock.seconds_left()):
+        columns = Moves(variable, low, high, program.slope)
+        if answer := solve_by_row_generation(model, x, columns, clock.seconds_left()):
             steps = None if answer.values is None else (answer.values - x)[can_move]
-            answer = Answer(steps, answer.multipliers[is_kept], answer.is_late)
-    moves, scaled, is_late = answer or _solve(program, clock.seconds_left())
-    if is_late:
+            answer = Answer(steps, answer.multipliers[is_kept], answer.timed_out)
+    moves, scaled, timed_out = answer or _solve(program, clock.seconds_left())
+    if timed_out:
         clock.expire()
-    multipliers[is_kept] = scaled * rule.money
+    multipliers[is_kept] = scaled * rule.price_scale
     if moves is None:
         return Step(None, multipliers)
     x[can_move] += moves
-    is_held = (np.abs(moves[program.column]) > 0.99 * radius)[is_cut].any()
-    is_exact = rows.is_linear and model.convex_cost is None and not (is_held or rule.damping)
-    x = model.with_exact_states(segments.snapped(np.clip(x, *segments.ranges()), SETTLED_MW))
+    is_at_radius = (np.abs(moves[program.column]) > 0.99 * radius)[is_cut].any()
+    is_exact = rows.is_linear and model.convex_cost is None and not (is_at_radius or rule.damping)
+    x = model.with_exact_states(segments.snapped(np.clip(x, *segments.ranges()), CONVERGED_MW))
     return Step(x, multipliers, is_exact and (model.states is None or model.meets_rows(x)))
 
 
@@ -179,4 +179,4 @@ def _solve(program: QuadraticProgram, seconds: float) -> Answer:
     from ..backends.sparse_qp import solve_sparse
 
     answer = within_seconds(partial(solve_sparse, program), seconds, entries + len(program.low))
-    return answer or Answer(None, np.zeros(len(program.row_low)), is_late=True)
+    return answer or Answer(None, np.zeros(len(program.row_low)), timed_out=True)

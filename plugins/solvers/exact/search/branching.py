@@ -1,4 +1,4 @@
-"""Where a relaxed point falls short of the true problem, and so where to branch."""
+"""Choosing the variable and the value to branch on."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from ..model.model import Model
 from ..relaxation.bound import Dual, minimisers, priced_costs
 from ..relaxation.relaxation import Relaxed
 from ..relaxation.segments import Segments
-from ..tolerances import NOISE, PROVEN_MISS_MW, ROUNDING_MW
+from ..tolerances import INFEASIBLE_MW, NOISE, ROUNDING_MW
 from .domains import Changes, Domains
 
-_CLASH_SHARE = 0.1
-"""About this share of a MW that is both stored and released is gained by wasting it."""
+_EXCLUSION_SHARE = 0.1
+"""Charging and discharging a MW at once lowers the bound by about this share of the price."""
 
 
 class EnvelopeGap(NamedTuple):
     """At x, a variable's true cost is `error` above its segment from `low` to `high`.
 
-    The error is infinite in a zone, where `depth` ranks the gaps instead.
+    In a zone the error is infinite, and `depth`, the distance to the nearer end, breaks the tie.
     """
 
     error: float
@@ -36,7 +36,7 @@ class EnvelopeGap(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """Split a variable's range `at` a value. With a `partner`, either of the two is zero."""
+    """Split a variable's range `at` a value. With a `partner`, fix one or the other at zero."""
 
     variable: int
     at: float
@@ -46,7 +46,7 @@ class Branch(NamedTuple):
 def envelope_gaps(
     domains: Domains, changes: Changes, variables: Iterable[int], x: Array
 ) -> list[EnvelopeGap]:
-    """Those of the variables that are off their true curves."""
+    """The gap of each of these variables whose true cost is above its envelope."""
     gaps = []
     for variable in variables:
         envelope, value = domains.envelope(changes, variable), x.item(variable)
@@ -61,9 +61,10 @@ def envelope_gaps(
 def choose_branch(
     domains: Domains, changes: Changes, relaxed: Relaxed, gaps: list[EnvelopeGap]
 ) -> Branch | None:
-    """The variable that costs the bound most: through its envelope, or through a concave loss."""
-    if domains.model.exclusive is not None and (clash := _clash(domains.model, relaxed, gaps)):
-        return clash
+    """Branch on the variable with the largest gap, from its envelope or a nonconvex loss."""
+    model = domains.model
+    if model.exclusive is not None and (branch := _exclusion_branch(model, relaxed, gaps)):
+        return branch
     loss_error, loss_branch, dual = 0.0, None, relaxed.dual
     may_matter = not gaps or max(gaps).error < relaxed.value - relaxed.bound
     if dual is not None and dual.priced.quadratic is not None and may_matter:
@@ -80,41 +81,43 @@ def choose_branch(
     return loss_branch
 
 
-def _clash(model: Model, relaxed: Relaxed, gaps: list[EnvelopeGap]) -> Branch | None:
-    """The exclusive pair that is most in use, unless an envelope seems to cost the bound more."""
+def _exclusion_branch(model: Model, relaxed: Relaxed, gaps: list[EnvelopeGap]) -> Branch | None:
+    """Branch on the most violated exclusive pair, unless an envelope's gap seems larger."""
     assert model.exclusive is not None
-    clashes = model.clashes(relaxed.point.x)
-    one, other = model.exclusive[:, clashes.argmax()].tolist()
+    overlaps = model.exclusion_violations(relaxed.point.x)
+    one, other = model.exclusive[:, overlaps.argmax()].tolist()
     price = abs(relaxed.point.multipliers[one // model.width]) if gaps else 0.0
-    if not clashes.any() or (gaps and max(gaps).error > _CLASH_SHARE * price * clashes.max()):
+    if not overlaps.any() or (gaps and max(gaps).error > _EXCLUSION_SHARE * price * overlaps.max()):
         return None
     return Branch(one, 0.0, other)
 
 
 def _loss_gap(segments: Segments, relaxed: Relaxed, dual: Dual) -> tuple[float, Branch | None]:
-    """The variable whose Lagrangian is least elsewhere, because its priced loss is concave."""
+    """The largest gap that the loss's concave terms leave in one variable, and its branch."""
     priced = dual.priced
     assert priced.quadratic is not None
     lower, upper = segments.ranges()
     widths = upper - lower
     if math.isinf(relaxed.bound):
         # With no point and no proof, narrower ranges bring the loss nearer to its tangent.
-        sag = np.abs(priced.quadratic) * widths * widths
-        variable = int((sag if sag.any() else widths).argmax())
+        curvature_error = np.abs(priced.quadratic) * widths * widths
+        variable = int((curvature_error if curvature_error.any() else widths).argmax())
         middle = (lower.item(variable) + upper.item(variable)) / 2
-        return 0.0, Branch(variable, middle) if widths[variable] > PROVEN_MISS_MW else None
+        return 0.0, Branch(variable, middle) if widths[variable] > INFEASIBLE_MW else None
     errors = segments.costs(priced.centre) - dual.least
-    errors[((priced.quadratic >= 0) & relaxed.meets_rows) | (widths <= PROVEN_MISS_MW)] = -np.inf
+    errors[((priced.quadratic >= 0) & relaxed.meets_rows) | (widths <= INFEASIBLE_MW)] = -np.inf
     variable = int(errors.argmax())
     if errors[variable] <= 0 and relaxed.meets_rows:
         return 0.0, None
     if errors[variable] <= 0:
         variable = int((np.abs(priced.quadratic) * widths * widths).argmax())
-    if widths[variable] <= PROVEN_MISS_MW:
+    if widths[variable] <= INFEASIBLE_MW:
         return 0.0, None
     positions = minimisers(segments, priced)
-    own = np.where(segments.variable == variable, priced_costs(segments, priced, positions), np.inf)
-    between = (priced.centre.item(variable) + positions.item(own.argmin())) / 2
+    costs = np.where(
+        segments.variable == variable, priced_costs(segments, priced, positions), np.inf
+    )
+    between = (priced.centre.item(variable) + positions.item(costs.argmin())) / 2
     margin = widths.item(variable) / 10
     at = min(max(between, lower.item(variable) + margin), upper.item(variable) - margin)
     return max(errors.item(variable), 0.0), Branch(variable, at)

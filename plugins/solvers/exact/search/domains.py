@@ -14,7 +14,7 @@ from ..relaxation.hull import Segment
 from ..relaxation.segments import Segments, bridged
 
 Changes: TypeAlias = dict[int, Envelope]
-"""What sets a node apart: the envelopes that differ from the root's."""
+"""A node's envelopes, by variable, where they differ from the root's."""
 
 _BATCH = 2000
 
@@ -25,7 +25,7 @@ class Domains:
     def __init__(self, model: Model, clock: Clock | None = None) -> None:
         self.model, self._clock = model, clock
         self.irregular = model.pieces.irregular_variables()
-        """The variables whose envelope takes a convex hull."""
+        """The variables whose envelope needs a convex hull to be computed."""
         self._table: Segments | None = None
         self._packed: list[bytes] = []
         self._by_variable: dict[int, Envelope] = {}
@@ -82,7 +82,11 @@ class Domains:
     def split(
         self, changes: Changes, variable: int, below: float | None, above: float | None
     ) -> list[Changes]:
-        """The variable up to `below`, and from `above` on. Its chain of like units follows it."""
+        """The children with the variable ≤ `below` and ≥ `above`; None leaves that child out.
+
+        An upper limit also applies to the later members of its Chain, and a lower limit to the
+        earlier ones.
+        """
         envelope = self.envelope(changes, variable)
         if envelope.has_overlapping_fuels:
             return [{**changes, variable: part} for part in envelope.by_fuel()]
@@ -95,6 +99,7 @@ class Domains:
         return [child for child in children if child is not None]
 
     def either_at_zero(self, changes: Changes, *pair: int) -> list[Changes]:
+        """The children of an exclusive pair, each with one of the two fixed at zero."""
         envelopes = {variable: self.envelope(changes, variable) for variable in pair}
         return [
             {**changes, variable: Envelope(arcs_under(envelope.arcs[0].curve, 0.0, 0.0))}

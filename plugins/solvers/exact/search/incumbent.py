@@ -11,7 +11,7 @@ from ..tolerances import CANCELLATION, NOISE, SEARCH_SHARE
 
 
 class Incumbent:
-    """`gap` is relative to the cost. A part of a decomposition has an absolute `tolerance`."""
+    """`gap` is the allowed relative gap. A block of a decomposition has an absolute `tolerance`."""
 
     def __init__(self, model: Model, gap: float) -> None:
         self.model, self.gap, self.tolerance = model, gap, 0.0
@@ -37,18 +37,18 @@ class Incumbent:
         cost = float(costs.sum())
         if not cost < self.cost - margin or not (checked or self.model.meets_rows(point.x)):
             return False
-        if self.model.exclusive is not None and self.model.clashes(point.x).any():
+        if self.model.exclusive is not None and self.model.exclusion_violations(point.x).any():
             return False
         self.point, self.cost, self.least_cost = point, cost, min(cost, self.least_cost)
         self.history.append(cost)
-        # Costs that cancel leave no room for a relative gap, only for the rounding of the
-        # terms in use. An idle unit adds none, however steep it is.
+        # Where costs cancel to about zero, a relative gap cannot be met, so allow for the
+        # rounding error of their terms. A unit at zero adds none, however expensive it is.
         self.rounding = CANCELLATION * float(np.abs(costs).sum())
         if self.gap * abs(cost) < 100 * self.rounding or not cost:
             pieces = self.model.pieces
             at = pieces.nearest_on_each(point.x)
             is_on = at == pieces.spread(point.x)
-            turnover = np.where(is_on, np.abs(pieces.curve.slope(at) * at), 0.0)
-            self.rounding += NOISE * float(pieces.greatest(turnover).sum())
+            sensitivity = np.where(is_on, np.abs(pieces.curve.slope(at) * at), 0.0)
+            self.rounding += NOISE * float(pieces.greatest(sensitivity).sum())
         self.allow(self.gap, self.tolerance)
         return True

@@ -11,7 +11,7 @@ _NODES = 1000
 def try_without_limits(formulation: Formulation, window: Window, tree: Tree) -> None:
     """Search under the balance alone, which is far quicker, while the rows look slack.
 
-    That is a relaxation, so its bound holds. If its optimum keeps the rows, nothing is left.
+    That is a relaxation, so its bound holds. If its optimum meets the rows, the search is over.
     """
     model, clock = tree.model, tree.clock
     if not formulation.has_limits or len(model.rows) == 1 or model.convex_cost is not None:
@@ -25,7 +25,7 @@ def try_without_limits(formulation: Formulation, window: Window, tree: Tree) -> 
             plain.grow(min(_NODES, clock.max_nodes - clock.nodes - 2))
     finally:
         if plain.is_infeasible:
-            tree.declare_infeasible(plain.least_miss)
+            tree.declare_infeasible(plain.least_violation)
         tree.raise_bound(plain.bound)
         if plain.incumbent.point is not None:
             tree.incumbent.offer(model.point_at(plain.incumbent.point.x))

@@ -1,4 +1,4 @@
-"""Tightening the variables' ranges by the linear rows, and by the gaps between their pieces.
+"""Tightening the variables' ranges by the linear rows and the prohibited zones.
 
 A term of a row can be at most the row's limit less the least that the other terms can be. See
 Savelsbergh, "Preprocessing and probing techniques for mixed integer programming" (1994).
@@ -14,7 +14,7 @@ from dispatchkit import Array
 
 from ..clock import Clock
 from ..model.model import Model
-from ..tolerances import BINDING_MW, NOISE, ROUNDING_MW, SETTLED_MW, UNBOUNDED
+from ..tolerances import BINDING_MW, CONVERGED_MW, NOISE, ROUNDING_MW, UNBOUNDED
 
 
 class Ranges(NamedTuple):
@@ -35,13 +35,13 @@ def propagate(
     is_linear[rows.row[upper[rows.variable] >= UNBOUNDED]] = False
     used = is_linear[rows.row] & (rows.coefficient != 0)
     row, variable, coefficient = rows.row[used], rows.variable[used], rows.coefficient[used]
-    is_settled = False
+    has_converged = False
     for remaining in range(passes, -1, -1):
         lower = model.pieces.allowed_around(lower).above
         upper = model.pieces.allowed_around(upper).below
         if (lower > upper + ROUNDING_MW).any():
             return None
-        if is_settled or not remaining or (clock and clock.seconds_left() <= 0):
+        if has_converged or not remaining or (clock and clock.seconds_left() <= 0):
             break
         ends = coefficient * np.array((lower[variable], upper[variable]))
         least, most = ends.min(axis=0), ends.max(axis=0)
@@ -54,8 +54,8 @@ def propagate(
         np.minimum.at(lowered, variable, np.maximum(one, other))
         change = max((raised - lower).max(), (upper - lowered).max())
         lower, upper = raised, lowered
-        is_settled = change <= BINDING_MW
-    # A sliver next to an end is only the margin, and must not start a dear unit.
-    is_sliver = upper - lower <= SETTLED_MW
+        has_converged = change <= BINDING_MW
+    # A range as narrow as the rounding margin is a point, or it could start an expensive unit.
+    is_point = upper - lower <= CONVERGED_MW
     point = np.where(upper == ranges.upper, upper, np.minimum(lower, upper))
-    return Ranges(np.where(is_sliver, point, lower), np.where(is_sliver, point, upper))
+    return Ranges(np.where(is_point, point, lower), np.where(is_point, point, upper))

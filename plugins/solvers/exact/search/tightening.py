@@ -1,6 +1,6 @@
 """Dropping values that cannot be part of a dispatch cheaper than the incumbent.
 
-A value is useless if, by itself, it lifts the Lagrangian bound above the incumbent's cost. This
+A value is dropped if, by itself, it lifts the Lagrangian bound above the incumbent's cost. This
 is reduced-cost fixing, as in Ryoo and Sahinidis, "A branch-and-reduce approach to global
 optimization" (1996).
 """
@@ -30,12 +30,13 @@ def _ceiling(dual: Dual, variable: int, cost: float) -> float:
     return float(least + cost - dual.bound + CANCELLATION * (abs(least) + abs(cost)))
 
 
-def useful_sides(
+def child_limits(
     domains: Domains, changes: Changes, dual: Dual | None, cost: float, branch: Branch
 ) -> tuple[float | None, float | None]:
-    """The nearest useful values below and above a branch's point; None for a side with none.
+    """The upper limit of the lower child and the lower limit of the upper child.
 
-    Between two valve points this leaves out the whole top of the hump.
+    They are the values nearest to the branch's point that could beat `cost`, or None for a side
+    with none. Between two valve points this leaves out the whole top of the hump.
     """
     if dual is None or math.isinf(cost):
         return branch.at, branch.at
@@ -47,9 +48,9 @@ def useful_sides(
 def without_far_arcs(
     domains: Domains, changes: Changes, gaps: list[EnvelopeGap], slack: float
 ) -> Changes:
-    """The same test for marginal variables on the merit order, whose slope is the price.
+    """Reduced-cost fixing for the marginal variables of a merit order, whose slope is the price.
 
-    It pays only before a long list of arcs is refined or split, which takes a new hull.
+    It pays only before a long list of arcs is refined or split, which needs a new hull.
     """
     shorter = {}
     for gap in gaps:
@@ -61,7 +62,7 @@ def without_far_arcs(
 
 
 def tightened(domains: Domains, changes: Changes, dual: Dual | None, cost: float) -> Changes | None:
-    """A node without useless ends, nor what the rows then rule out. None if nothing is left."""
+    """The node after reduced-cost fixing and propagation, or None if that leaves no point."""
     before = Ranges(*domains.segments(changes).ranges())
     widths = before.upper - before.lower
     if len(widths) > _MOST_VARIABLES:
@@ -78,7 +79,7 @@ def tightened(domains: Domains, changes: Changes, dual: Dual | None, cost: float
             lower[variable], upper[variable] = low, high
     if (ranges := propagate(domains.model, Ranges(lower, upper), _PASSES)) is None:
         return None
-    # A margin keeps both pieces that meet at a propagated end, and leaves no slivers.
+    # A margin keeps both pieces that meet at a propagated end, and avoids tiny ranges.
     is_narrow = ranges.upper - ranges.lower < _MARGIN_MW
     lower = ranges.lower - _MARGIN_MW * (is_narrow | (ranges.lower > lower))
     upper = ranges.upper + _MARGIN_MW * (is_narrow | (ranges.upper < upper))

@@ -1,8 +1,8 @@
-"""Best-first branch and bound on convex envelopes. It can be paused and taken up again.
+"""Best-first branch and bound on convex envelopes. It can be paused and resumed.
 
-A node's relaxation leaves a few variables off their true curves. Branching at such a value
-makes both children's envelopes exact there. See Falk and Soland, "An algorithm for separable
-nonconvex programming problems" (1969).
+At a node's relaxed optimum, a few variables cost more than their envelopes say. Branching at such
+a value makes both children's envelopes exact there. See Falk and Soland, "An algorithm for
+separable nonconvex programming problems" (1969).
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ from ..tolerances import CANCELLATION, RELAXATION_SHARE
 from .branching import Branch, EnvelopeGap, choose_branch, envelope_gaps
 from .domains import Changes, Domains
 from .incumbent import Incumbent
-from .polish import polish, without_clashes
-from .tightening import tightened, useful_sides, without_far_arcs
+from .polish import polish, repair_exclusions
+from .tightening import child_limits, tightened, without_far_arcs
 
 _REFINEMENTS = 8
 _NODES_BETWEEN_DIVES = 200
@@ -60,21 +60,22 @@ class Tree:
         self.root: Relaxed | None = None
         self.known_bound = -math.inf
         """A bound that was proven elsewhere."""
-        self.least_miss = math.inf
-        """The smallest miss by which a node was proven infeasible."""
-        self.blame = np.zeros(len(model.rows))
+        self.least_violation = math.inf
+        """The smallest violation by which a node was proven infeasible."""
+        self.proof_weights = np.zeros(len(model.rows))
         """The sum of each row's multipliers in such proofs."""
         self._root_state: MeritState | None = None
         self._open: list[Node] = []
         self._pruned_bound = math.inf
-        self._bound_in_hand = -math.inf
+        self._active_bound = -math.inf
+        """The bound of the node being processed, which is not in the heap."""
         self._next_dive = _NODES_BETWEEN_DIVES
 
     @property
     def bound(self) -> float:
-        waiting = self._open[0].bound if self._open else math.inf
-        own = min(waiting, self._pruned_bound, self._bound_in_hand)
-        return min(max(own, self.known_bound), self.incumbent.least_cost)
+        open_bound = self._open[0].bound if self._open else math.inf
+        tree_bound = min(open_bound, self._pruned_bound, self._active_bound)
+        return min(max(tree_bound, self.known_bound), self.incumbent.least_cost)
 
     @property
     def is_infeasible(self) -> bool:
@@ -98,9 +99,9 @@ class Tree:
     def raise_bound(self, bound: float) -> None:
         self.known_bound = max(self.known_bound, bound)
 
-    def declare_infeasible(self, miss: float = 0.0) -> None:
-        """Take a proof from elsewhere. `miss` is the MW by which it holds, where that is known."""
-        self.known_bound, self.least_miss = math.inf, min(self.least_miss, miss)
+    def declare_infeasible(self, violation: float = 0.0) -> None:
+        """Accept a proof from elsewhere, with the violation in MW that it shows, if known."""
+        self.known_bound, self.least_violation = math.inf, min(self.least_violation, violation)
 
     def grow(self, nodes: float = math.inf) -> None:
         """Solve about this many more nodes, or until done. A limit raises StoppedError."""
@@ -108,11 +109,11 @@ class Tree:
         if not self.nodes and not self.is_done:
             if root := self._solve({}, None, -math.inf):
                 heap.append(root)
-            self._bound_in_hand = math.inf
+            self._active_bound = math.inf
         while self.nodes < stop and not self.is_done:
-            self._bound_in_hand = heap[0].bound
+            self._active_bound = heap[0].bound
             node: Node | None = heapq.heappop(heap)
-            # Dives reach the good dispatches that let a stopped search still be of use.
+            # Depth-first dives find good incumbents, in case the search is stopped early.
             is_diving = self.incumbent.point is None or self.nodes >= self._next_dive
             if is_diving:
                 self._next_dive = self.nodes + _NODES_BETWEEN_DIVES + self.nodes // 10
@@ -123,12 +124,12 @@ class Tree:
                 node = children.pop(0) if is_diving and children and self.nodes < stop else None
                 for child in children:
                     heapq.heappush(heap, child)
-            self._bound_in_hand = math.inf
+            self._active_bound = math.inf
 
     def _check_limits(self, node: Node) -> None:
         try:
             self.clock.check_nodes()
-            # A moment past the deadline is worth a first dispatch.
+            # The grace period may be used to find a first dispatch.
             if self.incumbent.point is None:
                 self.clock.check_step()
             else:
@@ -138,15 +139,15 @@ class Tree:
                 raise StoppedError("the memory limit")
         except StoppedError:
             heapq.heappush(self._open, node)
-            self._bound_in_hand = math.inf
+            self._active_bound = math.inf
             raise
 
     def _children(self, node: Node) -> list[Node]:
-        """Split a node and solve its parts. Gives those that stay open, the best first."""
+        """Split a node and solve its parts. Returns those that stay open, the best first."""
         domains, cost = self.domains, self.incumbent.cost
         dual = node.relaxed.dual if math.isfinite(node.relaxed.bound) else None
         if node.branch.partner is None:
-            below, above = useful_sides(domains, node.changes, dual, cost, node.branch)
+            below, above = child_limits(domains, node.changes, dual, cost, node.branch)
             parts = domains.split(node.changes, node.branch.variable, below, above)
         else:
             parts = domains.either_at_zero(node.changes, node.branch.variable, node.branch.partner)
@@ -154,7 +155,7 @@ class Tree:
         for changes in parts:
             part: Changes | None = changes
             if self.relaxation.is_costly and not (part := tightened(domains, changes, dual, cost)):
-                self.least_miss, self.blame = 0.0, self.blame + CANCELLATION
+                self.least_violation, self.proof_weights = 0.0, self.proof_weights + CANCELLATION
             if part and (child := self._solve(part, node.relaxed, node.bound)):
                 children.append(child)
         return sorted(children)
@@ -167,23 +168,23 @@ class Tree:
         for refinements_left in range(_REFINEMENTS, -1, -1):
             relaxed = self._relax(changes, parent)
             if isinstance(relaxed, Infeasible):
-                self.least_miss = min(self.least_miss, relaxed.miss)
-                self.blame += relaxed.multipliers
+                self.least_violation = min(self.least_violation, relaxed.violation)
+                self.proof_weights += relaxed.multipliers
                 return None
             bound, parent = max(bound, relaxed.bound), relaxed
             if self.nodes == 1:
-                self.root, self._bound_in_hand = relaxed, bound
+                self.root, self._active_bound = relaxed, bound
             gaps = self._try_point(changes, relaxed) if bound < incumbent.cutoff else []
             if bound >= incumbent.cutoff:
                 break
             if relaxed.state is not None:
                 slack = incumbent.cost - relaxed.bound
                 changes = without_far_arcs(self.domains, changes, gaps, slack)
-            if not (refinements_left and (closer := self._refined(changes, gaps, relaxed))):
+            if not (refinements_left and (tighter := self._refined(changes, gaps, relaxed))):
                 if branch := choose_branch(self.domains, changes, relaxed, gaps):
                     return Node(bound, -self.nodes, changes, relaxed, branch)
                 break
-            changes = {**changes, **closer}
+            changes = {**changes, **tighter}
         self._pruned_bound = min(self._pruned_bound, bound)
         return None
 
@@ -202,33 +203,34 @@ class Tree:
         return relaxation.solve(domains.segments(changes), start, self.incumbent.cutoff)
 
     def _try_point(self, changes: Changes, relaxed: Relaxed) -> list[EnvelopeGap]:
-        """Offer the relaxed point, or one near it, and list who is off the true curves."""
+        """Offer the relaxed point, or one near it, and return the envelopes' gaps there."""
         domains, incumbent, x = self.domains, self.incumbent, relaxed.point.x
-        gaps = envelope_gaps(domains, changes, relaxed.suspects, x)
+        gaps = envelope_gaps(domains, changes, relaxed.inexact, x)
         is_promising = relaxed.value + sum([gap.error for gap in gaps]) < incumbent.cost
-        is_dearer = False
+        is_rejected = False
         if is_promising and relaxed.meets_rows:
-            is_dearer = not incumbent.offer(relaxed.point, checked=True)
-        if is_dearer and self.model.clashes(x).any():
-            incumbent.offer(without_clashes(self.model, self.relaxation, relaxed.point))
+            is_rejected = not incumbent.offer(relaxed.point, checked=True)
+        if is_rejected and self.model.exclusion_violations(x).any():
+            incumbent.offer(repair_exclusions(self.model, self.relaxation, relaxed.point))
         is_due = self.relaxation.is_costly and (is_promising or self.nodes.bit_count() == 1)
         if is_due and -math.inf < relaxed.bound < incumbent.cutoff:
             incumbent.offer(polish(self.model, self.relaxation, relaxed.point))
         if incumbent.cost == 0 and self.known_bound < 0 and self.model.convex_cost is None:
             # An optimum of zero allows no gap, so only multipliers of exactly zero prove it.
             self.raise_bound(unpriced_bound(domains.segments({})))
-        if (gaps and not is_dearer) or relaxed.bound >= incumbent.cutoff:
+        if (gaps and not is_rejected) or relaxed.bound >= incumbent.cutoff:
             return gaps
-        # The gaps do not explain the cost, so some envelope's corner is itself below its curve.
+        # These gaps do not explain the cost, so some envelope is inexact at a segment's end.
         return envelope_gaps(domains, changes, domains.irregular.union(changes), x)
 
     def _refined(self, changes: Changes, gaps: list[EnvelopeGap], relaxed: Relaxed) -> Changes:
-        """Closer envelopes for the gaps that matter and that need no branch."""
-        worth = RELAXATION_SHARE * max(self.gap * abs(relaxed.value), relaxed.value - relaxed.bound)
-        closer = {}
+        """Tighter envelopes for the gaps that matter and that need no branch."""
+        gap_size = max(self.gap * abs(relaxed.value), relaxed.value - relaxed.bound)
+        threshold = RELAXATION_SHARE * gap_size
+        tighter = {}
         for gap in gaps:
-            if worth < gap.error < math.inf:
+            if threshold < gap.error < math.inf:
                 envelope = self.domains.envelope(changes, gap.variable)
                 if refined := envelope.refined(gap.x, gap.low, gap.high):
-                    closer[gap.variable] = refined
-        return closer
+                    tighter[gap.variable] = refined
+        return tighter

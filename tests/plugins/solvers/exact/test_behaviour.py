@@ -25,7 +25,7 @@ def test_a_stopped_search_gives_its_best_and_the_gap(limit, cause):
 
 
 @pytest.mark.parametrize("splits", [0, 3, 20])
-def test_an_interrupt_keeps_the_node_in_hand(monkeypatch, splits):
+def test_an_interrupt_keeps_the_bound_of_the_active_node(monkeypatch, splits):
     split, calls = Domains.split, iter(range(splits))
 
     def interrupted(*arguments):

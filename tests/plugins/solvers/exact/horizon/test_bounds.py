@@ -8,8 +8,8 @@ from validation.generator import random_sample
 
 import dispatchkit
 from dispatchkit_plugins.solvers.exact.clock import Clock
-from dispatchkit_plugins.solvers.exact.horizon.chain import cheapest_chain
 from dispatchkit_plugins.solvers.exact.horizon.paths import Paths
+from dispatchkit_plugins.solvers.exact.horizon.sequence import cheapest_sequence
 from dispatchkit_plugins.solvers.exact.infeasibility.ramp_cuts import with_ramp_cuts
 from dispatchkit_plugins.solvers.exact.model.formulation import Formulation
 from dispatchkit_plugins.solvers.exact.model.losses import LossMatrix
@@ -53,7 +53,7 @@ def test_each_diagonal_lies_under_the_priced_loss(seed):
     matrix, prices = half + half.T, rng.normal(0, 30, (3, 1))
     loss = LossMatrix(matrix, rng.choice([0, 0.01], 6))
     spare, widths = rng.choice([0, 0.01, np.inf], (3, 6)), rng.choice([0, 1, 300, 1e9], (3, 6))
-    for floors in loss.floor(prices), loss.floor_using(prices, spare, widths):
+    for floors in loss.floor(prices), loss.shifted_floor(prices, spare, widths):
         for price, floor in zip(prices, floors, strict=True):
             least = np.linalg.eigvalsh(price * matrix - np.diag(floor))[0]
             assert least >= -1e-15 * np.abs(floor).max()
@@ -77,7 +77,7 @@ def test_ramp_cuts_keep_a_feasible_schedule(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_the_cheapest_chain_is_that_of_trying_every_link(seed):
+def test_the_cheapest_sequence_matches_a_check_of_every_pair(seed):
     rng = np.random.default_rng(seed)
     candidates = [rng.integers(0, 14, (rng.integers(1, 200), 3)).astype(float) for _ in range(4)]
     weights, up, down = rng.normal(size=(4, 3)), np.array([1.0, 2, 5]), np.array([3.0, 2, 0])
@@ -86,5 +86,7 @@ def test_the_cheapest_chain_is_that_of_trying_every_link(seed):
     for (before, now), cost in zip(itertools.pairwise(candidates), costs[1:], strict=True):
         rise = now[:, None] - before
         totals = cost + np.where(((rise <= up) & (-rise <= down)).all(2), totals, np.inf).min(1)
-    chain = cheapest_chain(candidates, costs, up, down)
-    assert (np.inf if chain is None else (chain * weights).sum()) == pytest.approx(totals.min())
+    sequence = cheapest_sequence(candidates, costs, up, down)
+    assert (np.inf if sequence is None else (sequence * weights).sum()) == pytest.approx(
+        totals.min()
+    )

@@ -1,4 +1,4 @@
-"""The cheapest way to pick one candidate dispatch a period, within the ramps."""
+"""The cheapest sequence of candidate dispatches within the ramps, by dynamic programming."""
 
 from __future__ import annotations
 
@@ -13,30 +13,33 @@ from ..model.curves import Indices
 _WORD = 64
 
 
-def cheapest_chain(
+def cheapest_sequence(
     candidates: list[Array], costs: list[Array], up: Array, down: Array
 ) -> Array | None:
-    """Each period has candidates of shape (count, units), and a cost for each."""
-    totals, links = costs[0], []
+    """Choose one candidate in each period, or return None if no sequence meets the ramps.
+
+    Each period has candidates of shape (count, units), and a cost for each.
+    """
+    totals, predecessors = costs[0], []
     for before, now, cost in zip(candidates, candidates[1:], costs[1:], strict=False):
         order = np.argsort(totals, kind="stable")[: np.count_nonzero(np.isfinite(totals))]
         if not len(order):
             return None
-        link, is_reached = _first_within(before[order], now - up, now + down)
-        links.append(order[link])
-        totals = np.where(is_reached, totals[links[-1]] + cost, np.inf)
+        predecessor, is_reached = _first_within(before[order], now - up, now + down)
+        predecessors.append(order[predecessor])
+        totals = np.where(is_reached, totals[predecessors[-1]] + cost, np.inf)
     if not np.isfinite(totals).any():
         return None
     chosen = [totals.argmin()]
-    for link in reversed(links):
-        chosen.append(link[chosen[-1]])
+    for predecessor in reversed(predecessors):
+        chosen.append(predecessor[chosen[-1]])
     return np.array([own[pick] for own, pick in zip(candidates, reversed(chosen), strict=True)])
 
 
 def _first_within(points: Array, lower: Array, upper: Array) -> tuple[Indices, Any]:
     """For each box, the first of the points inside it, and whether there is one.
 
-    Sets of points are rows of bits. Those within one unit's range are the difference of two
+    Sets of points are bitsets. Those within one unit's range are the difference of two
     prefixes in that unit's order, so 64 points are compared at a time.
     """
     count, one = len(points), np.uint64(1)

@@ -1,4 +1,4 @@
-"""Short searches that ask whether a model has any point, and by how much it lacks one."""
+"""Short searches for whether a model is feasible, and for its least violation."""
 
 from __future__ import annotations
 
@@ -24,9 +24,9 @@ def _short_search(model: Model, clock: Clock, nodes: int) -> Tree:
     return tree
 
 
-def least_miss(model: Model, over: Flags, under: Flags, clock: Clock) -> Tree:
+def least_violation(model: Model, over: Flags, under: Flags, clock: Clock) -> Tree:
     """A search for the fewest MW by which some rows go over or under, while the others hold."""
-    return _short_search(model.least_miss(over, under), clock, _NODES)
+    return _short_search(model.elastic(over, under), clock, _NODES)
 
 
 def refuted_by_ramp_cuts(formulation: Formulation, model: Model, clock: Clock) -> Tree | None:
@@ -53,16 +53,16 @@ def without_groups(model: Model, groups: Any, kept: list[str]) -> Model:
 
 
 def needed_groups(model: Model, groups: Any, clock: Clock, *, at_root: bool) -> list[str]:
-    """Groups of rows that leave the model no point, and of which none can be spared.
+    """An irreducible infeasible set of groups of rows. `groups` names each row's group.
 
-    See Junker, "QuickXplain: preferred explanations and relaxations for over-constrained
-    problems" (2004). With `at_root`, only the relaxation is asked.
+    See Junker, "QuickXplain: preferred explanations and relaxations for over-constrained problems"
+    (2004). With `at_root`, only the root relaxation is solved.
     """
     costless = model.without_costs()
 
     def conflict(kept: list[str]) -> bool:
-        asked = without_groups(costless, groups, kept)
-        return _short_search(asked, clock, 1 if at_root else _NODES).is_infeasible
+        reduced = without_groups(costless, groups, kept)
+        return _short_search(reduced, clock, 1 if at_root else _NODES).is_infeasible
 
     def needed(kept: list[str], candidates: list[str], has_grown: bool) -> list[str]:
         if has_grown and conflict(kept):
