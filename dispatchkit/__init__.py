@@ -53,7 +53,8 @@ if TYPE_CHECKING:
     from ._pipeline.rolling import roll
     from ._pipeline.sweep import sweep
     from ._plots import plot
-    from ._study import Comparison, compare
+    from ._study.compare import compare
+    from ._study.comparison import Comparison
 
 __version__ = "1.1.0"
 

@@ -157,7 +157,7 @@ def _bound_allowance(case: Case, best: Result, hours: float) -> float:
     slopes = best.incremental_costs
     if slopes is None:
         slopes = np.tile(costs_of(case).slope(case.column("p_max")), len(case.demands))
-    saved = TOLERANCE_MW * hours * float(np.abs(slopes).sum())
+    saved = TOLERANCE_MW * hours * float(np.nansum(np.abs(slopes)))  # NaN where a unit is off
     return saved + DEFAULT_GAP * abs(best.lower_bound or 0.0)
 
 

@@ -129,7 +129,7 @@ def _distance(cost: float, reference: float | None) -> str | None:
         return None
     distance = abs(cost - reference)
     if distance <= 1e-9 * abs(reference):
-        return "level with it"
+        return "equal to it"
     share = f" ({100 * distance / abs(reference):.3g}%)" if reference else ""
     return f"{_figure(distance)} {'above' if cost > reference else 'below'}{share}"
 

@@ -56,7 +56,9 @@ def emit(
     """Save a result or a list of tables if --output asks, and print it, through any `writer`."""
     try:
         for path in given.get("output", ()):
-            save(item, path, registry=registry)
+            with_trace = given.get("trace") and writer_for(path, registry).kind == "table"
+            content = [*item.tables(), *item.trace_tables()] if with_trace else item
+            save(content, path, registry=registry)
     finally:
         show(_text(item, given["json"], writer))
 

@@ -29,8 +29,9 @@ def command(registry: Registry) -> click.Command:
         if given["plot_incremental"] and isinstance(case.demand, tuple):
             raise UsageError("--plot-incremental draws one period: give one --demand")
         arguments = flags.solver_arguments(registry, given)
+        is_rolling = given["rolling"] or given["look_ahead"] is not None
         with faults_in(given["case"]), output.working() as progress:
-            if given["rolling"] or given["look_ahead"] is not None:
+            if is_rolling:
                 from .._pipeline.rolling import roll
 
                 if given["evaluations"]:
@@ -42,7 +43,8 @@ def command(registry: Registry) -> click.Command:
                 result = solve(case, evaluations=budget, progress=progress, **arguments)
         if given["trace"] and not given["json"]:
             tables = [shortened(table, _TRACE_ROWS) for table in result.trace_tables()]
-            output.show("\n\n".join(tables or [f"{result.solver} keeps no trace."]) + "\n")
+            untraced = "A rolling run" if is_rolling else result.solver
+            output.show("\n\n".join(tables or [f"{untraced} keeps no trace."]) + "\n")
         code = finish(result, case, registry, given)
         if given["plot_incremental"] and result.verified:
             result.plot(given["plot_incremental"], incremental=True)

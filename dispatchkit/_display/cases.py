@@ -59,7 +59,7 @@ def case_tables(case: Case) -> list[Table]:
     """The units first, and then each other part that the case has, under its key."""
     data, units = case.to_dict(), case_table(case)
     settings = {key: data[key] for key in ("known_optimum",) if key in data}
-    tables = [_flat(units.title, units.columns, units.rows), *_period_tables(case)]
+    tables = [*_unit_tables(units), *_period_tables(case)]
     if isinstance(case.demand, tuple):
         settings["period_hours"] = case.period_hours
     elif case.demand is not None:
@@ -78,6 +78,22 @@ def case_text(case: Case) -> str:
     units, *others = case_tables(case)
     blocks = [shortened(table, TERMINAL_DETAIL_ROWS) for table in others]
     return "\n\n".join([shortened(units, TERMINAL_ROWS), *blocks])
+
+
+def _unit_tables(units: Table) -> Iterator[Table]:
+    """The units. A key that holds tables, such as `fuels` or `commit`, gets a table of its own."""
+    records = [dict(zip(units.columns, map(thaw, row), strict=True)) for row in units.rows]
+    apart = [key for key in units.columns if any(_is_structured(one[key]) for one in records)]
+    plain = [key for key in units.columns if key not in apart]
+    yield _flat(units.title, plain, [[record[key] for key in plain] for record in records])
+    for key in apart:
+        entries = [
+            {"unit": record["name"], **(entry if isinstance(entry, dict) else {key: entry})}
+            for record in records
+            for entry in (record[key] if isinstance(record[key], list) else [record[key]])
+            if entry is not None
+        ]
+        yield from _section_tables(key, entries, ())
 
 
 def _period_tables(case: Case) -> Iterator[Table]:

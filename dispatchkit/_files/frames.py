@@ -54,9 +54,23 @@ def case_from_frame(frame: Any, demand: Any, rest: dict[str, Any]) -> Case:
             else {"demand": demand}
         )
         rest = {"timestamps": None, **profile, **rest}
+    if _lost_its_attrs(frame) and "losses" not in rest:
+        note(
+            "the DataFrame holds only units: if it came from a case, pandas has dropped its "
+            "attrs, and any losses and constraints must be given anew"
+        )
     source = reading.source(frame)
     source.period_hours = rest.get("period_hours")
     return case_from_dict({**frame_data(frame, reading, source, keeps_keys=True), **rest})
+
+
+def _lost_its_attrs(frame: Any) -> bool:
+    """Whether the frame is laid out as `to_pandas` does it, without the rest of its case.
+
+    pandas drops `attrs` in a merge or a join with another frame.
+    """
+    is_ours = frame.index.name == "name" and list(frame.columns[:2]) == ["p_min", "p_max"]
+    return is_ours and _REST_OF_CASE not in frame.attrs
 
 
 def frame_data(
@@ -119,11 +133,12 @@ def _through_the_reader(
     Those are added afterwards because the cells of a file cannot hold them.
     """
     known = {*UNIT_FIELDS, *claimed_keys(reading.registry).unit_fields}
+    text_keys = known - {*UNIT_FIELDS} if _REST_OF_CASE in frame.attrs else set()
     nested = {
         key
         for record in records
         for key, value in record.items()
-        if key in known and _is_nested(value)
+        if (key in known and _is_nested(value)) or (key in text_keys and isinstance(value, str))
     }
     flat = reading.source(frame.drop(columns=list(nested))) if nested else source
     flat.period_hours = source.period_hours

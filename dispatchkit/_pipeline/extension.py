@@ -52,7 +52,9 @@ class Extension:
         self._columns = {name: column for column, name in enumerate(self.names)}
         if len(self._columns) < len(self.names):
             name = Counter(self.names).most_common(1)[0][0]
-            raise CaseError(f"two variables or units are named {brief(name)}: rename one's source")
+            raise CaseError(
+                f"two variables or units are named {brief(name)}: give one of them another name"
+            )
         if self.periods * len(self.names) > limits.SCHEDULE_CELLS:
             raise CaseError(f"periods times variables is above {limits.SCHEDULE_CELLS:,}")
         for handler, _ in binding.constraints:

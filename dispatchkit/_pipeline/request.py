@@ -149,7 +149,9 @@ def _routed(
             if option.name not in options or option.name in reserved:
                 continue
             if option.name not in left:
-                raise UsageError(f"the option {option.name} fits several terms: set it in the case")
+                raise UsageError(
+                    f"several parts of the case take the option {option.name}: set it in the case"
+                )
             try:
                 entry[option.name] = converted(option, left.pop(option.name))
             except ValueError as error:

@@ -168,5 +168,7 @@ def problem_of(
     run = start_run(seed, gap, None, None)
     compiled = make_request(case, registry=registry).compile(run)
     if compiled.impossible:
-        raise UsageError(f"the case has no problem to solve: {compiled.impossible}")
+        raise UsageError(
+            f"the case is infeasible, so no Problem can be made: {compiled.impossible}"
+        )
     return compiled.model

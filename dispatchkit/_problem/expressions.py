@@ -28,7 +28,7 @@ def series(value: Any, what: str) -> Any:
     except (TypeError, ValueError):
         numbers = np.array(np.nan)
     if numbers.ndim > 1 or np.isnan(numbers).any():
-        raise PluginError(f"{what} must be a number or a number a period, not {brief(value)}")
+        raise PluginError(f"{what} must be a number, or one for each period, not {brief(value)}")
     return numbers
 
 

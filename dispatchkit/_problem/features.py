@@ -15,7 +15,7 @@ FEATURES: Mapping[str, str] = MappingProxyType(
         "piecewise": "piecewise-linear costs",
         "concave": "costs with a falling slope",
         "exponential": "exponential cost terms",
-        "rows": "coupling rows",
+        "rows": "coupling constraints",
     }
 )
 """The features that a `Solver` may list in `supports`, each mapped to its description.

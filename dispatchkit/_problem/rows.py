@@ -76,7 +76,7 @@ class Terms:
         shapes = {values.shape for _, values in used}
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         if len(shape) != 1 or not all(np.isfinite(values).all() for _, values in used):
-            raise PluginError("Terms takes arrays with one finite number a unit")
+            raise PluginError("Terms takes arrays with one finite number for each unit")
         if any(position in _NON_NEGATIVE and (values < 0).any() for position, values in used):
             raise PluginError(
                 "Terms must be convex: no negative quadratic, exp_amplitude or hinge_slope"

@@ -145,7 +145,7 @@ class Sides:
             yield f"the range of {name}", outside[..., unit]
             for low, high in model.gaps.get(unit, ()):
                 yield (
-                    f"the gap {low:g}-{high:g} of {name}",
+                    f"the zone {low:g}-{high:g} of {name}",
                     np.minimum(outputs - low, high - outputs),
                 )
             if isinstance(model, Horizon):

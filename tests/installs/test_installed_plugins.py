@@ -107,4 +107,4 @@ def test_third_party_row_is_priced(hydro, solver):
 @pytest.mark.parametrize("solver", ["idp", "lambda", "dp"])
 def test_other_solvers_take_its_regions_and_refuse_its_row_by_name(hydro, solver):
     assert hydro["regions"][solver]["cost"] == pytest.approx(HYDRO["regions"][-1], rel=1e-6)
-    assert "does not support coupling rows (water)" in hydro["row"][solver]
+    assert "does not support coupling constraints (water)" in hydro["row"][solver]

@@ -167,3 +167,13 @@ def test_names_stay_text_and_an_audit_pickles():
     assert "<b>" not in audit._repr_html_()
     assert "\x1b" not in str(audit) + repr(audit)
     assert pickle.loads(pickle.dumps(audit)).to_dict() == audit.to_dict()
+
+
+def test_a_claim_below_the_bound_is_found_when_a_unit_is_off():
+    units = [
+        {"p_min": 0, "p_max": 100, "linear": 10},
+        {"p_min": 20, "p_max": 100, "linear": 50, "commit": {}},
+    ]
+    case = dk.Case.from_dict({"demand": 60, "units": units})
+    audit = dk.check(case, [60, 0], claimed_cost=500)
+    assert (audit.optimum, audit.claim_below_bound) == (pytest.approx(600), True)

@@ -26,3 +26,11 @@ def test_no_key_of_a_case_is_left_out(cli, path):
 def test_it_writes_the_tables(cli, tmp_path):
     cli("show", "gaing6", "--output", tmp_path / "case.csv")
     assert "G5,-0.0005,-0.0006" in (tmp_path / "case.csv").read_text()
+
+
+def test_fuels_get_a_table_of_their_own():
+    case = dispatchkit.load("lin10_multifuel")
+    units, fuels, *_ = case.tables()
+    assert (fuels.title, "fuels" in units.columns) == ("fuels", False)
+    expected = [(unit.name, fuel.p_min) for unit in case.units for fuel in unit.fuels]
+    assert [row[:2] for row in fuels.rows] == expected

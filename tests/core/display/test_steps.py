@@ -73,3 +73,11 @@ def test_the_diagram_has_each_free_unit_on_the_price(tmp_path):
     assert [line.get_ydata()[0] for line in axes.lines] == pytest.approx([9.5284] * 4, abs=1e-4)
     with pytest.raises(dispatchkit.UsageError, match="one period"):
         solve(two_units([100, 150])).plot(incremental=True)
+
+
+def test_the_trace_goes_into_table_files_too(cli, tmp_path):
+    files = ["--output", tmp_path / "steps.md", "--output", tmp_path / "steps.json"]
+    cli("solve", "wood3", "--solver", "lambda", "--trace", *files)
+    text = (tmp_path / "steps.md").read_text(encoding="utf-8")
+    assert text.index("Dispatch") < text.index("Iterations of lambda")
+    assert dispatchkit.load_result(tmp_path / "steps.json").trace

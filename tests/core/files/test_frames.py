@@ -98,3 +98,16 @@ def test_a_trip_through_a_frame_keeps_the_rest_of_the_case(caplog):
     assert Case.from_pandas(case.to_pandas(), losses=None).losses is None
     assert Case.from_pandas(case.to_pandas().iloc[::-1]).losses is None
     assert "its losses must be given anew" in caplog.text
+
+
+def test_a_merge_that_drops_the_losses_is_noted(caplog):
+    frame = dispatchkit.load("wood3_losses").to_pandas()
+    owners = pd.DataFrame({"owner": ["a", "b", "c"]}, index=frame.index)
+    assert Case.from_pandas(frame.join(owners), 850).losses is None
+    assert "losses and constraints must be given anew" in caplog.text
+
+
+def test_a_plugins_text_comes_back_and_is_not_called_ignored(caplog):
+    case = dispatchkit.load("sinha40_areas")
+    assert Case.from_pandas(case.to_pandas()).units == case.units
+    assert "ignored" not in caplog.text
