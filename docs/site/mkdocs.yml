@@ -37,6 +37,7 @@ plugins:
             inherited_members: true
             members_order: source
             filters: ["!^_"]
+            docstring_options: { returns_multiple_items: false }
 
 nav:
   - Home: index.md

@@ -32,7 +32,7 @@ EXACT = Solver(
     _solve,
     description="Branch and bound to the proven global optimum",
     supports=FEATURES.keys() - {"general-losses"},
-    options=[Option("max_nodes", 500_000, "stop with the best so far after this many", minimum=1)],
+    options=[Option("max_nodes", 500_000, "the most nodes of the search tree", minimum=1)],
     proves=True,
     priority=100,
     solve_horizon=_solve,
