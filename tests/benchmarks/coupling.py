@@ -38,7 +38,7 @@ def measure(case, time_peer):
     # A shadow price is only local on a non-convex system, so the cost shows that the row binds.
     rise = ours.cost / time_exact(case.replace(constraints=[]), 1).cost - 1
     assert AGREEMENT < rise < 1, f"the row of {case.name} does not bind, or cannot be met"
-    return found.noting(f"the row adds {rise:.2%} to the cost")
+    return found.noting(f"the constraint adds {rise:.2%} to the cost")
 
 
 def time_convex(case):

@@ -14,7 +14,7 @@ import dispatchkit
 
 def convex(count):
     case = large_fleet(count)
-    code = f"import dispatchkit, generated; dispatchkit.solve(generated.large_fleet({count}))"
+    code = f"from benchmarks.scale import *\ndispatchkit.solve(large_fleet({count}))"
     found = compare(time_exact(case, 20), time_clarabel(fleet_program(case)), 10)
     return found.noting_peak(peak_mb(code))
 
