@@ -29,6 +29,17 @@ def test_scip():
     check_batch(range(40, 55), "scip")
 
 
+@pytest.mark.parametrize("seed", [920, 992])
+def test_scip_does_not_trust_its_presolving_on_infeasibility(seed):
+    trial = run_trial(random_case(seed), "scip", prices=False)
+    assert (trial.status, trial.faults) == ("optimal", [])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_variables_without_a_cost_do_not_overflow_the_newton_step():
+    assert run_trial(heated_case(164), prices=False).faults == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 1000, 100))
 def test_many(first):

@@ -61,7 +61,9 @@ def newton(model: Model, start: Point, clock: Clock) -> Point | None:
         slack_above, slack_below = rows.upper - values, values - rows.lower
         residuals = np.where(slack_above < slack_below, -slack_above, slack_below)[is_binding]
 
-        price_scale = float(np.sort(sizes)[count // 4] if count else 0.0) or 1.0
+        # A variable without a cost may have only rounding noise as its size.
+        typical = float(np.sort(sizes)[count // 4]) if count else 0.0
+        price_scale = typical if typical > NOISE * np.abs(multipliers).max() + TINY else 1.0
         curvature = (curvature + rows.curvature(x, multipliers)[free.variable]) / price_scale
         scaled = multipliers / price_scale
         system = _kkt_matrix(model, free.variable, is_binding, jacobian, curvature, scaled)

@@ -14,9 +14,23 @@ from .polish import Point, polished
 # SCIP's default comes first, being the fastest. Its bound can stall short of a very fine gap.
 _FEASIBILITY_TOLERANCES = (1e-6, 1e-7, 1e-8)
 _FIRST_GAP = 1e-6
+_CAUTIOUS_PRESOLVING = {
+    "presolving/donotmultaggr": True,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+}
+"""With these reductions SCIP calls some feasible cases infeasible, so that verdict is confirmed
+without them. Switching presolving off altogether can crash it."""
 
 
 def solve(problem: Source) -> Solution:
+    found = _search(problem, {})
+    if found.infeasible:
+        found = _search(problem, _CAUTIOUS_PRESOLVING)
+    return found.replace(message=explain(problem)) if found.infeasible else found
+
+
+def _search(problem: Source, settings: dict[str, bool]) -> Solution:
     best: Point | None = None
     bound, nodes, status = -math.inf, 0, ""
     gaps = dict.fromkeys((max(problem.gap, _FIRST_GAP), problem.gap, problem.gap / 2, 0.0))
@@ -25,6 +39,7 @@ def solve(problem: Source) -> Solution:
         program.add_constraints()
         program.minimise_cost()
         model = program.model
+        model.setParams(settings)
         model.setParam("numerics/feastol", tolerance)
         # Later calls resume the search for the last digits, and give up if that stalls.
         for gap in gaps:
@@ -45,7 +60,7 @@ def solve(problem: Source) -> Solution:
         if not is_imprecise or (best and _is_proven(problem, best, bound)):
             break
     if best is None and status in ("infeasible", "inforunbd"):
-        return Solution(infeasible=True, message=explain(problem), iterations=nodes)
+        return Solution(infeasible=True, iterations=nodes)
     return _solution(problem, best, bound, status).replace(iterations=nodes)
 
 

@@ -13,7 +13,7 @@ from pyscipopt import Model, exp, quicksum, sin
 from support.extended.patterns import allowed_patterns
 
 
-def optimum(case, seconds=10.0):
+def optimum(case, seconds=10.0, is_cautious=False):
     """SCIP's status, and its lower and upper bound on the cost."""
     model = _Plain(case).model
     model.hideOutput()
@@ -24,7 +24,11 @@ def optimum(case, seconds=10.0):
     }.items():
         model.setParam(name, value)
     model.setParam("heuristics/multistart/freq", -1)
+    model.setParam("presolving/donotmultaggr", is_cautious)
     model.optimize()
+    if not is_cautious and model.getStatus() == "infeasible":
+        # With multi-aggregation, SCIP calls some feasible cases infeasible.
+        return optimum(case, seconds, is_cautious=True)
     return (
         model.getStatus().replace("gaplimit", "optimal"),
         model.getDualbound(),
