@@ -61,6 +61,8 @@ def run_console(text, cli):
 
 @each_page
 def test_examples_run(page, cli, tmp_path, monkeypatch):
+    if page.stem == "pypsa":
+        pytest.importorskip("pypsa")
     monkeypatch.chdir(tmp_path)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = {**os.environ, "MPLBACKEND": "agg", "PYTHONUTF8": "1"}
