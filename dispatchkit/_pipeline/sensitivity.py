@@ -92,9 +92,8 @@ class Sensitivity:
         slopes, others = first.by_period / steps, second.by_period / uneven
         if np.isnan(slopes + first.of_totals).any():
             return slopes * np.nan
-        allowed = _AGREEMENT * np.abs(slopes) + _STEP * np.nanmax(
-            np.abs(self.claim.price), initial=0
-        )
+        largest_price = np.abs(np.nan_to_num(self.claim.price)).max(initial=0)
+        allowed = _AGREEMENT * np.abs(slopes) + _STEP * largest_price
         if not (first.of_totals or second.of_totals) and (abs(slopes - others) <= allowed).all():
             return slopes
         if self.periods > _MOST_PERIODS_ONE_BY_ONE:
