@@ -51,14 +51,20 @@ def check_outputs(registry: Registry, given: dict[str, Any]) -> None:
 
 
 def emit(
-    item: Any, registry: Registry, given: dict[str, Any], writer: Writer | None = None
+    item: Any,
+    registry: Registry,
+    given: dict[str, Any],
+    writer: Writer | None = None,
+    further: Sequence[Table] = (),
 ) -> None:
-    """Save a result or a list of tables if --output asks, and print it, through any `writer`."""
+    """Save a result or a list of tables if --output asks, and print it, through any `writer`.
+
+    Files of tables also get the `further` tables, after the result's own.
+    """
     try:
         for path in given.get("output", ()):
-            with_trace = given.get("trace") and writer_for(path, registry).kind == "table"
-            content = [*item.tables(), *item.trace_tables()] if with_trace else item
-            save(content, path, registry=registry)
+            takes_further = further and writer_for(path, registry).kind == "table"
+            save([*item.tables(), *further] if takes_further else item, path, registry=registry)
     finally:
         show(_text(item, given["json"], writer))
 

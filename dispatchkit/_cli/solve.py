@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -11,6 +12,7 @@ from .._errors import UsageError
 from .._files.reading import faults_in
 from .._model.case import Case
 from .._model.result import Result, Sweep
+from .._model.table import Table
 from .._pipeline.solve import solve
 from .._plugin.registry import Registry
 from . import flags, output
@@ -41,11 +43,12 @@ def command(registry: Registry) -> click.Command:
             else:
                 budget = given["evaluations"]
                 result = solve(case, evaluations=budget, progress=progress, **arguments)
+        trace = result.trace_tables() if given["trace"] else []
         if given["trace"] and not given["json"]:
-            tables = [shortened(table, _TRACE_ROWS) for table in result.trace_tables()]
+            tables = [shortened(table, _TRACE_ROWS) for table in trace]
             untraced = "A rolling run" if is_rolling else result.solver
             output.show("\n\n".join(tables or [f"{untraced} keeps no trace."]) + "\n")
-        code = finish(result, case, registry, given)
+        code = finish(result, case, registry, given, trace)
         if given["plot_incremental"] and result.verified:
             result.plot(given["plot_incremental"], incremental=True)
         return code
@@ -64,8 +67,14 @@ def command(registry: Registry) -> click.Command:
     return flags.CommandWithOptions(registry, "solve", callback=run, params=params, help=_HELP)
 
 
-def finish(result: Result | Sweep, case: Case, registry: Registry, given: dict[str, Any]) -> int:
-    output.emit(result, registry, given)
+def finish(
+    result: Result | Sweep,
+    case: Case,
+    registry: Registry,
+    given: dict[str, Any],
+    further: Sequence[Table] = (),
+) -> int:
+    output.emit(result, registry, given, further=further)
     if given["plot"]:
         from .._plots import plot
 

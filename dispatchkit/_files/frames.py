@@ -134,26 +134,28 @@ def _through_the_reader(
     """
     known = {*UNIT_FIELDS, *claimed_keys(reading.registry).unit_fields}
     text_keys = known - {*UNIT_FIELDS} if _REST_OF_CASE in frame.attrs else set()
-    nested = {
+    added_later = {
         key
         for record in records
         for key, value in record.items()
         if (key in known and _is_nested(value)) or (key in text_keys and isinstance(value, str))
     }
-    flat = reading.source(frame.drop(columns=list(nested))) if nested else source
+    flat = reading.source(frame.drop(columns=list(added_later))) if added_later else source
     flat.period_hours = source.period_hours
     data = dict(reading.read("case", flat))
     source.unit_places, units = flat.unit_places, data["units"]
-    read = {*UNIT_FIELDS, *[key for unit in units for key in unit]} - nested
+    read = {*UNIT_FIELDS, *[key for unit in units for key in unit]} - added_later
     by_name = {str(record.get("name")): record for record in records}
     for position, unit in enumerate(units):
         record = records[position] if len(units) == len(records) else by_name.get(unit["name"])
-        if record is None and nested:
+        if record is None and added_later:
             with faults_in(source.name):
-                raise CaseError(f"cannot tell which row has the {min(nested)} of {unit['name']}")
+                raise CaseError(
+                    f"cannot tell which row has the {min(added_later)} of {unit['name']}"
+                )
         for key, value in (record or {}).items():
             is_plain = _is_nested(value) or isinstance(value, str | int | float)
-            if key in nested or (
+            if key in added_later or (
                 is_case_format and key not in read and is_plain and value != np.inf
             ):
                 unit[key if key in known else SpareKey(key)] = value

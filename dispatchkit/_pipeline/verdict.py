@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import TOLERANCE_MW, Array
+from .._display.incremental import PENALTY_FACTORS
 from .._errors import DispatchError
 from .._model.frozen import thaw
 from .._model.result import Origin, Result, VariableResult
@@ -167,7 +168,7 @@ def _penalty_factors(compiled: Compiled, verification: Verification) -> dict[str
     if delivered.shape != (len(names),):
         return {}
     factors = [1 / share if share > 0 else None for share in delivered.tolist()]
-    return {"penalty_factors": dict(zip(names, factors, strict=True))}
+    return {PENALTY_FACTORS: dict(zip(names, factors, strict=True))}
 
 
 def _incremental_costs(compiled: Compiled, values: Array, verification: Verification) -> Array:

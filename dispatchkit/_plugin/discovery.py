@@ -14,14 +14,6 @@ from .._errors import PluginError, brief, suggestion
 from . import hooks
 from .kinds import NOUNS, Component
 
-REPLACEABLE = frozenset(
-    {"areas", "budget", "commitment", "cubic", "heat", "lost-load", "pypsa", "storage", "tariffs"}
-)
-"""Shipped plugins that are newer than release 1.0.0.
-
-A third-party plugin with the same name or unit key takes precedence, since it may be older.
-"""
-
 
 class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: Any, name: str) -> pluggy.HookimplOpts | None:
@@ -68,6 +60,11 @@ def module_from_source(path: str, source: bytes) -> types.ModuleType:
         del sys.modules[name]
         raise
     return module
+
+
+def is_replaceable(plugin: object) -> bool:
+    """Whether a shipped plugin gives way to anyone else's of the same name or unit key."""
+    return getattr(plugin, "__replaceable__", False) is True
 
 
 def components_of(plugin: object) -> list[Component]:

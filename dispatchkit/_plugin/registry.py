@@ -80,7 +80,8 @@ class Registry:
         if name in blocked:
             return
         try:
-            components = discovery.components_of(loader())
+            plugin = loader()
+            components = discovery.components_of(plugin)
         except (Exception, SystemExit) as error:
             self.faults.append(f"plugin {name} ({origin}) is left out: {describe_failure(error)}")
             return
@@ -91,7 +92,7 @@ class Registry:
                 continue
             if existing is None or existing in self._replaceable:
                 self._put(component, origin)
-                if origin == PROJECT and name in discovery.REPLACEABLE:
+                if origin == PROJECT and discovery.is_replaceable(plugin):
                     self._replaceable.add(component)
             elif existing is not component:
                 clash = self._clash(existing)

@@ -23,6 +23,8 @@ from dispatchkit import (
 
 from . import entries
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 def _balance(case: Case, *, name: str, demand: Any, losses: Any) -> Balance:
     units = [unit for unit in case.units_with("area") if case.units[unit].extra["area"] == name]

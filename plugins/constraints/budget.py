@@ -22,6 +22,8 @@ from dispatchkit import (
 
 from . import entries
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 _KEYS = ("quadratic", "linear", "constant")
 _SIDES = (("min", -1.0), ("max", 1.0))
 

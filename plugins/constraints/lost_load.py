@@ -23,6 +23,8 @@ from dispatchkit import (
 
 from . import entries
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 class Load(NamedTuple):
     """A place whose demand may be shed, and that demand in each period."""

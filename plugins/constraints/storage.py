@@ -32,6 +32,8 @@ from dispatchkit import (
 
 from . import entries
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 class Store(NamedTuple):
     name: str

@@ -10,6 +10,8 @@ from dispatchkit import Case, Charge, ConstraintType, Cost, Dispatch, Output
 
 from . import entries
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 _FIELD = "linear_by_period"
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from dispatchkit import CaseError, CostCurve, Curve, Unit
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 def _build(unit: Unit, cubic: Any) -> Curve:
     if type(cubic) not in (int, float):

@@ -9,6 +9,8 @@ import numpy as np
 
 from dispatchkit import Case, ConstraintType, Dispatch, Result
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 def _compile(case: Case) -> Iterator[Any]:
     from .model import statements

@@ -7,6 +7,8 @@ from typing import Any
 
 from dispatchkit import Balance, Case, ConstraintType, Dispatch, Option, Result
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 def _compile(case: Case, **_: Any) -> Iterator[Any]:
     from .units import heat_units, statements

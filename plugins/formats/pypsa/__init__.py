@@ -7,6 +7,8 @@ from typing import Any
 
 from dispatchkit import Reader, Source
 
+__replaceable__ = True  # A user's plugin for release 1.0.0 may have the same name or key.
+
 
 def _is_network(item: Any) -> bool:
     if isinstance(item, Path):

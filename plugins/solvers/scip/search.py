@@ -19,8 +19,8 @@ _CAUTIOUS_PRESOLVING = {
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
 }
-"""With these reductions SCIP calls some feasible cases infeasible, so that verdict is confirmed
-without them. Switching presolving off altogether can crash it."""
+"""These settings switch off the reductions by which SCIP calls some feasible cases infeasible.
+Switching presolving off altogether can crash it."""
 
 
 def solve(problem: Source) -> Solution:

@@ -61,6 +61,12 @@ class Settings(NamedTuple):
     decimal: str | None = None
     date_order: str | None = None
 
+    @property
+    def region_choice(self) -> tuple[str, str]:
+        """The two sides of `--demand-rows HEADING=NAMES`. Either may be empty."""
+        heading, _, names = (self.demand_rows or "").partition("=")
+        return heading, names
+
 
 @frozen
 class Grid:

@@ -33,8 +33,8 @@ def read_demand(grid: Grid) -> dict[str, Any]:
     chosen = asked or [_guess_column(others, columns)]
     others = [one for one in others if one not in chosen]
     if others or (chosen[0].label and not chosen[0].named(DEMAND)) or len(chosen) > 1:
-        by_rows = key((grid.settings.demand_rows or "none").partition("=")[0])
-        unused = [one for one in others if key(one.label) != by_rows]
+        heading, _ = grid.settings.region_choice
+        unused = [one for one in others if not heading or key(one.label) != key(heading)]
         ignored = f"; ignored {labels_of(unused)}" * bool(unused)
         read = " plus ".join(quote(one.label) for one in chosen)
         grid.note(f"read {read} as the demand{ignored}")

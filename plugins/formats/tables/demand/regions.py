@@ -21,7 +21,7 @@ _TOLERANCE = 0.005
 
 def drop_other_regions(text: str, settings: Settings) -> str:
     """Blank the lines of unwanted regions, since a whole export may exceed the size limit."""
-    wanted = (settings.demand_rows or "").partition("=")[2]
+    _, wanted = settings.region_choice
     if not wanted or text.count(",") < MAX_CELLS // 10:
         return text
     is_wanted = re.compile("|".join(re.escape(name.strip()) for name in wanted.split(","))).search
@@ -33,7 +33,7 @@ def region_rows(
     others: list[Column], clocks: list[Column], grid: Grid, size: int
 ) -> list[list[int]]:
     """The row positions of each region that is read. `others` are the remaining columns."""
-    label, _, wanted = (grid.settings.demand_rows or "").partition("=")
+    label, wanted = grid.settings.region_choice
     kept = list(range(size))
     if label == "none":
         return [kept]
